@@ -30,12 +30,17 @@ def image_gradient() -> Iterator[Row]:
         scaling = np.exp(mild)
         return np.log(scaling * (kernel @ (dense / (kernel @ scaling @ kernel)) @ kernel))
 
+    ramp, saddle = np.add.outer(z, z) / 510, np.outer(z - 128, z - 128) / (2 * 128**2)
+    waves = np.outer(np.sin(z / 40), np.cos(z / 55)) / 2
     for name, image, u in [
         ("an MRI slice at its final potential", case.images[0], final),
+        ("an MRI slice, a ramp spanning 20,000", case.images[0], 20000 * ramp),
         ("no zeros, noise spanning 5,000", dense, 5000 * rng.random((256, 256))),
-        ("no zeros, a ramp spanning 5,000", dense, np.add.outer(z, z) * 5000 / 510),
-        ("no zeros, a saddle spanning 5,000", dense, np.outer(z - 128, z - 128) * 2500 / 128**2),
-        ("an MRI slice, a ramp spanning 20,000", case.images[0], np.add.outer(z, z) * 20000 / 510),
+        ("no zeros, a ramp spanning 5,000", dense, 5000 * ramp),
+        ("no zeros, a ramp spanning 20,000", dense, 20000 * ramp),
+        ("no zeros, a saddle spanning 5,000", dense, 5000 * saddle),
+        ("no zeros, waves spanning 5,000", dense, 5000 * waves),
+        ("no zeros, a saddle spanning 20,000", dense, 20000 * saddle),
     ]:
         oracle = ExactOracle(["a"], [Histogram(image)], Grid.image((256, 256)), 8, 0)
         with threadpool_limits(1):

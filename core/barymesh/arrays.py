@@ -10,6 +10,7 @@ from barymesh.errors import InputError
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 Floats = NDArray[np.floating[Any]]
 """float32 or float64: a vector as it travels between agents."""
 
@@ -18,6 +19,15 @@ State = dict[str, NDArray[Any]]
 
 CHUNK = 1 << 17
 """Entries in a temporary matrix. Bounds memory, and 1 MB stays in a core's cache."""
+
+FLOOR = -700.0
+"""Exponents are raised to this, because exp is slow where it underflows."""
+
+
+def floored_exp(exponents: Array) -> Array:
+    """exp, in place, of exponents raised to `FLOOR`."""
+    np.maximum(exponents, FLOOR, out=exponents)
+    return np.exp(exponents, out=exponents)
 
 
 def row_chunks(rows: int, width: int) -> Iterator[slice]:

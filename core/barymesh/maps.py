@@ -12,9 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from barymesh import advice, quadrature
-from barymesh.arrays import Array, finite_array, row_chunks
+from barymesh.arrays import Array, finite_array, floored_exp, row_chunks
 from barymesh.errors import BarymeshWarning, InputError
-from barymesh.kernels.axis import floored_exp
 from barymesh.kernels.cloud import CloudOracle, log_plan
 from barymesh.kernels.separable import SeparableOracle
 from barymesh.measures import Gaussian, Histogram, Measure

@@ -7,7 +7,7 @@ import pytest
 from scipy.special import logsumexp
 
 from barymesh import Circle, Gaussian, Grid, Histogram, Points, Samples, VonMises, quadrature
-from barymesh.kernels import cloud
+from barymesh.kernels import cloud, wide
 from barymesh.kernels.axis import AxisKernel
 from barymesh.kernels.sampled import softmax_sums
 from barymesh.methods.portable import rough_exp, row_sums
@@ -62,13 +62,15 @@ def test_one_pass_between_any_two_axes(seed):
     gamma = 10 ** rng.uniform(-3, 2)
     values = np.array([potential(rng, source.values[:, None]) for _ in range(5)])
     if seed % 2:
-        # Many rows with a trend in common, which the kernel absorbs.
+        # Many rows that differ little, as those of an image do.
         values = values[0] + np.outer(np.linspace(0, 0.3, 40), values[4])
     values[1, rng.random(source.points) < 0.97] = -np.inf
     values[2, 1:] = values[3] = -np.inf
     costs = (target.values[:, None] - source.values) ** 2 / gamma
     wanted = [logsumexp(row - costs, axis=1) for row in values]
-    got = AxisKernel(source, target, gamma).log_apply(values)
+    given = np.where(values > -np.inf, wide.from_logs(np.maximum(values, -1e9)), wide.ZERO)
+    got = wide.to_logs(AxisKernel(source, target, gamma).apply(given.T))
+    got[got < -1e299] = -np.inf
     np.testing.assert_allclose(got, wanted, rtol=0, atol=1e-13 * (costs.max() + 1e5))
 
 
@@ -83,6 +85,39 @@ def test_histograms_on_grids(seed):
         costs = squared(grid.points[mass > 0], grid.points)
         wanted = log_gradient(costs, mass[mass > 0], u[k], gamma)
         assert_close((logs[k], values[k]), wanted, costs / gamma, u)
+
+
+@pytest.mark.parametrize("gamma", [8, 2, 0.3])
+@pytest.mark.parametrize("span", [300, 5000, 20_000])
+def test_a_large_image_whose_rows_move_in_different_directions(span, gamma):
+    rng, z = np.random.default_rng(span), np.arange(150.0)
+    masses = rng.random((150, 150)) * (np.hypot(*np.ix_(z - 60, z - 90)) < rng.choice([40, 200]))
+    masses[70] = 0
+    masses /= masses.sum()
+    u = span / 2 * np.outer(z / 75 - 1, np.sin(z / 30)) + rng.normal(size=masses.shape)
+    costs = (z[:, None] - z) ** 2 / gamma
+
+    def blurred(logs):
+        for _ in range(2):
+            logs = np.array([logsumexp(row - costs, axis=1) for row in logs]).T
+        return logs
+
+    sums = blurred(u)
+    with np.errstate(divide="ignore"):
+        wanted = u + blurred(np.log(masses) - sums), (masses * sums).sum()
+    oracle = ExactOracle("a", [Histogram(masses)], Grid.image(masses.shape), gamma, 0)
+    logs, values = oracle.evaluate(u.reshape(1, -1))
+    assert_close((logs.reshape(u.shape), values[0]), wanted, costs, u)
+
+
+def test_wide_numbers_are_the_numbers_that_they_stand_for():
+    logs = np.random.default_rng(0).uniform(-1, 1, 2000) * np.logspace(-3, 6, 2000)
+    numbers, powers = wide.from_logs(logs), np.round(logs / np.log(2))
+    np.testing.assert_allclose(wide.to_logs(numbers), logs, rtol=1e-15, atol=1e-15)
+    floats = wide.to_floats(numbers, powers, 3)
+    np.testing.assert_allclose(floats, 8 * np.exp(logs - powers * np.log(2)), rtol=1e-9)
+    np.testing.assert_allclose(wide.scale_floats(floats, powers - 3), numbers, rtol=0, atol=1e-12)
+    assert not wide.to_floats(numbers, powers + 1030, 0).any()
 
 
 @pytest.mark.parametrize("cached", [True, False])

@@ -1,62 +1,56 @@
-"""One pass of a separable kernel, in the log domain, at the speed of a matrix product.
+"""One pass of a separable kernel, safe for any input, at about the speed of a matrix product.
 
-    out[r, j] = log Σ_k exp(values[r, k] − (x_j − y_k)²/γ)
+    out[j, c] = Σ_k values[k, c] · exp(−(x_j − y_k)²/γ)
 
-The trend that the rows share is moved into the kernel, and each row is shifted by its maximum and
-multiplied by it. A result too small to be sure of is computed again from tiles with shifts of
-their own, which is safe for any input.
+Values are wide numbers. Both axes are cut into blocks. Each block of each column is scaled by a
+power of two that fits it into floats, and so is the kernel between any two blocks. An output block
+is then one product over the few input blocks that matter. A result too small to be sure of is
+computed again from `Tiles`.
 """
 
 import math
+from collections.abc import Iterator
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
-from barymesh.arrays import Array, Indices, row_chunks
+from barymesh.arrays import Array, Mask, floored_exp, row_chunks
+from barymesh.kernels import wide
+from barymesh.kernels.tiles import Tiles
 from barymesh.supports import Axis
 
-FLOOR = -700.0
-"""Exponents are raised to this, because exp is slow where it underflows."""
+_LIFT = 330
+"""Each of a term's three factors is at most 2^this, so that the floats' upper range is used too."""
 
-_LIFT = 340.0
-"""Both factors are scaled up by exp(_LIFT), so that float64's upper range is used too."""
+_NEGLIGIBLE = 66
+"""Terms this many powers of two below the largest do not change a float64 sum."""
 
-_NEGLIGIBLE = 45.0
-"""Terms this far below the largest, in logarithm, do not change a float64 sum."""
+_RANGE = 1000 + _LIFT - _NEGLIGIBLE
+"""A sum within this many powers of two of its bound has lost nothing to underflow."""
 
-_SURE = FLOOR + _LIFT + _NEGLIGIBLE
+_SURE = 2.0 ** (3 * _LIFT - _RANGE)
+_WORTH_A_CALL = 1 << 18
+"""Multiplications that take about as long as Python needs to start on a block."""
+
+_SCALES = np.append(0.0, np.ldexp(1.0, np.arange(-1000, _LIFT + 1)))
+_TOP_PLACE = len(_SCALES) - 1
 _MAX_MATRIX = 1 << 20
-_TILE_RANGE = 600.0
-_STEEP = 400.0
-"""A trend that spans less is not worth a kernel of its own."""
-
-
-def floored_exp(exponents: Array) -> Array:
-    """exp, in place, of exponents raised to `FLOOR`."""
-    np.maximum(exponents, FLOOR, out=exponents)
-    return np.exp(exponents, out=exponents)
+_DEEPEST = 1 << 28
+"""The largest cost over γ whose bounds fit 32-bit integers."""
 
 
 class AxisKernel:
     """The kernel from the values y of `source` to the values x of `target`."""
 
     def __init__(self, source: Axis, target: Axis, gamma: float) -> None:
-        self.source, self.target, self.gamma = source, target, gamma
-        self.is_small = source.points * target.points <= _MAX_MATRIX
-        # A tile is as wide as it can be while the kernel inside it stays far from underflow.
-        width = math.sqrt(_TILE_RANGE * gamma)
-        self._y_centres, self._y_offsets = _blocks(source, width)
-        self._x_centres, self._x_offsets = _blocks(target, width)
-        self._tile = np.exp(-((self._y_offsets[:, None] - self._x_offsets) ** 2) / gamma)
-
-    @cached_property
-    def _kept_exponents(self) -> Array:
-        return self._exponents()
+        self.source, self.target, self._gamma = source, target, gamma
+        self.depth = max(target.stop - source.start, source.stop - target.start) ** 2 / gamma
+        """The largest cost over γ."""
+        self.has_matrix = source.points * target.points <= _MAX_MATRIX and self.depth < _DEEPEST
+        self._tiles = Tiles(source, target, gamma)
 
     def _exponents(self) -> Array:
-        return -((self.source.values[:, None] - self.target.values) ** 2) / self.gamma
+        return -((self.source.values[:, None] - self.target.values) ** 2) / self._gamma
 
     @cached_property
     def matrix(self) -> Array:
@@ -64,141 +58,114 @@ class AxisKernel:
         return floored_exp(self._exponents())
 
     @cached_property
-    def _lifted(self) -> Array:
-        return floored_exp(self._exponents() + _LIFT)
+    def _blocks(self) -> "_Blocks":
+        return self._cut(1)
 
-    def log_apply(self, values: Array) -> Array:
-        """Map (rows, source points) to (rows, target points). −inf stands for no mass."""
-        live = values.max(axis=1) > -np.inf
-        if not live.all():
-            out = np.full((len(values), self.target.points), -np.inf)
-            out[live] = self.log_apply(values[live])
-            return out
-        if self.is_small:
-            out, unsure = self._by_product(values)
-        else:
-            out = np.empty((len(values), self.target.points))
-            unsure = np.ones(out.shape, dtype=bool)
-        rows = np.flatnonzero(unsure.any(axis=1))
-        for part in row_chunks(len(rows), self.source.points):
-            chosen = rows[part]
-            out[chosen] = self._mended(values[chosen], out[chosen], unsure[chosen])
+    @cached_property
+    def _half_blocks(self) -> "_Blocks":
+        return self._cut(0.5)
+
+    def _cut(self, share: float) -> "_Blocks":
+        width = math.sqrt(32 * self._gamma)
+        sizes = (min(max(width / (a.step or 1), 16), 64) for a in (self.source, self.target))
+        return _Blocks(self._exponents().T, *(round(share * size) for size in sizes))
+
+    def apply(self, values: Array) -> Array:
+        """Map (source points, columns) to (columns, target points)."""
+        out = np.empty((values.shape[1], self.target.points))
+        for columns in row_chunks(len(out), 2 * max(self.source.points, self.target.points)):
+            part = values[:, columns]
+            if (unsure := self._by_blocks(part, out[columns])) is not None:
+                unsure &= part.max(axis=0)[:, None] > wide.ZERO / 2
+                if (rows := unsure.any(axis=1)).any():
+                    logs = self._tiles.log_apply(wide.to_logs(part.T[rows]), unsure[rows])
+                    out[columns][unsure] = wide.from_logs(logs)
         return out
 
-    def _by_product(self, values: Array) -> tuple[Array, NDArray[np.bool_]]:
-        """The result by one matrix product, and which entries may have lost terms."""
-        trend = _trend(values) if 8 * len(values) >= self.target.points else None
-        if trend is None:
-            kernel, scales, terms = self._lifted, None, values.copy()
-        else:
-            kernel = self._kept_exponents + trend[:, None]
-            scales = kernel.max(axis=0)
-            kernel -= scales - _LIFT
-            kernel, terms = floored_exp(kernel), values - trend
-        top = terms.max(axis=1, keepdims=True)
-        terms -= top - _LIFT
-        out = floored_exp(terms) @ kernel
-        unsure = out < math.exp(_SURE)
-        np.log(np.maximum(out, math.exp(_SURE), out=out), out=out)
-        out += top - 2 * _LIFT
-        if scales is not None:
-            out += scales
-        return out, unsure
-
-    def _mended(self, values: Array, out: Array, unsure: NDArray[np.bool_]) -> Array:
-        """`out`, with every block that holds an unsure entry computed from tiles."""
-        size = len(self._x_offsets)
-        inputs = _in_blocks(values, len(self._y_offsets), -np.inf)
-        outputs = _in_blocks(out, size, 0.0)
-        wanted = np.logical_or.reduceat(unsure, np.arange(0, out.shape[1], size), axis=1)
-        row, block = np.nonzero(wanted)
-        first, last = self._reach(inputs, wanted)
-        first, counts = first[row, block], last[row, block + 1] - first[row, block] + 1
-        order = np.argsort(-counts, kind="stable")
-        for chunk in row_chunks(len(row), int(counts.max()) * max(self._tile.shape)):
-            part = order[chunk]
-            outputs[row[part], block[part]] = self._from_tiles(
-                inputs, row[part], block[part], first[part], counts[part]
-            )
-        return outputs.reshape(len(out), -1)[:, : out.shape[1]]
-
-    def _reach(self, inputs: Array, wanted: NDArray[np.bool_]) -> tuple[Indices, Indices]:
-        """The first and last input block that matter at each border of a wanted output block.
-
-        The terms that matter move right as x does, so two borders bound all that lies between.
-        """
-        half = len(self._x_offsets) * self.target.step / 2
-        borders = np.append(self._x_centres - half, self._x_centres[-1] + half)
-        needed = np.zeros((len(inputs), len(borders)), dtype=bool)
-        needed[:, :-1] = wanted
-        needed[:, 1:] |= wanted
-        first, last = np.zeros((2, *needed.shape), dtype=np.intp)
-        y = self._y_centres[:, None] + self._y_offsets
-        for border in np.flatnonzero(needed.any(axis=0)):
-            rows = np.flatnonzero(needed[:, border])
-            terms = inputs[rows]
-            terms -= (borders[border] - y) ** 2 / self.gamma
-            best = terms.max(axis=2)
-            matters = best >= best.max(axis=1, keepdims=True) - _NEGLIGIBLE
-            first[rows, border] = matters.argmax(axis=1)
-            last[rows, border] = len(y) - 1 - matters[:, ::-1].argmax(axis=1)
-        return first, last
-
-    def _from_tiles(
-        self, inputs: Array, row: Indices, block: Indices, first: Indices, counts: Indices
-    ) -> Array:
-        """Output blocks, each summed over `counts` input blocks from `first` on.
-
-        With D between the centres and offsets s and t from them, (D + s − t)² is
-        D² + 2Ds − 2Dt + (s − t)²: the input and output are tilted, and one small kernel serves.
-        """
-        # Layer k holds the k-th tile of each block that has one. Blocks come by falling counts,
-        # so a layer covers the first so many of them.
-        layer, owner = np.nonzero(np.arange(counts[0])[:, None] < counts)
-        ends = np.cumsum(np.bincount(layer)).tolist()
-        source = first[owner] + layer
-        apart = (self._x_centres[block[owner]] - self._y_centres[source])[:, None]
-        terms = inputs[row[owner], source]
-        terms += apart * (2 / self.gamma * self._y_offsets)
-        top = terms.max(axis=1, keepdims=True)
-        terms -= np.where(top > -np.inf, top, 0.0)
-        sums = floored_exp(terms) @ self._tile
-        scales = top - apart * (apart + 2 * self._x_offsets) / self.gamma
-        # Sums lie within exp(−_TILE_RANGE) of 1, so the largest scale is shift enough.
-        shift = scales[: len(row)].copy()
-        for start, end in pairwise(ends):
-            np.maximum(shift[: end - start], scales[start:end], out=shift[: end - start])
-        scales -= shift[owner]
-        sums *= floored_exp(scales)
-        for start, end in pairwise(ends):
-            sums[: end - start] += sums[start:end]
-        result: Array = np.log(sums[: len(row)]) + shift
-        return result
+    def _by_blocks(self, values: Array, out: Array) -> Mask | None:
+        """Fill in `out`, and return which of its entries are unsure, if any are."""
+        if not self.has_matrix:
+            out[:] = wide.ZERO
+            return np.ones(out.shape, dtype=bool)
+        product = _Product(self._blocks, values)
+        # The range within a block is in proportion to its size, and to how far mass moves.
+        if product.is_steep():
+            product = _Product(self._half_blocks, values)
+        return product.write(out)
 
 
-def _trend(values: Array) -> Array | None:
-    """A profile with the rows' mean slopes, if it is steep. Shifts and stretches are such."""
-    with np.errstate(invalid="ignore"):
-        slopes = values[:, 1:] - values[:, :-1]
-    known = np.isfinite(slopes)
-    means = slopes.sum(axis=0, where=known) / np.maximum(known.sum(axis=0), 1)
-    trend = np.concatenate([[0.0], np.cumsum(means)])
-    return trend if np.ptp(trend) > _STEEP else None
+class _Blocks:
+    """A kernel (target, source) in blocks, each scaled to a maximum near 2^_LIFT."""
+
+    def __init__(self, exponents: Array, source_size: int, target_size: int) -> None:
+        height, width = exponents.shape
+        self.size = source_size = min(source_size, width)
+        target_size = min(target_size, height)
+        padded = np.pad(exponents, ((0, -height % target_size), (0, -width % source_size)), "edge")
+        padded = padded.reshape(-1, target_size, padded.shape[1] // source_size, source_size)
+        self.most = np.ceil(padded.max(axis=(1, 3)) / wide.LOG_2).astype(np.int32)[:, :, None]
+        """With `least`: bounds on log₂ of the entries (output blocks, input blocks, 1)."""
+        self.least = np.floor(padded.min(axis=(1, 3)) / wide.LOG_2).astype(np.int32)[:, :, None]
+        padded -= (self.most[:, None] - _LIFT) * wide.LOG_2
+        self.scaled = floored_exp(padded).reshape(len(padded), target_size, -1).mT.copy()
+        """(output blocks, source points, points of an output block)"""
 
 
-def _blocks(axis: Axis, width: float) -> tuple[Array, Array]:
-    """The centres of equal blocks that cover the axis, and the offsets within a block."""
-    most = 64 if axis.points <= 2048 else 256
-    size = min(most, int(min(width / axis.step, most)) + 1) if axis.points > 1 else 1
-    count = -(-axis.points // size)
-    size = -(-axis.points // count)
-    centres: Array = axis.start + axis.step * (
-        size * np.arange(count, dtype=np.float64) + (size - 1) / 2
-    )
-    return centres, axis.step * (np.arange(size, dtype=np.float64) - (size - 1) / 2)
+class _Product:
+    """`_Blocks` times some columns of values.
+
+    Bounds are whole powers of two, by block and column, and count from the column's maximum.
+    """
+
+    def __init__(self, kernel: _Blocks, values: Array) -> None:
+        self._kernel = kernel
+        if missing := -len(values) % kernel.size:
+            values = np.concatenate([values, np.full((missing, values.shape[1]), wide.ZERO)])
+        self._inputs = values.reshape(-1, kernel.size, values.shape[1])
+        self._tops = np.ceil(self._inputs.max(axis=1))
+        self._base = self._tops.max(axis=0)
+        tops = np.maximum(self._tops - self._base, -4 * _DEEPEST).astype(np.int32)
+        self._lower = (tops + kernel.least).max(axis=1, keepdims=True)
+        self._terms = tops + kernel.most
+        self._upper = self._terms.max(axis=1, keepdims=True)
+
+    def is_steep(self) -> bool:
+        """Whether so many sums may be unsure that smaller blocks are the quicker way."""
+        return bool(20 * np.count_nonzero(self._upper - self._lower > _RANGE) > self._upper.size)
+
+    def write(self, out: Array) -> Mask | None:
+        """Fill in (columns, target points), and return which entries are unsure, if any are."""
+        sums = np.empty((len(out), *self._kernel.scaled.shape[::2]))
+        self._multiply(0, len(out), self._terms > self._lower - _NEGLIGIBLE, sums)
+        kept = sums.reshape(len(out), -1)[:, : out.shape[1]]
+        unsure = kept < _SURE if kept.min() < _SURE else None
+        wide.scale_floats(sums, (self._upper[:, 0] - 3 * _LIFT + self._base).T[:, :, None])
+        out[:] = kept
+        return unsure
+
+    def _multiply(self, start: int, stop: int, matters: Mask, sums: Array) -> None:
+        """Sum these columns over all blocks that matter to any, or each half if that saves much."""
+        scaled, size = self._kernel.scaled, self._kernel.size
+        columns, count, area = slice(start, stop), stop - start, size * scaled.shape[2]
+        shared = np.asarray(matters[:, :, columns].any(axis=2))
+        waste = np.count_nonzero(shared) * count - np.count_nonzero(matters[:, :, columns])
+        if waste * area > _WORTH_A_CALL * len(shared) and count > 1:
+            self._multiply(start, start + count // 2, matters, sums)
+            self._multiply(start + count // 2, stop, matters, sums)
+            return
+        inputs = wide.to_floats(self._inputs[:, :, columns], self._tops[:, None, columns], _LIFT)
+        places = self._terms[:, :, None, columns] - (self._upper[:, :, None, columns] - _TOP_PLACE)
+        by_block = sums[columns].transpose(1, 0, 2)
+        for blocks, band in _bands(shared, math.isqrt(_WORTH_A_CALL // (2 * area * count)) or 1):
+            terms = inputs[band] * _SCALES.take(places[blocks, band], mode="clip")
+            kernel = scaled[blocks, band.start * size : band.stop * size]
+            np.matmul(terms.reshape(len(terms), -1, count).mT, kernel, out=by_block[blocks])
 
 
-def _in_blocks(values: Array, size: int, padding: float) -> Array:
-    if missing := -values.shape[1] % size:
-        values = np.concatenate([values, np.full((len(values), missing), padding)], axis=1)
-    return values.reshape(len(values), -1, size)
+def _bands(matters: Mask, step: int) -> Iterator[tuple[slice, slice]]:
+    """Each `step` output blocks, with a run of input blocks that holds all that matter to them."""
+    firsts = matters.argmax(axis=1).tolist()
+    ends = (matters.shape[1] - matters[:, ::-1].argmax(axis=1)).tolist()
+    for block in range(0, len(matters), step):
+        blocks = slice(block, block + step)
+        yield blocks, slice(min(firsts[blocks]), max(ends[blocks]))

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from barymesh.arrays import Array, State, row_chunks
-from barymesh.kernels.axis import floored_exp
+from barymesh.arrays import Array, State, floored_exp, row_chunks
 from barymesh.supports import Support
 
 MAX_CACHED = 1 << 25

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from barymesh.arrays import Array, row_chunks
-from barymesh.kernels.axis import FLOOR, floored_exp
+from barymesh.arrays import FLOOR, Array, floored_exp, row_chunks
 from barymesh.supports import Axis, Grid, Support, is_separable
 
 _SURE = math.exp(FLOOR + 100)

@@ -4,10 +4,10 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from barymesh.arrays import Array, State, row_chunks
-from barymesh.kernels.axis import FLOOR, AxisKernel, floored_exp
+from barymesh.arrays import FLOOR, Array, Indices, Mask, State, floored_exp, row_chunks
+from barymesh.kernels import wide
+from barymesh.kernels.axis import AxisKernel
 from barymesh.supports import Axis
 
 _SURE = math.exp(FLOOR + 60)
@@ -22,19 +22,19 @@ class SeparableKernel:
 
     def __init__(self, source: Sequence[Axis], target: Sequence[Axis], gamma: float) -> None:
         self._passes = [AxisKernel(y, x, gamma) for y, x in zip(source, target, strict=True)]
-        farthest = sum(
-            max(x.stop - y.start, y.stop - x.start) ** 2
-            for y, x in zip(source, target, strict=True)
-        )
-        self.is_shallow = farthest / gamma < _SHALLOW and all(k.is_small for k in self._passes)
+        depth = sum(kernel.depth for kernel in self._passes)
+        self.is_shallow = depth < _SHALLOW and all(kernel.has_matrix for kernel in self._passes)
 
     def log_apply(self, values: Array) -> Array:
         """log(K exp(values)) for each row of (agents, source points); safe for any values."""
-        agents = len(values)
-        for kernel in reversed(self._passes):
-            values = kernel.log_apply(values.reshape(-1, kernel.source.points))
-            # The finished axis goes to the front, which leaves the next one last.
-            values = values.reshape(agents, -1, kernel.target.points).transpose(0, 2, 1)
+        return wide.to_logs(self.wide_apply(wide.from_logs(values)))
+
+    def wide_apply(self, values: Array) -> Array:
+        """K values, in wide numbers."""
+        agents, values = len(values), values.T
+        # Each pass moves the first axis to the end, which leaves the agents first.
+        for kernel in self._passes:
+            values = kernel.apply(values.reshape(kernel.source.points, -1))
         return values.reshape(agents, -1)
 
     def apply(self, values: Array) -> Array:
@@ -56,23 +56,23 @@ class SeparableOracle:
         masses, source = _cropped(masses, source)
         self._masses = masses.reshape(len(masses), -1)
         self._empty, self._held = self._masses == 0, self._masses > 0
-        with np.errstate(divide="ignore"):
-            self._log_masses = np.log(self._masses)
+        self._mantissas, exponents = np.frexp(self._masses)
+        self._exponents = np.where(self._held, exponents, wide.ZERO)
         self._outward = SeparableKernel(support, source, gamma)
         self._back = SeparableKernel(source, support, gamma)
 
     def evaluate(self, potentials: Array) -> tuple[Array, Array]:
         logs, values = np.empty_like(potentials), np.empty(len(potentials))
-        # Large images go one at a time, since each has a trend of its own.
         for agents in row_chunks(len(potentials), 3 * potentials.shape[1]):
-            sure = np.zeros(agents.stop - agents.start, dtype=bool)
-            if self._outward.is_shallow:
-                logs[agents], values[agents], sure = self._by_scaling(potentials[agents], agents)
+            if not self._outward.is_shallow:
+                logs[agents], values[agents] = self._by_wide_numbers(potentials[agents], agents)
+                continue
+            logs[agents], values[agents], sure = self._by_scaling(potentials[agents], agents)
             if len(rest := agents.start + np.flatnonzero(~sure)):
-                logs[rest], values[rest] = self._by_logarithms(potentials[rest], rest)
+                logs[rest], values[rest] = self._by_wide_numbers(potentials[rest], rest)
         return logs, values
 
-    def _by_scaling(self, u: Array, agents: slice) -> tuple[Array, Array, NDArray[np.bool_]]:
+    def _by_scaling(self, u: Array, agents: slice) -> tuple[Array, Array, Mask]:
         """The result by plain products, and for which agents it is exact to rounding."""
         masses = self._masses[agents]
         top = u.max(axis=1, keepdims=True)
@@ -91,11 +91,14 @@ class SeparableOracle:
         np.log(sums, out=sums, where=self._held[agents])
         return logs, np.vecdot(masses, sums) + top[:, 0], sure
 
-    def _by_logarithms(self, u: Array, agents: NDArray[np.intp]) -> tuple[Array, Array]:
-        log_sums = self._outward.log_apply(u)
-        logs = self._back.log_apply(self._log_masses[agents] - log_sums)
+    def _by_wide_numbers(self, u: Array, agents: slice | Indices) -> tuple[Array, Array]:
+        mantissas, exponents = wide.split(self._outward.wide_apply(wide.from_logs(u)))
+        values = np.vecdot(self._masses[agents], wide.logs_of(mantissas, exponents))
+        np.divide(self._mantissas[agents], mantissas, out=mantissas)
+        np.subtract(self._exponents[agents], exponents, out=exponents)
+        logs = wide.to_logs(self._back.wide_apply(wide.scale_floats(mantissas, exponents)))
         logs += u
-        return logs, np.vecdot(self._masses[agents], log_sums)
+        return logs, values
 
     def state(self) -> State:
         return {}

@@ -12,8 +12,7 @@ from dataclasses import astuple, dataclass
 
 import numpy as np
 
-from barymesh.arrays import Array, Floats, State
-from barymesh.kernels.axis import floored_exp
+from barymesh.arrays import Array, Floats, State, floored_exp
 from barymesh.kernels.cloud import MAX_CACHED, log_plan
 from barymesh.oracles import own_kernel
 from barymesh.supports import Support, is_separable

@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
-from barymesh.arrays import Array, Floats, State, nest, row_chunks, unnest
+from barymesh.arrays import Array, Floats, State, floored_exp, nest, row_chunks, unnest
 from barymesh.checks import Check
-from barymesh.kernels.axis import floored_exp
 from barymesh.methods.debias import Debiasing
 from barymesh.methods.portable import rough_exp, row_sums
 from barymesh.oracles import ExactOracle
