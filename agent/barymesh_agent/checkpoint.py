@@ -14,7 +14,7 @@ import numpy as np
 from barymesh.arrays import State
 from barymesh.errors import InputError
 
-VERSION = 1
+VERSION = 2
 _MAGIC = b"barymesh checkpoint "
 _DIGEST_BYTES = 32
 

@@ -9,7 +9,7 @@ from barymesh.supports import describe
 from barymesh_proto.transport import one_line
 from barymesh_proto.v1 import agent_pb2 as pb
 
-PROTOCOL = 1
+PROTOCOL = 2
 DONE = pb.Frame(done=pb.Done()).SerializeToString()
 
 

@@ -13,6 +13,7 @@ from barymesh.arrays import Array, Floats, State, nest, unnest
 from barymesh.checks import Check, Checker, History
 from barymesh.errors import InputError
 from barymesh.methods.base import Method
+from barymesh.methods.bumps import bumps_on
 from barymesh.methods.debias import Debiasing
 from barymesh.methods.paper import Accelerated, Stochastic
 from barymesh.methods.sinkhorn import Sinkhorn
@@ -118,7 +119,8 @@ class Engine:
         debiasing = None
         if settings.debias:
             debiasing = Debiasing(self._support, settings.gamma, self.wiring, network)
-        return Sinkhorn(self._oracle, self.wiring, network, size, self.vectors.dtype, debiasing)
+        bumps, wire = bumps_on(self._support, settings.gamma), self.vectors.dtype
+        return Sinkhorn(self._oracle, self.wiring, network, size, wire, bumps, debiasing)
 
     def _advance_check(self, new_round: bool) -> None:
         if self._check_round:

@@ -8,7 +8,7 @@ import ot
 import pytest
 
 import barymesh
-from barymesh import BarymeshWarning, Gaussian, Grid, Histogram, InputError, survey
+from barymesh import BarymeshWarning, Gaussian, Grid, Histogram, InputError, engine, survey
 from barymesh.checks import Check, History
 from barymesh.methods import sinkhorn
 from barymesh.wiring import Wiring
@@ -95,7 +95,8 @@ def unstable(monkeypatch):
     """A problem for momentum that never restarts, and whose steps are stretched by this much."""
 
     def problem(stretch):
-        monkeypatch.setattr(sinkhorn, "_STRETCH", stretch)
+        monkeypatch.setattr(engine, "bumps_on", lambda *_: None)
+        monkeypatch.setattr(sinkhorn, "_ALONE", sinkhorn._ALONE._replace(stretch=stretch))
         monkeypatch.setattr(sinkhorn, "row_sums", lambda terms: np.ones(len(terms)))
         options = {"weights": [1, 1], "gamma": 2.0, "tolerance": 1e-8, "max_rounds": 900}
         return (np.eye(12)[[3, 8]] + 0.01) / 1.12, options

@@ -1,22 +1,32 @@
 """The default method: Sinkhorn's iteration along the edges, with momentum. See docs/method.md."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from barymesh.arrays import Array, Floats, State, floored_exp, nest, row_chunks, unnest
 from barymesh.checks import Check
+from barymesh.methods.bumps import Bumps, Gains
 from barymesh.methods.debias import Debiasing
 from barymesh.methods.portable import rough_exp, row_sums
 from barymesh.oracles import ExactOracle
 from barymesh.survey import Network
 from barymesh.wiring import Wiring
 
-_LOOKAHEAD = 0.25
-"""Between the heavy ball at 0 and Nesterov's method at 1."""
 
-_STRETCH = 1.5
-"""Steps grow to 1 + this with momentum. Near the answer, 4/(1 + 2·_LOOKAHEAD) is stable."""
+class _Momentum(NamedTuple):
+    lookahead: float
+    """Between the heavy ball at 0 and Nesterov's method at 1."""
+    stretch: float
+    """Steps grow to 1 + this with momentum. Near the answer, 4/(1 + 2·lookahead) is stable."""
+    half_age: int
+    """The age at which β is ½."""
+
+
+_ALONE = _Momentum(lookahead=0.25, stretch=1.5, half_age=3)
+_WITH_BUMPS = _Momentum(lookahead=0.5, stretch=0.7, half_age=4)
+"""Bumps leave fewer slow modes to hurry, so damping is worth more than speed."""
 
 
 class Sinkhorn:
@@ -24,6 +34,7 @@ class Sinkhorn:
 
     Flows are antisymmetric, so Σ w_i u_i = 0 always, and agreement is the whole optimality
     condition. That holds exactly, since both ends of an edge do the same portable arithmetic.
+    A flow has an entry for each point of the support, and then one for each bump.
     """
 
     def __init__(
@@ -33,18 +44,22 @@ class Sinkhorn:
         network: Network,
         size: int,
         wire: np.dtype[np.floating],
+        bumps: Bumps | None,
         debiasing: Debiasing | None,
     ) -> None:
         self._oracle, self._wiring, self._size, self._debiasing = oracle, wiring, size, debiasing
-        self._weights = network.weights[: wiring.own, None]
         loads = network.degrees / network.weights
         # Weights are taken relative to the least, to keep velocities within float32's range.
-        self._unit = network.least_weight
-        self._steps = (1 / (loads[wiring.first] + loads[wiring.second]) / self._unit)[:, None]
+        unit = network.least_weight
+        self._scales = unit / network.weights[: wiring.own, None]
+        self._steps = (1 / (loads[wiring.first] + loads[wiring.second]) / unit)[:, None]
         # News needs this long to cross the graph; a full restart would lose the slow modes' speed.
         self._restart_age = max(network.height - 1, 0)
-        self._flows = np.zeros((len(self._steps), size))
+        self._bumps, self._momentum = bumps, _WITH_BUMPS if bumps else _ALONE
+        self._gains = Gains(bumps, len(self._steps), wire) if bumps else None
+        self._flows = np.zeros((len(self._steps), size + (bumps.size if bumps else 0)))
         self._velocities = np.zeros(self._flows.shape, dtype=wire)
+        self._chunks = list(row_chunks(*self._flows.shape))
         self._ages = np.zeros_like(self._steps)
         self._watch = _StallWatch(patience=300 + 20 * network.height)
         self.potentials = np.zeros((wiring.own, size))
@@ -52,39 +67,51 @@ class Sinkhorn:
 
     def propose(self, round_number: int) -> Array:
         self._watch.round = round_number
-        self.potentials = self._wiring.net(self._flows)
-        self.potentials *= self._unit / self._weights
+        self.potentials = net = self._wiring.net(self._flows)
+        if self._bumps:
+            self.potentials = self._bumps.sum(net[:, self._size :])
+            self.potentials += net[:, : self._size]
+        self.potentials *= self._scales
         if self._debiasing:
             self.potentials += self._debiasing.log_scaling
         logs, self.values = self._oracle.evaluate(self.potentials)
         return np.hstack([logs, self._debiasing.propose(logs)]) if self._debiasing else logs
 
     def absorb(self, shared: Floats) -> None:
-        logs, wire = shared[:, : self._size], shared.dtype
+        logs = shared[:, : self._size]
         masses = rough_exp(logs)
-        plain = self._watch.is_plain
-        if plain:
+        if self._bumps:
+            under = self._bumps.masses(masses).astype(shared.dtype, copy=False)
+            logs, masses = (np.concatenate([part, under], axis=1) for part in (logs, masses))
+        if self._watch.is_plain:
             self._ages[:] = 0
-        for edges in row_chunks(*self._flows.shape):
-            i, j = self._wiring.first[edges], self._wiring.second[edges]
-            age, velocity = self._ages[edges], self._velocities[edges]
-            beta = age / (age + 3)
-            step = logs[j]
-            step -= logs[i]
-            step *= (self._steps[edges] * (1 + _STRETCH * beta)).astype(wire)
-            velocity *= beta.astype(wire)
-            velocity += step
-            if not plain:
-                gain = masses[j]
-                gain -= masses[i]
-                gain *= velocity
-                uphill = row_sums(gain)[:, None] < 0
-                age[:] = np.where(uphill, np.minimum(age, self._restart_age), age + 1)
-            step *= _LOOKAHEAD
-            step += velocity * (1 - _LOOKAHEAD + _LOOKAHEAD * age / (age + 3)).astype(wire)
-            self._flows[edges] += step
+        for edges in self._chunks:
+            self._step(edges, logs, masses)
         if self._debiasing:
             self._debiasing.absorb(shared[:, self._size :])
+
+    def _step(self, edges: slice, logs: Floats, masses: Floats) -> None:
+        i, j, wire = self._wiring.first[edges], self._wiring.second[edges], logs.dtype
+        age, velocity, plain = self._ages[edges], self._velocities[edges], self._watch.is_plain
+        look, stretch, half_age = self._momentum
+        step, gap, lower = logs.take(j, 0), masses.take(j, 0), masses.take(i, 0)
+        step -= logs.take(i, 0)
+        total = gap[:, self._size :] + lower[:, self._size :]
+        gap -= lower
+        if self._gains:
+            misfits = gap[:, self._size :] / total
+            step[:, self._size :] = 0 if plain else self._gains.steps(edges, misfits)
+        beta = age / (age + half_age)
+        step *= (self._steps[edges] * (1 + stretch * beta)).astype(wire)
+        velocity *= beta.astype(wire)
+        velocity += step
+        if not plain:
+            gap *= velocity
+            uphill = row_sums(gap)[:, None] < 0
+            age[:] = np.where(uphill, np.minimum(age, self._restart_age), age + 1)
+        step *= look
+        step += velocity * (1 - look + look * age / (age + half_age)).astype(wire)
+        self._flows[edges] += step
 
     def estimates(self, shared: Floats) -> Array:
         return floored_exp(shared[:, : self._size].astype(np.float64))
@@ -109,13 +136,16 @@ class Sinkhorn:
             "values": self.values,
             "watch": self._watch.state(),
             **nest("oracle", self._oracle.state()),
+            **nest("bumps", self._gains.state() if self._gains else {}),
             **nest("debiasing", self._debiasing.state() if self._debiasing else {}),
         }
 
     def restore(self, state: State) -> None:
-        self._flows, self._velocities, self._ages = (
-            state[key] for key in ("flows", "velocities", "ages")
-        )
+        # Checkpoints of format 1 have no entries for bumps, which then start afresh.
+        width, self._ages = state["flows"].shape[1], state["ages"]
+        self._flows[:, :width], self._velocities[:, :width] = state["flows"], state["velocities"]
+        if self._gains:
+            self._gains.restore(unnest("bumps", state))
         self.potentials, self.values = state["potentials"], state["values"]
         self._watch.restore(state["watch"])
         self._oracle.restore(unnest("oracle", state))

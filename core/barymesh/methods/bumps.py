@@ -1,0 +1,146 @@
+"""Smooth bumps on a grid or circle, in levels of growing width. See docs/method.md.
+
+A plain step moves mass by about the kernel's width. A step on a wide bump moves it by about the
+bump's width, so that distance costs few rounds.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from barymesh.arrays import Array, Floats, State
+from barymesh.supports import Circle, Grid, Support
+
+_RATIO = 4
+"""Between the widths of two levels, and between the first and the kernel's standard deviation."""
+
+_BACKGROUND = 0.2
+"""Mass spread over the support, so that bumps which hold next to none take next to no step."""
+
+_MAX_MATRIX = 1 << 20
+
+_ROUNDER, _GRAIN = 256.0, 128
+"""Masses are rounded to 2^−44 by adding the first, and heights to one over the second. Their
+products and sums are then exact, and so the same on every CPU, in whatever order BLAS adds."""
+
+_SHRINK, _GROW, _LEAST_GAIN = 0.7, 1.1, 0.01
+
+
+@dataclass(frozen=True)
+class _Level:
+    width: float
+    heights: list[Array]
+    """For each axis: each bump's height at each point, or bump, of the level below."""
+    rounded: list[Array]
+    place: slice
+    """In a vector that has an entry for each bump."""
+
+
+class Bumps:
+    def __init__(self, levels: list[_Level], gamma: float, points: int) -> None:
+        self._levels, self._floor = levels, (_BACKGROUND / points + _ROUNDER) - _ROUNDER
+        self.size = levels[-1].place.stop
+        self.reach = np.empty(self.size)
+        """The gain that suits each bump where the transport plan is as narrow as the kernel."""
+        for level in levels:
+            self.reach[level.place] = 2 * level.width * level.width / gamma
+
+    def masses(self, masses: Floats) -> Array:
+        """The mass under each bump, for rows that sum to about 1. It is never 0."""
+        under = np.empty((len(masses), self.size))
+        values, back = masses, _ROUNDER - self._floor
+        for level in self._levels:
+            for axis in range(len(level.rounded)):
+                coarse = np.add(values, _ROUNDER, dtype=np.float64)
+                coarse -= back
+                values, back = _along(coarse, level.rounded, axis), _ROUNDER
+            under[:, level.place] = values
+        return under
+
+    def sum(self, amounts: Array) -> Array:
+        """The bumps times their amounts, added up at each point of the support, for each row."""
+        total: Array | float = 0.0
+        for level in reversed(self._levels):
+            total = total + amounts[:, level.place]
+            matrices = [heights.T for heights in level.heights]
+            for axis in range(len(matrices)):
+                total = _along(total, matrices, axis)
+        return np.asarray(total)
+
+
+class Gains:
+    """Each edge's step lengths on the bumps. Where mass splits, `Bumps.reach` is far too long."""
+
+    def __init__(self, bumps: Bumps, edges: int, wire: np.dtype[np.floating]) -> None:
+        self._reach = bumps.reach.astype(wire)
+        self._changes = np.array([_GROW, _SHRINK], dtype=wire)
+        self._gains = np.tile(self._reach, (edges, 1))
+        self._misfits = np.zeros_like(self._gains)
+
+    def steps(self, edges: slice, misfits: Floats) -> Floats:
+        """The steps for these misfits. One that changes sign shows a step that was too long."""
+        gains, before = self._gains[edges], self._misfits[edges]
+        gains *= self._changes.take(misfits * before < 0)
+        np.minimum(np.maximum(gains, _LEAST_GAIN, out=gains), self._reach, out=gains)
+        before[:] = misfits
+        return gains * misfits
+
+    def state(self) -> State:
+        return {"gains": self._gains, "misfits": self._misfits}
+
+    def restore(self, state: State) -> None:
+        if state:
+            self._gains, self._misfits = state["gains"], state["misfits"]
+
+
+def _along(values: Array, matrices: list[Array], axis: int) -> Array:
+    """Multiply one axis of each row by its matrix, when the axes before it have had theirs."""
+    matrix, later = matrices[axis], math.prod(len(m) for m in matrices[axis + 1 :])
+    if later == 1:
+        return (values.reshape(-1, len(matrix)) @ matrix).reshape(len(values), -1)
+    return (matrix.T @ values.reshape(-1, len(matrix), later)).reshape(len(values), -1)
+
+
+def bumps_on(support: Support, gamma: float) -> Bumps | None:
+    """None where points have no order, the cost is not squared, or the kernel is wide anyway."""
+    closed = isinstance(support, Circle)
+    if support.cost != "squared" or not isinstance(support, Grid | Circle):
+        return None
+    steps = (
+        [math.tau / support.size] if isinstance(support, Circle) else [a.step for a in support.axes]
+    )
+    counts = list(support.shape)
+    lengths = [step * (count - 1) for step, count in zip(steps, counts, strict=True)]
+    width = max(
+        _RATIO * math.sqrt(gamma / 2),
+        1.5 * max(steps),
+        *(length * count / _MAX_MATRIX for length, count in zip(lengths, counts, strict=True)),
+    )
+    levels: list[_Level] = []
+    while width < (0.3 if closed else 0.75) * max(lengths):
+        heights = [
+            _splines(count, width / step, closed) if width < length else np.ones((count, 1))
+            for count, step, length in zip(counts, steps, lengths, strict=True)
+        ]
+        counts, steps = [h.shape[1] for h in heights], [width] * len(steps)
+        start = levels[-1].place.stop if levels else 0
+        rounded = [np.ceil(h * _GRAIN) / _GRAIN for h in heights]
+        levels.append(_Level(width, heights, rounded, slice(start, start + math.prod(counts))))
+        width *= _RATIO
+    return Bumps(levels, gamma, support.size) if levels else None
+
+
+def _splines(points: int, spacing: float, closed: bool) -> Array:
+    """Quadratic B-splines (points, splines) that sum to 1, about `spacing` points apart."""
+    if closed:
+        count = max(round(points / spacing), 3)
+        apart = np.abs(np.arange(points)[:, None] * count / points - np.arange(count))
+        apart = np.minimum(apart, count - apart)
+    else:
+        count = math.ceil((points - 1) / spacing) + 2
+        middle = (np.arange(points)[:, None] - (points - 1) / 2) / spacing
+        apart = np.abs(middle - (np.arange(count) - (count - 1) / 2))
+    beyond = np.maximum(1.5 - apart, 0)
+    heights = np.where(apart < 0.5, 0.75 - apart * apart, beyond * beyond / 2)
+    return heights[:, heights.any(axis=0)]
