@@ -162,7 +162,7 @@ def test_a_full_disk_keeps_the_last_checkpoint(mesh, undisturbed):
 
 
 def test_an_agent_that_lost_its_state_says_so(mesh):
-    mesh.start(b="at_round(30, die)")
+    mesh.start(b="at_round(18, die)")
     assert mesh.wait("b") == KILLED
     shutil.rmtree(mesh.folder / "b")
     mesh.agent("b")
@@ -172,8 +172,8 @@ def test_an_agent_that_lost_its_state_says_so(mesh):
 
 
 def test_of_two_agents_with_one_name_only_the_first_takes_part(mesh, undisturbed):
-    mesh.start(a=held(mesh, 30))
-    until(lambda: mesh.status("b").round >= 30)
+    mesh.start(a=held(mesh, 18))
+    until(lambda: mesh.status("b").round >= 18)
     mesh.agent("b", label="newcomer")
     # A copy of the state knows the neighbours, so it is they who must refuse it.
     shutil.copytree(mesh.folder / "b", mesh.folder / "copy")

@@ -50,7 +50,13 @@ def refusal(call):
 
 def hello(mesh, name="b", **changes):
     terms = frames.terms_of(load_site(mesh.folder / "b.yaml")) | changes.pop("terms", {})
-    fields = {"protocol": 1, "name": name, "peer": "c", "instance": "test", "terms": terms}
+    fields = {
+        "protocol": frames.PROTOCOL,
+        "name": name,
+        "peer": "c",
+        "instance": "test",
+        "terms": terms,
+    }
     return pb.Frame(hello=pb.Hello(**fields | {"expected": 5} | changes))
 
 
@@ -94,7 +100,7 @@ def test_without_a_good_certificate_there_is_no_connection(waiting):
 
 @pytest.mark.parametrize(
     ("changes", "field"),
-    [({"protocol": 2}, "protocol")]
+    [({"protocol": frames.PROTOCOL - 1}, "protocol")]
     + [({"terms": {key: "x"}}, key) for key in ("job", "support", "cost", "gamma", "method")],
 )
 def test_a_newcomer_with_another_job_is_refused_by_field(waiting, changes, field):
@@ -186,7 +192,9 @@ def playing_a(mesh, exchange):
     """A stream to b, on which the test speaks for a."""
     outbox, site = queue.Queue(), load_site(mesh.folder / "a.yaml")
     mine = exchange.position("b")
-    greeting = pb.Hello(protocol=1, name="a", peer="b", terms=frames.terms_of(site), **vars(mine))
+    greeting = pb.Hello(
+        protocol=frames.PROTOCOL, name="a", peer="b", terms=frames.terms_of(site), **vars(mine)
+    )
     outbox.put(pb.Frame(hello=greeting))
     with mesh.channel_to("b", "agents/a") as channel:
         call = AgentStub(channel).Exchange(iter(outbox.get, None), timeout=60, wait_for_ready=True)

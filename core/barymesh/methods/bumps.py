@@ -24,7 +24,7 @@ _ROUNDER, _GRAIN = 256.0, 128
 """Masses are rounded to 2^−44 by adding the first, and heights to one over the second. Their
 products and sums are then exact, and so the same on every CPU, in whatever order BLAS adds."""
 
-_SHRINK, _GROW, _LEAST_GAIN = 0.7, 1.1, 0.01
+_SHRINK, _GROWTH, _LEAST_GAIN = 0.7, 0.1, 0.01
 
 
 @dataclass(frozen=True)
@@ -72,14 +72,18 @@ class Bumps:
 class Gains:
     """Each edge's step lengths on the bumps. Where mass splits, `Bumps.reach` is far too long."""
 
-    def __init__(self, bumps: Bumps, edges: int, wire: np.dtype[np.floating]) -> None:
-        self._reach = bumps.reach.astype(wire)
-        self._changes = np.array([_GROW, _SHRINK], dtype=wire)
+    def __init__(self, bumps: Bumps, edges: int, height: int, wire: np.dtype[np.floating]) -> None:
+        self._reach, self._settling = bumps.reach.astype(wire), 50 + 5 * height
+        self._changes = np.array([1 + _GROWTH, _SHRINK], dtype=wire)
         self._gains = np.tile(self._reach, (edges, 1))
         self._misfits = np.zeros_like(self._gains)
 
-    def steps(self, edges: slice, misfits: Floats) -> Floats:
+    def steps(self, edges: slice, misfits: Floats, round_number: int) -> Floats:
         """The steps for these misfits. One that changes sign shows a step that was too long."""
+        if round_number > self._settling:
+            # Gains that kept growing would keep overshooting, and each time restart the momentum.
+            share = self._settling / round_number
+            self._changes[0] = 1 + _GROWTH * share * share
         gains, before = self._gains[edges], self._misfits[edges]
         gains *= self._changes.take(misfits * before < 0)
         np.minimum(np.maximum(gains, _LEAST_GAIN, out=gains), self._reach, out=gains)

@@ -56,7 +56,7 @@ class Sinkhorn:
         # News needs this long to cross the graph; a full restart would lose the slow modes' speed.
         self._restart_age = max(network.height - 1, 0)
         self._bumps, self._momentum = bumps, _WITH_BUMPS if bumps else _ALONE
-        self._gains = Gains(bumps, len(self._steps), wire) if bumps else None
+        self._gains = Gains(bumps, len(self._steps), network.height, wire) if bumps else None
         self._flows = np.zeros((len(self._steps), size + (bumps.size if bumps else 0)))
         self._velocities = np.zeros(self._flows.shape, dtype=wire)
         self._chunks = list(row_chunks(*self._flows.shape))
@@ -99,8 +99,8 @@ class Sinkhorn:
         total = gap[:, self._size :] + lower[:, self._size :]
         gap -= lower
         if self._gains:
-            misfits = gap[:, self._size :] / total
-            step[:, self._size :] = 0 if plain else self._gains.steps(edges, misfits)
+            misfits, now = gap[:, self._size :] / total, self._watch.round
+            step[:, self._size :] = 0 if plain else self._gains.steps(edges, misfits, now)
         beta = age / (age + half_age)
         step *= (self._steps[edges] * (1 + stretch * beta)).astype(wire)
         velocity *= beta.astype(wire)
