@@ -33,7 +33,7 @@ def _bytes_a_message(result: Result) -> float:
     return sent / (2 * len(result.edges) * result.rounds)
 
 
-def _bare_round_seconds(nodes: int, rounds: int, size: int) -> float:
+def bare_round_seconds(nodes: int, rounds: int, size: int) -> float:
     with scratch() as certs, ExitStack() as stack:
         Authority().issue(certs, OPERATOR, days=1)
         command = [sys.executable, "-m", "benchmarks.bare", str(certs), str(rounds), str(size)]
@@ -60,7 +60,7 @@ def small_round() -> Iterator[Row]:
         result = run(CASES / "gaussians-10/job.yaml", "--tolerance", 1e-5).result
         size = _bytes_a_message(result)
         ours.append(result.solve_seconds / result.rounds)
-        bare.append(_bare_round_seconds(10, result.rounds, round(size)))
+        bare.append(bare_round_seconds(10, result.rounds, round(size)))
     mine, theirs = float(np.median(ours)), float(np.median(bare))
     measured = f"{mine / theirs:.2f}× ({1e3 * mine:.1f} ms against {1e3 * theirs:.1f} ms)"
     target = "within 2× of bare streams"
@@ -125,11 +125,14 @@ def _checkpoint_row(workload: str, metrics: dict[str, float]) -> Row:
         metrics[f"barymesh_{part}_seconds_total"] for part in ("checkpoint", "compute", "wait")
     ]
     share = parts[0] / sum(parts)
-    return Row(f"checkpoints, {workload}", f"{share:.1%} of solve time", "under 10%", share < 0.1)
+    met = 0 < share < 0.1
+    return Row(f"checkpoints, {workload}", f"{share:.1%} of solve time", "under 10%", met)
 
 
 def checkpoints() -> Iterator[Row]:
-    yield _checkpoint_row("mri-4", _watched(CASES / "mri-4/job.yaml")[-1])
+    # Left to itself, this job ends before its first checkpoint is due.
+    flags: tuple[object, ...] = ("--tolerance", 1e-300, "--max-rounds", 200)
+    yield _checkpoint_row("mri-4, 200 rounds", _watched(CASES / "mri-4/job.yaml", *flags)[-1])
     flags = ("--method", "accelerated", "--max-rounds", 1100)
     yield _checkpoint_row("ten digits, Algorithm 4", _watched(DEMO / "job.yaml", *flags)[-1])
 

@@ -14,6 +14,7 @@ from barymesh.job.load import load_job
 from barymesh.oracles import ExactOracle
 from barymesh.problem import Problem
 from barymesh.simulator import solve
+from benchmarks.agents import bare_round_seconds
 from benchmarks.peers import PEERS, Peer
 from benchmarks.tools import ACCURACY, CASES, Row, run, worst_error
 
@@ -64,19 +65,20 @@ def _central_iterations(case: Case) -> int:
     raise RuntimeError("the accuracy was not reached")
 
 
-def _time_peer(peer: Peer, case: Case, needed: int) -> tuple[float, str]:
-    """Seconds to the accuracy, infinite if the peer does not get there, and how that was found."""
+def _time_peer(peer: Peer, case: Case, needed: int) -> tuple[float, int, str]:
+    """Seconds to the accuracy (infinite if it is not reached), iterations, and how it went."""
     gamma = case.problem.settings.gamma
     one, three = (peer(case.images, gamma, count) for count in (1, 3))
     each = max(three.seconds - one.seconds, 0) / 2
     if each * needed > _BUDGET_SECONDS and np.isfinite(three.barycenter).all():
-        return each * needed, f"{each:.2g} s an iteration, scaled to {needed}; result unchecked"
+        how = f"{each:.2g} s an iteration, scaled to {needed}; result unchecked"
+        return each * needed, needed, how
     for count in (needed, 2 * needed):
         attempt = peer(case.images, gamma, count)
         if not ACCURACY < (error := case.error(attempt.barycenter)) < 10 * ACCURACY:
             break
     if not error <= ACCURACY:
-        return math.inf, f"wrong: L1 error {error:.2g} after {count} iterations"
+        return math.inf, needed, f"wrong: L1 error {error:.2g} after {count} iterations"
     # Each peer gets the least count that is enough for it, to within 5%.
     too_few = count // 3 if count == needed else needed
     while count - too_few > needed / 20:
@@ -88,13 +90,15 @@ def _time_peer(peer: Peer, case: Case, needed: int) -> tuple[float, str]:
             too_few = middle
     again = [peer(case.images, gamma, count).seconds for _ in range(4 * (attempt.seconds < 2))]
     compiling = f", after {attempt.compile_seconds:.1f} s compiling" * (attempt.compile_seconds > 0)
-    return min([attempt.seconds, *again]), f"{count} iterations{compiling}"
+    return min([attempt.seconds, *again]), count, f"{count} iterations{compiling}"
 
 
 def _peers(case: Case, ours: float, times: dict[str, float]) -> Iterator[Row]:
-    needed = _central_iterations(case)
+    # The modes of a library share their starting point, and so their number of iterations.
+    needed = dict.fromkeys(["POT", "OTT-JAX"], _central_iterations(case))
     for name, peer in PEERS.items():
-        times[name], how = _time_peer(peer, case, needed)
+        library = name.partition(",")[0]
+        times[name], needed[library], how = _time_peer(peer, case, needed[library])
         ratio = f"{times[name]:,.2f} s, {times[name] / ours:,.1f}× ours: "
         yield Row(f"{case.folder.name}, {name}", (ratio if times[name] < math.inf else "") + how)
 
@@ -102,14 +106,23 @@ def _peers(case: Case, ours: float, times: dict[str, float]) -> Iterator[Row]:
 def mri() -> Iterator[Row]:
     case = Case.named("mri-4")
     job = case.folder / "job.yaml"
-    runs = [run(job, "--tolerance", ACCURACY) for _ in range(3)]
-    best = min(runs, key=lambda one: one.result.solve_seconds)
-    ours, error = best.result.solve_seconds, worst_error(best.result, case.expected)
-    yield Row(
-        "mri-4, four agents with TLS",
-        f"{ours:.2f} s for {best.result.rounds} rounds to L1 {error:.1e}, and "
-        f"{best.seconds - ours:.1f} s to start and write",
-    )
+
+    def timed(*flags: object) -> tuple[float, str]:
+        best = min((run(job, *flags) for _ in range(5)), key=lambda one: one.result.solve_seconds)
+        seconds, error = best.result.solve_seconds, worst_error(best.result, case.expected)
+        if error > ACCURACY:
+            raise RuntimeError(f"the error is {error}")
+        return seconds, (
+            f"{seconds:.2f} s for {best.result.rounds} rounds to L1 {error:.1e}, and "
+            f"{best.seconds - seconds:.1f} s to start and write"
+        )
+
+    rounds = rounds_to(case.problem, case.expected, ACCURACY)
+    ours, how = timed("--max-rounds", rounds)
+    yield Row("mri-4, four agents with TLS, stopped at the accuracy as the peers are", how)
+    yield Row("mri-4, the same, stopping by themselves", timed("--tolerance", ACCURACY)[1])
+    bare = min(bare_round_seconds(4, rounds, 4 * case.expected.size) for _ in range(3))
+    yield Row("mri-4, bare gRPC streams for those rounds", f"{bare * rounds:.3f} s")
     peak = run(job, memory=True).peak_mb
     yield Row("mri-4, memory of an agent", f"{peak:.0f} MB", "under 300 MB", peak < 300)
     times: dict[str, float] = {}
@@ -117,7 +130,7 @@ def mri() -> Iterator[Row]:
     ratio = min(seconds for name, seconds in times.items() if "log domain" in name) / ours
     yield Row("mri-4, against the fastest log-domain peer", f"{ratio:.0f}×", "30×", ratio >= 30)
     ratio = min(times.values()) / ours
-    met = ratio >= 100 and error <= ACCURACY
+    met = ratio >= 100
     yield Row("mri-4, against the fastest right peer", f"{ratio:.1f}×", "100× (goal 300×)", met)
 
 
