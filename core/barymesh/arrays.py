@@ -23,7 +23,7 @@ CHUNK = 1 << 17
 # glibc unmaps freed memory above a limit that follows the largest block freed so far: see
 # M_MMAP_THRESHOLD in mallopt(3). Faulting temporaries in anew can double a round's time, and
 # this block, which is never touched, raises the limit.
-np.empty(16 << 20, dtype=np.uint8)
+np.empty(30 << 20, dtype=np.uint8)
 
 FLOOR = -700.0
 """Exponents are raised to this, because exp is slow where it underflows."""
