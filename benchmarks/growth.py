@@ -1,6 +1,5 @@
 """How rounds, time and memory grow with the job, in the simulator."""
 
-import time
 import tracemalloc
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -14,7 +13,7 @@ from barymesh.problem import Member, Problem
 from barymesh.settings import Settings
 from barymesh.simulator import solve
 from benchmarks.libraries import rounds_to
-from benchmarks.tools import ACCURACY, CASES, DEMO, Row, gaussians
+from benchmarks.tools import ACCURACY, CASES, DEMO, Row, best_seconds, gaussians
 
 
 def _problem(support: Support, measures: list[Measure], gamma: float, graph: str | None) -> Problem:
@@ -45,9 +44,7 @@ def _samples(count: int, dimension: int) -> Problem:
 
 
 def _cost(problem: Problem) -> tuple[float, float, int]:
-    started = time.perf_counter()
-    result = solve(problem)
-    seconds = time.perf_counter() - started
+    result, [seconds] = solve(problem), best_seconds(lambda: solve(problem))
     tracemalloc.start()
     solve(replace(problem, settings=replace(problem.settings, max_rounds=20)))
     peak = tracemalloc.get_traced_memory()[1]

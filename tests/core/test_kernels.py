@@ -123,9 +123,9 @@ def test_wide_numbers_are_the_numbers_that_they_stand_for():
 @pytest.mark.parametrize("cached", [True, False])
 @pytest.mark.parametrize("seed", range(20))
 def test_samples_as_the_potential_wanders_and_jumps(seed, cached, monkeypatch):
+    monkeypatch.setattr("barymesh.arrays.CHUNK", 200)
     if not cached:
         monkeypatch.setattr(cloud, "MAX_CACHED", 0)
-        monkeypatch.setattr("barymesh.arrays.CHUNK", 500)
     rng = np.random.default_rng(seed)
     dimension, gamma = 1 + seed % 5, 10 ** rng.uniform(-2, 1)
     support, points = Points(rng.normal(size=(60, dimension)) * 9), rng.normal(size=(50, dimension))

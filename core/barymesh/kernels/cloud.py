@@ -77,8 +77,9 @@ class CloudOracle:
             self._kernel[rows], part = self._weighted_plan(rows, anchor)
             self._value += part
         self._scales = self._kernel.max(axis=0)
-        self._kernel -= self._scales
-        floored_exp(self._kernel)
+        for rows in row_chunks(*self._kernel.shape):
+            self._kernel[rows] -= self._scales
+            floored_exp(self._kernel[rows])
 
     def _from_cache(self, u: Array) -> tuple[Array, float]:
         if self._anchor is None:
@@ -91,9 +92,15 @@ class CloudOracle:
             self._absorb(u)
             moved, top = np.zeros_like(u), 0.0
         moved += self._scales - top
-        sums = self._kernel @ floored_exp(moved.copy())
-        moved += np.log((self._masses / sums) @ self._kernel)
-        return moved, self._value + top + self._masses @ np.log(sums)
+        scaling, spread, value = floored_exp(moved.copy()), np.zeros(len(u)), self._value + top
+        # Four chunks stay in the shared cache for both products, and are worth BLAS's threads.
+        for rows in row_chunks(len(self._kernel), len(u) // 4):
+            kernel, masses = self._kernel[rows], self._masses[rows]
+            sums = kernel @ scaling
+            spread += (masses / sums) @ kernel
+            value += masses @ np.log(sums)
+        moved += np.log(spread)
+        return moved, value
 
     def state(self) -> State:
         # The anchor decides the rounding, and a resumed run must repeat bit for bit.
