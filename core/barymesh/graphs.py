@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any
+from itertools import combinations, pairwise
 
 from barymesh.errors import InputError
 from barymesh.limits import MAX_EDGES
@@ -21,8 +21,6 @@ def named_edges(
     degree: int | None = None,
 ) -> tuple[Edge, ...]:
     """A connected graph of a named kind. By default every agent gets four neighbours at random."""
-    import networkx as nx
-
     m = len(names)
     if kind is None:
         kind = "complete" if m <= 5 else "random_regular"
@@ -44,16 +42,21 @@ def named_edges(
         )
     degrees = {"complete": m - 1, "erdos_renyi": probability * (m - 1), "random_regular": degree}
     _check_count(m * degrees.get(kind, 2) / 2)
-    makers: dict[str, Any] = {
-        "cycle": lambda _: nx.cycle_graph(m),
-        "path": lambda _: nx.path_graph(m),
-        "star": lambda _: nx.star_graph(m - 1),
-        "complete": lambda _: nx.complete_graph(m),
-        "erdos_renyi": lambda k: nx.fast_gnp_random_graph(m, probability, seed=k),
-        "random_regular": lambda k: nx.random_regular_graph(degree, m, seed=k),
+    fixed: dict[str, Iterable[Edge]] = {
+        "cycle": pairwise([*names, names[0]] if m > 2 else names),
+        "path": pairwise(names),
+        "star": ((names[0], name) for name in names[1:]),
+        "complete": combinations(names, 2),
     }
-    for attempt in range(_TRIES):
-        graph = makers[kind](seed * _TRIES + attempt)
+    if kind in fixed:
+        return _canonical(fixed[kind])
+    import networkx as nx  # It takes longer to import than a small job takes to solve.
+
+    for attempt in range(seed * _TRIES, (seed + 1) * _TRIES):
+        if kind == "erdos_renyi":
+            graph = nx.fast_gnp_random_graph(m, probability, seed=attempt)
+        else:
+            graph = nx.random_regular_graph(degree, m, seed=attempt)
         if nx.is_connected(graph):
             return _canonical((names[a], names[b]) for a, b in graph.edges)
     raise InputError(
