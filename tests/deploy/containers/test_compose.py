@@ -119,9 +119,7 @@ class TestAFreshClone:
         [curve] = panel_data(PROMETHEUS, panels["Disagreement by round"])
         shown = {int(point["metric"]["round"]): float(point["value"][1]) for point in curve}
         history = {check.round: check.disagreement for check in compose.result().history}
-        assert len(shown) > 10
-        assert shown.items() <= history.items()
-        assert {min(history), max(history)} <= shown.keys()
+        assert shown == history
         for title, value in (("Job", "2"), ("Progress", "1")):
             assert panel_data(PROMETHEUS, panels[title])[0][0]["value"][1] == value
         eventually(lambda: query(PROMETHEUS, "job:barymesh_finished:max == 1 unless on () ALERTS"))
