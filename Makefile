@@ -10,7 +10,7 @@ demo: $(VENV)/installed
 	$(BIN)/barymesh run examples/digits/job.yaml --out out/digits
 
 test: lint
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -rs -n 3 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -rs -n 2 --dist worksteal
 
 test-containers: $(VENV)/installed-container-tests
 	tests/deploy/prepare.sh $(BIN)/python
