@@ -1,12 +1,17 @@
 """Steps on bumps save rounds, and change neither the answer nor what both ends of an edge hold."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import barymesh
-from barymesh import Circle, Grid, Histogram, engine
+from barymesh import Circle, Grid, Histogram, InputError, engine
+from barymesh.exchange import Exchange
+from barymesh.job.load import load_job
 from barymesh.methods.bumps import bumps_on
-from tests.known import l1, log_gradient
+from barymesh.simulator import solve
+from tests.known import ROOT, l1, log_gradient
 
 SUPPORTS = {
     "line": (Grid((-3, 5, 150)), 0.01),
@@ -75,3 +80,51 @@ def test_masses_that_must_split_exactly_still_converge():
     measures = [Histogram(np.isin(np.arange(149), held)) for held in places]
     result = barymesh.barycenter(measures, Circle(149), gamma=9e-4, graph="star", max_rounds=1500)
     assert result.converged
+
+
+def test_a_run_saved_without_bumps_resumes_right_though_one_agent_is_a_round_ahead(monkeypatch):
+    problem = load_job(ROOT / "tests/formats/1/sinkhorn/job.yaml").problem()
+    own = [replace(problem, members=(member,)) for member in problem.members]
+
+    def meet(a, b):
+        a.connect("b", b.position("a"))
+        b.connect("a", a.position("b"))
+
+    def swap(a, b):
+        while message := b.next_for("a"):
+            a.receive("b", message)
+        while message := a.next_for("b"):
+            b.receive("a", message)
+
+    with monkeypatch.context() as format_1:
+        format_1.setattr(engine, "bumps_on", lambda *_: None)
+        a, b = stopped = [Exchange(part) for part in own]
+        meet(a, b)
+        while a.engine.round < 2:
+            swap(a, b)
+            a.advance()
+            if a.engine.round < 2:
+                b.advance()
+    a, b = resumed = [Exchange(part) for part in own]
+    for agent, earlier in zip(resumed, stopped, strict=True):
+        agent.restore(earlier.state())
+    meet(a, b)
+    while not (a.engine.finished and b.engine.finished):
+        swap(a, b)
+        for agent in resumed:
+            if agent.ready:
+                agent.advance()
+    [outcome] = a.engine.outcomes()
+    assert l1(outcome.estimate, solve(problem).barycenter) < 3e-4
+    assert outcome.converged
+
+
+def test_a_run_saved_without_bumps_as_the_survey_ended_is_refused(monkeypatch):
+    problem = load_job(ROOT / "tests/formats/1/sinkhorn/job.yaml").problem()
+    with monkeypatch.context() as format_1:
+        format_1.setattr(engine, "bumps_on", lambda *_: None)
+        stopped = engine.Engine(problem)
+        while not stopped.survey_length:
+            stopped.advance()
+    with pytest.raises(InputError, match="start afresh"):
+        engine.Engine(problem).restore(stopped.state())

@@ -94,8 +94,7 @@ class Gains:
         return {"gains": self._gains, "misfits": self._misfits}
 
     def restore(self, state: State) -> None:
-        if state:
-            self._gains, self._misfits = state["gains"], state["misfits"]
+        self._gains, self._misfits = state["gains"], state["misfits"]
 
 
 def _along(values: Array, matrices: list[Array], axis: int) -> Array:

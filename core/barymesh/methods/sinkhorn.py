@@ -7,6 +7,7 @@ import numpy as np
 
 from barymesh.arrays import Array, Floats, State, floored_exp, nest, row_chunks, unnest
 from barymesh.checks import Check
+from barymesh.errors import InputError
 from barymesh.methods.bumps import Bumps, Gains
 from barymesh.methods.debias import Debiasing
 from barymesh.methods.portable import rough_exp, row_sums
@@ -141,13 +142,22 @@ class Sinkhorn:
         }
 
     def restore(self, state: State) -> None:
-        # Checkpoints of format 1 have no entries for bumps, which then start afresh.
-        width, self._ages = state["flows"].shape[1], state["ages"]
-        self._flows[:, :width], self._velocities[:, :width] = state["flows"], state["velocities"]
-        if self._gains:
-            self._gains.restore(unnest("bumps", state))
+        self._flows, self._velocities, self._ages = (
+            state[key] for key in ("flows", "velocities", "ages")
+        )
         self.potentials, self.values = state["potentials"], state["values"]
         self._watch.restore(state["watch"])
+        if self._gains and (gains := unnest("bumps", state)):
+            self._gains.restore(gains)
+        elif self._gains:
+            # A run that began in checkpoint format 1 must end without bumps: a neighbour may
+            # have taken the next step already. One still in the survey would begin with them.
+            if self._watch.round == 1:
+                raise InputError(
+                    "the checkpoint is from an older barymesh, and from before the first round. "
+                    "Delete the state folders of all agents and start afresh."
+                )
+            self._bumps, self._gains, self._momentum = None, None, _ALONE
         self._oracle.restore(unnest("oracle", state))
         if self._debiasing:
             self._debiasing.restore(unnest("debiasing", state))
