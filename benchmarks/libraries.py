@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from barymesh import Grid, Histogram
+from barymesh import Grid, Histogram, Result
 from barymesh.arrays import Array
 from barymesh.engine import Engine
 from barymesh.job.load import load_job
@@ -37,6 +37,12 @@ class Case:
 
     def error(self, barycenter: Array) -> float:
         return float(np.abs(barycenter.ravel() - self.expected.ravel()).sum())
+
+    def report(self, result: Result) -> str:
+        """How a run went. One that misses the accuracy must not be compared with the peers."""
+        if (error := worst_error(result, self.expected)) > ACCURACY:
+            raise RuntimeError(f"the error is {error}")
+        return f"{result.solve_seconds:.3f} s for {result.rounds} rounds to L1 {error:.1e}"
 
 
 def rounds_to(problem: Problem, expected: Array, accuracy: float) -> int:
@@ -109,13 +115,8 @@ def mri() -> Iterator[Row]:
 
     def timed(*flags: object) -> tuple[float, str]:
         best = min((run(job, *flags) for _ in range(5)), key=lambda one: one.result.solve_seconds)
-        seconds, error = best.result.solve_seconds, worst_error(best.result, case.expected)
-        if error > ACCURACY:
-            raise RuntimeError(f"the error is {error}")
-        return seconds, (
-            f"{seconds:.2f} s for {best.result.rounds} rounds to L1 {error:.1e}, and "
-            f"{best.seconds - seconds:.1f} s to start and write"
-        )
+        seconds, how = best.result.solve_seconds, case.report(best.result)
+        return seconds, f"{how}, and {best.seconds - seconds:.1f} s to start and write"
 
     rounds = rounds_to(case.problem, case.expected, ACCURACY)
     ours, how = timed("--max-rounds", rounds)
@@ -140,13 +141,8 @@ def digits() -> Iterator[Row]:
     def timed(**changes: float) -> tuple[float, str]:
         settings = replace(case.problem.settings, **changes)  # type: ignore[arg-type]
         results = [solve(replace(case.problem, settings=settings)) for _ in range(5)]
-        seconds, error = (
-            min(r.solve_seconds for r in results),
-            worst_error(results[0], case.expected),
-        )
-        if error > ACCURACY:
-            raise RuntimeError(f"the error is {error}")
-        return seconds, f"{seconds:.3f} s for {results[0].rounds} rounds to L1 {error:.1e}"
+        best = min(results, key=lambda result: result.solve_seconds)
+        return best.solve_seconds, case.report(best)
 
     ours, how = timed(max_rounds=rounds_to(case.problem, case.expected, ACCURACY))
     yield Row("digits-50, simulator, stopped at the accuracy as the peers are", how)

@@ -41,6 +41,13 @@ def row_chunks(rows: int, width: int) -> Iterator[slice]:
     return (slice(start, min(start + count, rows)) for start in range(0, rows, count))
 
 
+def along_axis(values: Array, matrix: Array, later: int) -> Array:
+    """Multiply one axis of each row's flat grid by a matrix. The axes after it hold `later`."""
+    if later == 1:
+        return (values.reshape(-1, len(matrix)) @ matrix).reshape(len(values), -1)
+    return (matrix.T @ values.reshape(-1, len(matrix), later)).reshape(len(values), -1)
+
+
 def finite_array(values: ArrayLike, what: str) -> Array:
     try:
         if np.iscomplexobj(values):

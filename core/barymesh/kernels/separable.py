@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from barymesh.arrays import FLOOR, Array, Indices, Mask, State, floored_exp, row_chunks
+from barymesh.arrays import FLOOR, Array, Indices, Mask, State, along_axis, floored_exp, row_chunks
 from barymesh.kernels import wide
 from barymesh.kernels.axis import AxisKernel
 from barymesh.supports import Axis
@@ -39,12 +39,11 @@ class SeparableKernel:
 
     def apply(self, values: Array) -> Array:
         """K values, by plain products."""
-        agents, (*earlier, last) = len(values), self._passes
-        values, done = values.reshape(-1, last.source.points) @ last.matrix, last.target.points
-        for kernel in reversed(earlier):
-            values = kernel.matrix.T @ values.reshape(-1, kernel.source.points, done)
+        done = 1
+        for kernel in reversed(self._passes):
+            values = along_axis(values, kernel.matrix, done)
             done *= kernel.target.points
-        return values.reshape(agents, -1)
+        return values
 
 
 class SeparableOracle:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from barymesh.arrays import Array, Floats, State
+from barymesh.arrays import Array, Floats, State, along_axis
 from barymesh.supports import Circle, Grid, Support
 
 _RATIO = 4
@@ -99,10 +99,7 @@ class Gains:
 
 def _along(values: Array, matrices: list[Array], axis: int) -> Array:
     """Multiply one axis of each row by its matrix, when the axes before it have had theirs."""
-    matrix, later = matrices[axis], math.prod(len(m) for m in matrices[axis + 1 :])
-    if later == 1:
-        return (values.reshape(-1, len(matrix)) @ matrix).reshape(len(values), -1)
-    return (matrix.T @ values.reshape(-1, len(matrix), later)).reshape(len(values), -1)
+    return along_axis(values, matrices[axis], math.prod(len(m) for m in matrices[axis + 1 :]))
 
 
 def bumps_on(support: Support, gamma: float) -> Bumps | None:

@@ -97,11 +97,11 @@ class Sinkhorn:
         look, stretch, half_age = self._momentum
         step, gap, lower = logs.take(j, 0), masses.take(j, 0), masses.take(i, 0)
         step -= logs.take(i, 0)
-        total = gap[:, self._size :] + lower[:, self._size :]
-        gap -= lower
         if self._gains:
-            misfits, now = gap[:, self._size :] / total, self._watch.round
+            theirs, ours = gap[:, self._size :], lower[:, self._size :]
+            misfits, now = (theirs - ours) / (theirs + ours), self._watch.round
             step[:, self._size :] = 0 if plain else self._gains.steps(edges, misfits, now)
+        gap -= lower
         beta = age / (age + half_age)
         step *= (self._steps[edges] * (1 + stretch * beta)).astype(wire)
         velocity *= beta.astype(wire)
