@@ -12,8 +12,8 @@ from barymesh import Result
 from barymesh_cli.children import share_cores
 from barymesh_cli.cluster import STATE_FOLDER
 from barymesh_cli.scrape import scrape_local
-from barymesh_proto.authority import Authority
-from barymesh_proto.identity import OPERATOR
+from barymesh_proto.network.authority import Authority
+from barymesh_proto.network.identity import OPERATOR
 from benchmarks.tools import (
     CASES,
     DEMO,

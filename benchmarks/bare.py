@@ -12,8 +12,8 @@ from typing import Any
 
 import grpc
 
-from barymesh_proto import transport
-from barymesh_proto.identity import OPERATOR, load_keys
+from barymesh_proto.network import channels
+from barymesh_proto.network.identity import OPERATOR, load_keys
 
 _WARM_UP = 30
 
@@ -22,18 +22,18 @@ async def node(certs: Path, rounds: int, size: int) -> None:
     keys, ended = load_keys(certs), asyncio.Event()
     answered: asyncio.Future[Any] = asyncio.get_running_loop().create_future()
 
-    async def answer(_: object, context: transport.Context) -> None:
+    async def answer(_: object, context: channels.Context) -> None:
         answered.set_result(context)
         await ended.wait()
 
-    server = transport.new_server(1 << 20)
+    server = channels.new_server(1 << 20)
     methods: dict[str, Any] = {"Swap": grpc.stream_stream_rpc_method_handler(answer)}
     server.add_generic_rpc_handlers([grpc.method_handlers_generic_handler("Bare", methods)])
-    address = transport.bind(server, "127.0.0.1:0", keys)
-    async with transport.serving(server):
+    address = channels.bind(server, "127.0.0.1:0", keys)
+    async with channels.serving(server):
         print(address, flush=True)
         following = await asyncio.to_thread(input)
-        async with transport.open_channel(following, keys, OPERATOR, 1 << 20) as channel:
+        async with channels.open_channel(following, keys, OPERATOR, 1 << 20) as channel:
             call: Any = channel.stream_stream("/Bare/Swap")()
             ends, payload, started = (call, await answered), bytes(size), 0.0
             for number in range(_WARM_UP + rounds):

@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from barymesh import Gaussian, Grid, Histogram, Measure, Samples, Support
-from barymesh.graphs import named_edges
 from barymesh.job.load import load_job
-from barymesh.problem import Member, Problem
-from barymesh.settings import Settings
-from barymesh.simulator import solve
+from barymesh.model.graphs import named_edges
+from barymesh.model.problem import Member, Problem
+from barymesh.model.settings import Settings
+from barymesh.protocol.simulator import solve
 from benchmarks.libraries import rounds_to
 from benchmarks.tools import ACCURACY, CASES, DEMO, Row, best_seconds, gaussians
 

@@ -9,9 +9,9 @@ from threadpoolctl import threadpool_limits
 
 from barymesh import Grid, Histogram
 from barymesh.arrays import Array
-from barymesh.kernels.sampled import softmax_sums
-from barymesh.oracles import ExactOracle
-from barymesh.simulator import solve
+from barymesh.numerics.kernels.sampled import softmax_sums
+from barymesh.numerics.oracles import ExactOracle
+from barymesh.protocol.simulator import solve
 from benchmarks.libraries import Case
 from benchmarks.tools import Row, best_seconds
 

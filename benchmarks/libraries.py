@@ -9,11 +9,11 @@ import numpy as np
 
 from barymesh import Grid, Histogram, Result
 from barymesh.arrays import Array
-from barymesh.engine import Engine
 from barymesh.job.load import load_job
-from barymesh.oracles import ExactOracle
-from barymesh.problem import Problem
-from barymesh.simulator import solve
+from barymesh.model.problem import Problem
+from barymesh.numerics.oracles import ExactOracle
+from barymesh.protocol.engine import Engine
+from barymesh.protocol.simulator import solve
 from benchmarks.agents import bare_round_seconds
 from benchmarks.peers import PEERS, Peer
 from benchmarks.tools import ACCURACY, CASES, Row, run, worst_error

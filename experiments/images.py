@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from PIL import Image, ImageDraw
 
 from barymesh.arrays import Array, nest, unnest
-from barymesh.problem import Problem
-from barymesh.settings import Batch
+from barymesh.model.problem import Problem
+from barymesh.model.settings import Batch
 from experiments import drawing, problems
 from experiments.tracing import Numbers, position, spread, trace
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from barymesh.arrays import nest, unnest
-from barymesh.problem import Problem
+from barymesh.model.problem import Problem
 from experiments import drawing, problems
 from experiments.tracing import Numbers, position, trace
 

@@ -7,13 +7,14 @@ from typing import Any, cast
 
 import numpy as np
 
-from barymesh import Circle, Gaussian, Grid, Histogram, Measure, Support, VonMises, graphs
+from barymesh import Circle, Gaussian, Grid, Histogram, Measure, Support, VonMises
 from barymesh.arrays import Array
 from barymesh.job.load import load_job
-from barymesh.problem import Member, Problem
-from barymesh.settings import Batch, Settings
-from barymesh.simulator import solve
-from barymesh.wiring import Wiring
+from barymesh.model import graphs
+from barymesh.model.problem import Member, Problem
+from barymesh.model.settings import Batch, Settings
+from barymesh.protocol.simulator import solve
+from barymesh.protocol.wiring import Wiring
 
 _ROOT = Path(__file__).parent.parent
 _NEVER = 1e-12

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from barymesh import Grid, Histogram, Points
-from barymesh.problem import Problem
+from barymesh.model.problem import Problem
 from experiments import drawing, problems
 from experiments.tracing import Numbers, seconds_a_round, trace
 

@@ -10,7 +10,7 @@ import numpy as np
 import yaml
 
 from barymesh import Grid
-from barymesh.problem import Problem
+from barymesh.model.problem import Problem
 from experiments import drawing, problems
 from experiments.tracing import Numbers, worst_error
 

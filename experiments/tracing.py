@@ -6,8 +6,8 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from barymesh.arrays import Array, State
-from barymesh.engine import Engine
-from barymesh.problem import Problem
+from barymesh.model.problem import Problem
+from barymesh.protocol.engine import Engine
 
 Numbers = State
 """All that an experiment measured, as named arrays. Its figures need nothing else."""

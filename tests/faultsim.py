@@ -14,10 +14,10 @@ import numpy as np
 
 from barymesh import Gaussian, Grid, Histogram, Samples
 from barymesh.errors import PeerError
-from barymesh.exchange import Exchange
-from barymesh.graphs import named_edges
-from barymesh.problem import Member, Problem
-from barymesh.settings import Settings
+from barymesh.model.graphs import named_edges
+from barymesh.model.problem import Member, Problem
+from barymesh.model.settings import Settings
+from barymesh.protocol.exchange import Exchange
 
 JOBS = 48
 MOST_STEPS = 400_000

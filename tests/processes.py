@@ -14,16 +14,16 @@ import yaml
 from barymesh import load_result
 from barymesh.job.load import load_job
 from barymesh_coordinator.graph import graph_text
-from barymesh_proto.authority import issue_all
-from barymesh_proto.identity import agent_identity
+from barymesh_proto.network.authority import issue_all
+from barymesh_proto.network.identity import agent_identity
 from barymesh_proto.v1 import agent_pb2, agent_pb2_grpc
 
 # Runs in a child before the command. Checkpoints come every 8 exchanges, so short jobs have some.
 LAUNCH = """
 import os, signal, sys, time
 if sys.argv[1] == "agent":
-    from barymesh.engine import Engine
-    from barymesh.exchange import Exchange
+    from barymesh.protocol.engine import Engine
+    from barymesh.protocol.exchange import Exchange
     from barymesh_agent import checkpoint
     Exchange.__init__.__defaults__ = (8,)
 
@@ -94,7 +94,7 @@ def small_job(folder, names="abc", **keys):
     return folder / "job.yaml"
 
 
-class Mesh:
+class Rig:
     """The parties of one job, each started and stopped by the test."""
 
     def __init__(self, job_path, folder):

@@ -11,16 +11,15 @@ from dataclasses import replace
 
 from grpc import aio
 
-from barymesh.engine import vector_layout
 from barymesh.errors import InputError
-from barymesh.exchange import Exchange
 from barymesh.job.load import Site
-from barymesh.problem import Problem
-from barymesh.results import Result, caveats, gather
-from barymesh.store import save_result
+from barymesh.model.problem import Problem
+from barymesh.protocol.engine import vector_layout
+from barymesh.protocol.exchange import Exchange
+from barymesh.results.result import Result, caveats, gather
+from barymesh.results.store import save_result
 from barymesh_agent import streams
 from barymesh_agent.directory import Directory
-from barymesh_agent.folder import StateFolder
 from barymesh_agent.frames import terms_of
 from barymesh_agent.locking import locked
 from barymesh_agent.mesh import Mesh
@@ -29,9 +28,10 @@ from barymesh_agent.options import Options, PeerLostError
 from barymesh_agent.progress import Progress, Timings
 from barymesh_agent.rounds import Rounds
 from barymesh_agent.service import AgentService
-from barymesh_proto import transport
+from barymesh_agent.state import StateFolder
 from barymesh_proto.errors import SetupError
-from barymesh_proto.health import add_health, health_port
+from barymesh_proto.network import channels
+from barymesh_proto.network.health import add_health, health_port
 from barymesh_proto.v1.coordinator_pb2 import JoinRequest
 
 log = logging.getLogger("barymesh.agent")
@@ -67,7 +67,7 @@ class _Agent:
         self._worker = ThreadPoolExecutor(1)
         self._heard, self._joined = asyncio.Event(), asyncio.Event()
         width, wire = vector_layout(site.support.size, site.settings)
-        self._max_receive = width * wire.itemsize + transport.SMALL_MESSAGE
+        self._max_receive = width * wire.itemsize + channels.SMALL_MESSAGE
 
     async def run(self) -> None:
         async with AsyncExitStack() as stack:
@@ -89,33 +89,33 @@ class _Agent:
     async def _listen(self, stack: AsyncExitStack) -> str:
         """Open the ports, and return the address for neighbours."""
         options, memo = self._options, self._memo
-        server = transport.new_server(self._max_receive)
+        server = channels.new_server(self._max_receive)
         service = AgentService(self.progress, options.keys, self._joined)
         server.add_generic_rpc_handlers([service.handler()])
         add_health(server)
         memo.listen, memo.metrics = self._bind(server), None
         # The grace lets a refusal reach the caller even if it ends this agent too.
-        await stack.enter_async_context(transport.serving(server, grace=0.5))
+        await stack.enter_async_context(channels.serving(server, grace=0.5))
         await stack.enter_async_context(health_port(options.health))
         if options.metrics:
             memo.metrics = open_metrics_port(options.metrics, self.progress)
         memo.starts, memo.pid = memo.starts + 1, os.getpid()
         self._folder.save_memo()
-        host, port = transport.split_address(memo.listen)
+        host, port = channels.split_address(memo.listen)
         host = socket.gethostname() if host in ("0.0.0.0", "[::]") else host
         address = options.advertise or f"{host}:{port}"
-        transport.split_address(address)
+        channels.split_address(address)
         log.info("%s listens at %s, and is reached at %s", self._name, memo.listen, address)
         return address
 
     def _bind(self, server: aio.Server) -> str:
-        host, port = transport.split_address(self._options.listen)
+        host, port = channels.split_address(self._options.listen)
         if port == 0 and self._memo.listen:
             # At its old port, neighbours find the agent without the coordinator.
             with suppress(SetupError):
-                _, earlier = transport.split_address(self._memo.listen)
-                return transport.bind(server, f"{host}:{earlier}", self._options.keys)
-        return transport.bind(server, self._options.listen, self._options.keys)
+                _, earlier = channels.split_address(self._memo.listen)
+                return channels.bind(server, f"{host}:{earlier}", self._options.keys)
+        return channels.bind(server, self._options.listen, self._options.keys)
 
     async def _tick(self, work: asyncio.Task[None]) -> None:
         """Wake the waits that have a deadline, and see that a stop is prompt."""

@@ -7,8 +7,8 @@ from collections.abc import Callable
 from grpc import StatusCode, aio
 
 from barymesh.errors import InputError
-from barymesh_proto import transport
-from barymesh_proto.identity import COORDINATOR, Keys
+from barymesh_proto.network import channels
+from barymesh_proto.network.identity import COORDINATOR, Keys
 from barymesh_proto.v1 import coordinator_pb2 as pb
 from barymesh_proto.v1 import coordinator_pb2_grpc as rpc
 
@@ -26,7 +26,7 @@ class Directory:
     """Stays registered, so that a restarted coordinator relearns the address."""
 
     def __init__(self, address: str, keys: Keys | None) -> None:
-        transport.split_address(address)
+        channels.split_address(address)
         self._address, self._keys = address, keys
         self.problem = f"the coordinator at {address} has not answered"
         self.refusal: InputError | None = None
@@ -37,8 +37,8 @@ class Directory:
         pause = 0.05
         while True:
             try:
-                async with transport.open_channel(
-                    self._address, self._keys, COORDINATOR, transport.LARGE_REPLY
+                async with channels.open_channel(
+                    self._address, self._keys, COORDINATOR, channels.LARGE_REPLY
                 ) as channel:
                     async for reply in rpc.CoordinatorStub(channel).Join(request):
                         pause = 0.05
@@ -51,9 +51,7 @@ class Directory:
     def _note(self, error: aio.AioRpcError) -> None:
         refused = error.code() in (*_FINAL, StatusCode.ALREADY_EXISTS)
         verb = "refused" if refused else "cannot be reached"
-        problem = (
-            f"the coordinator at {self._address} {verb}: {transport.one_line(error.details())}"
-        )
+        problem = f"the coordinator at {self._address} {verb}: {channels.one_line(error.details())}"
         if problem != self.problem:
             log.log(logging.WARNING if refused else logging.INFO, "%s", problem)
         self.problem = problem

@@ -3,10 +3,10 @@
 from google.protobuf.message import DecodeError
 
 from barymesh.errors import PeerError
-from barymesh.exchange import Message
 from barymesh.job.load import Site
-from barymesh.supports import describe
-from barymesh_proto.transport import one_line
+from barymesh.model.supports import describe
+from barymesh.protocol.exchange import Message
+from barymesh_proto.network.channels import one_line
 from barymesh_proto.v1 import agent_pb2 as pb
 
 PROTOCOL = 2

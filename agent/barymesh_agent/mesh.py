@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from barymesh.errors import InputError, PeerError
-from barymesh.exchange import Exchange, Message, Position
+from barymesh.protocol.exchange import Exchange, Message, Position
 from barymesh_agent import frames
 from barymesh_agent.options import PeerLostError
-from barymesh_proto.transport import one_line
+from barymesh_proto.network.channels import one_line
 from barymesh_proto.v1 import agent_pb2 as pb
 
 log = logging.getLogger("barymesh.agent")

@@ -5,19 +5,19 @@ import socket
 import threading
 
 from barymesh_agent.progress import Progress
-from barymesh_proto import transport
+from barymesh_proto.network import channels
 
 
 def open_metrics_port(address: str, progress: Progress) -> str:
     """Listen until the process ends, and return the address with the port that was chosen."""
-    host, port = transport.split_address(address)
+    host, port = channels.split_address(address)
     family = socket.AF_INET6 if host.startswith("[") else socket.AF_INET
     try:
         listener = socket.create_server(
             (host.strip("[]"), port), family=family, dualstack_ipv6=host == "[::]"
         )
     except (OSError, ValueError):
-        raise transport.cannot_listen(address) from None
+        raise channels.cannot_listen(address) from None
 
     def serve_once_asked() -> None:
         with selectors.DefaultSelector() as selector:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from barymesh_proto.identity import Keys
+from barymesh_proto.network.identity import Keys
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ import bisect
 import time
 from dataclasses import dataclass, field
 
-from barymesh.checks import Check
 from barymesh.job.load import Site
-from barymesh.results import Result
+from barymesh.protocol.stopping import Check
+from barymesh.results.result import Result
 from barymesh_agent.mesh import Mesh
 from barymesh_proto.v1 import agent_pb2 as pb
 

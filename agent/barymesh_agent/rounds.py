@@ -9,10 +9,10 @@ from dataclasses import asdict
 
 from barymesh.errors import PeerError
 from barymesh_agent import frames
-from barymesh_agent.folder import StateFolder
 from barymesh_agent.mesh import Mesh
 from barymesh_agent.options import PeerLostError
 from barymesh_agent.progress import Progress
+from barymesh_agent.state import StateFolder
 from barymesh_proto.v1 import agent_pb2 as pb
 
 log = logging.getLogger("barymesh.agent")

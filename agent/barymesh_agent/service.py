@@ -9,11 +9,11 @@ import grpc
 from grpc import StatusCode
 
 from barymesh.errors import PeerError
-from barymesh.store import to_parts
+from barymesh.results.store import to_parts
 from barymesh_agent import streams
 from barymesh_agent.progress import Progress
-from barymesh_proto.identity import OPERATOR, Keys, agent_identity
-from barymesh_proto.transport import Context, require_caller
+from barymesh_proto.network.channels import Context, require_caller
+from barymesh_proto.network.identity import OPERATOR, Keys, agent_identity
 from barymesh_proto.v1 import agent_pb2 as pb
 
 _PIECE = 1 << 17

@@ -9,9 +9,9 @@ from grpc import StatusCode, aio
 from barymesh.errors import InputError, PeerError
 from barymesh_agent import frames
 from barymesh_agent.mesh import Link, Mesh, MismatchError, Read
-from barymesh_proto import transport
 from barymesh_proto.errors import SetupError
-from barymesh_proto.identity import Keys, agent_identity
+from barymesh_proto.network import channels
+from barymesh_proto.network.identity import Keys, agent_identity
 from barymesh_proto.v1 import agent_pb2 as pb
 
 EXCHANGE = "/barymesh.v1.Agent/Exchange"
@@ -54,7 +54,7 @@ async def keep_dialling(mesh: Mesh, link: Link, keys: Keys | None, max_receive: 
 async def _dial(mesh: Mesh, link: Link, keys: Keys | None, max_receive: int) -> None:
     # A new channel for each attempt has no backoff and no cached DNS answer from the last.
     peer = agent_identity(link.name)
-    async with transport.open_channel(link.address, keys, peer, max_receive) as channel:
+    async with channels.open_channel(link.address, keys, peer, max_receive) as channel:
         # Without serialisers, one encoding of a message serves all neighbours.
         call: aio.StreamStreamCall[bytes, bytes] = channel.stream_stream(EXCHANGE)()
 
@@ -88,7 +88,7 @@ def _meaning(link: Link, error: aio.AioRpcError) -> Exception:
     return ConnectionError(error.details())
 
 
-async def answer(mesh: Mesh, theirs: pb.Hello, context: transport.Context) -> None:
+async def answer(mesh: Mesh, theirs: pb.Hello, context: channels.Context) -> None:
     """Serve a caller that has proved the name in its Hello."""
     link = mesh.links.get(theirs.name)
     if link is None or mesh.dials(theirs.name):
@@ -110,7 +110,7 @@ async def answer(mesh: Mesh, theirs: pb.Hello, context: transport.Context) -> No
         mesh.report(link, ConnectionError("the stream broke, or carried too long a message"))
 
 
-async def _serve(mesh: Mesh, link: Link, theirs: pb.Hello, context: transport.Context) -> None:
+async def _serve(mesh: Mesh, link: Link, theirs: pb.Hello, context: channels.Context) -> None:
     # The same process calls again only if it has given up the earlier stream.
     while earlier := link.owner:
         earlier.cancel()

@@ -10,8 +10,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
-from barymesh.results import Result
-from barymesh.supports import Support
+from barymesh.model.supports import Support
+from barymesh.results.result import Result
 from barymesh_cli.exits import CommandError, Exit
 
 

@@ -10,8 +10,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from barymesh.job.load import Job
-from barymesh.results import Outcome, Result, gather
-from barymesh.store import load_result
+from barymesh.results.result import Outcome, Result, gather
+from barymesh.results.store import load_result
 from barymesh_cli.children import Child, share_cores, stop_all
 from barymesh_cli.console import ProgressBar
 from barymesh_cli.exits import CommandError, Exit
@@ -57,7 +57,7 @@ class LocalCluster:
     def _prepare(self, stack: ExitStack) -> None:
         job, env = self._job, share_cores(len(self._job.names))
         if not self._insecure:
-            from barymesh_proto.authority import issue_all
+            from barymesh_proto.network.authority import issue_all
 
             issue_all(self._certs, job.names, keep_authority=False)
         lifeline, held = os.pipe()

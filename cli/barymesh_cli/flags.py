@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from barymesh_cli.exits import CommandError
 
 if TYPE_CHECKING:
-    from barymesh_proto.identity import Keys
+    from barymesh_proto.network.identity import Keys
 
 
 def positive(text: str) -> float:
@@ -41,7 +41,7 @@ def add_security(parser: argparse.ArgumentParser) -> None:
 
 
 def keys_from(arguments: argparse.Namespace, identity: str | None = None) -> "Keys | None":
-    from barymesh_proto.identity import load_keys
+    from barymesh_proto.network.identity import load_keys
 
     if arguments.insecure:
         return None

@@ -9,12 +9,12 @@ from barymesh.arrays import Array
 from barymesh.errors import InputError
 from barymesh.job import schema
 from barymesh.job.load import Job
-from barymesh.results import Result
-from barymesh.supports import Circle, Grid, Points, Support
+from barymesh.model.supports import Circle, Grid, Points, Support
+from barymesh.results.plots.canvas import Raster
+from barymesh.results.plots.masses import HEIGHT, WIDTH, View
+from barymesh.results.report import report
+from barymesh.results.result import Result
 from barymesh_cli import console
-from barymesh_cli.figures.canvas import Raster
-from barymesh_cli.figures.masses import HEIGHT, WIDTH, View
-from barymesh_cli.report import report
 from barymesh_cli.sheets import write_numbers
 
 MOST_CSV_ROWS = 1 << 22
@@ -83,7 +83,7 @@ def _write_picture(result: Result, view: View, others: list[Array], path: Path) 
 def _write_like_input(result: Result, folder: Path, job: Job) -> None:
     for k, agent in enumerate(job.spec.agents):
         if isinstance(agent.measure, schema.ImageSpec) and result.barycenter.ndim > 1:
-            from barymesh.readers.images import write_like
+            from barymesh.formats.images.intensities import write_like
 
             template, stem = job.files(k)["measure"], folder / "barycenter.image"
             try:

@@ -12,8 +12,8 @@ from grpc import StatusCode, aio
 
 from barymesh_cli import flags
 from barymesh_cli.exits import CommandError, Exit
-from barymesh_proto import transport
-from barymesh_proto.identity import COORDINATOR, agent_identity
+from barymesh_proto.network import channels
+from barymesh_proto.network.identity import COORDINATOR, agent_identity
 from barymesh_proto.v1 import agent_pb2, agent_pb2_grpc, coordinator_pb2, coordinator_pb2_grpc
 
 _CALL_SECONDS = 10.0
@@ -43,7 +43,7 @@ class Remote:
         for text in arguments.agent:
             name, has_address, address = text.partition("=")
             if has_address:
-                transport.split_address(address)
+                channels.split_address(address)
             self._chosen[name] = address
         self._is_direct = bool(self._chosen) and all(self._chosen.values())
         if not self._is_direct and not self._coordinator:
@@ -57,7 +57,7 @@ class Remote:
     async def _channel(self, who: str, address: str, peer: str) -> AsyncIterator[aio.Channel]:
         if not address:
             raise NotYetError(f"{who} has not joined the coordinator.", Exit.PEER_LOST)
-        channel = transport.open_channel(address, self._keys, peer, transport.LARGE_REPLY)
+        channel = channels.open_channel(address, self._keys, peer, channels.LARGE_REPLY)
         try:
             async with channel, self._room:
                 yield channel
@@ -100,7 +100,7 @@ class Remote:
 
 
 def _explain(who: str, error: aio.AioRpcError) -> CommandError:
-    detail = transport.one_line(error.details())
+    detail = channels.one_line(error.details())
     if error.code() == StatusCode.FAILED_PRECONDITION:
         return NotYetError(f"{who}: {detail}. Ask again later, or use --wait.")
     if error.code() == StatusCode.PERMISSION_DENIED:

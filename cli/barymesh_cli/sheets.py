@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import TextIO
 
 from barymesh.arrays import Array, row_chunks
-from barymesh.readers.cells import is_number
+from barymesh.formats.tables.cells import is_number
 
 
 def as_text(cell: str) -> str:

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 from grpc import StatusCode
 
 from barymesh_coordinator.graph import Graph
-from barymesh_proto import transport
 from barymesh_proto.errors import SetupError
-from barymesh_proto.health import add_health, health_port
-from barymesh_proto.identity import OPERATOR, Keys, agent_identity
-from barymesh_proto.transport import Context
+from barymesh_proto.network import channels
+from barymesh_proto.network.channels import Context
+from barymesh_proto.network.health import add_health, health_port
+from barymesh_proto.network.identity import OPERATOR, Keys, agent_identity
 from barymesh_proto.v1 import coordinator_pb2 as pb
 from barymesh_proto.v1 import coordinator_pb2_grpc as rpc
 
@@ -52,19 +52,19 @@ class AddressBook(rpc.CoordinatorServicer):
                 del self._live[name]
 
     async def ListAgents(self, request: pb.ListRequest, context: Context) -> pb.Addresses:
-        await transport.require_caller(context, self._keys, OPERATOR)
+        await channels.require_caller(context, self._keys, OPERATOR)
         return self._listing(self._addresses)
 
     async def _admit(self, request: pb.JoinRequest, context: Context) -> None:
         name = request.name
-        await transport.require_caller(context, self._keys, agent_identity(name))
+        await channels.require_caller(context, self._keys, agent_identity(name))
         if request.job != self._job:
             detail = f"job differs: {self._job} at the coordinator, {request.job[:80]} at the agent"
             await context.abort(StatusCode.FAILED_PRECONDITION, detail)
         if name not in self._addresses:
             await context.abort(StatusCode.NOT_FOUND, f"the graph has no agent {name[:80]}")
         try:
-            transport.split_address(request.address)
+            channels.split_address(request.address)
         except SetupError as error:
             await context.abort(StatusCode.INVALID_ARGUMENT, str(error))
         if name in self._live and self._live[name].instance != request.instance:
@@ -79,10 +79,10 @@ async def serve(
     graph: Graph, keys: Keys | None, listen: str, health: str | None, stop: asyncio.Event
 ) -> None:
     """Serve until `stop` is set."""
-    server = transport.new_server(transport.SMALL_MESSAGE)
+    server = channels.new_server(channels.SMALL_MESSAGE)
     rpc.add_CoordinatorServicer_to_server(AddressBook(graph, keys), server)
     add_health(server)
-    address = transport.bind(server, listen, keys)
-    async with transport.serving(server), health_port(health):
+    address = channels.bind(server, listen, keys)
+    async with channels.serving(server), health_port(health):
         log.info("coordinating %d agents at %s", len(graph.agents), address)
         await stop.wait()

@@ -5,10 +5,10 @@ The names below are the public interface. Other modules may change between relea
 
 from barymesh.api import barycenter, simulate, transport, transport_costs
 from barymesh.errors import BarymeshWarning, InputError
-from barymesh.measures import Gaussian, Histogram, Measure, Sampler, Samples, VonMises
-from barymesh.results import Result
-from barymesh.store import load_result
-from barymesh.supports import Circle, Grid, Points, Support
+from barymesh.model.measures import Gaussian, Histogram, Measure, Sampler, Samples, VonMises
+from barymesh.model.supports import Circle, Grid, Points, Support
+from barymesh.results.result import Result
+from barymesh.results.store import load_result
 
 __all__ = [
     "BarymeshWarning",

@@ -9,16 +9,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from barymesh import advice, graphs, maps
 from barymesh.arrays import Array, finite_array
 from barymesh.errors import BarymeshWarning, InputError
 from barymesh.job.load import Job, load_either, load_job
-from barymesh.measures import Histogram, Measure, Sampler
-from barymesh.problem import Member, Problem, check_names, check_setting_fits
-from barymesh.results import Result, caveats
-from barymesh.settings import Batch, MethodName, Settings, positive
-from barymesh.simulator import solve
-from barymesh.supports import Grid, Support, describe
+from barymesh.model import advice, graphs
+from barymesh.model.measures import Histogram, Measure, Sampler
+from barymesh.model.problem import Member, Problem, check_names, check_setting_fits
+from barymesh.model.settings import Batch, MethodName, Settings, positive
+from barymesh.model.supports import Grid, Support, describe
+from barymesh.protocol.simulator import solve
+from barymesh.results import maps
+from barymesh.results.result import Result, caveats
 
 
 def barycenter(

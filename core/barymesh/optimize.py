@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from barymesh.arrays import Array, finite_array
 from barymesh.errors import InputError
 from barymesh.methods.steps import AcceleratedSteps
-from barymesh.settings import positive
+from barymesh.model.settings import positive
 
 __all__ = ["Solution", "Step", "apdsgd", "asgd"]
 

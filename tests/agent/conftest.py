@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 
 from barymesh.job.load import load_site
-from barymesh.problem import Problem
+from barymesh.model.problem import Problem
 from tests.faultsim import run_calmly
-from tests.processes import Mesh, small_job
+from tests.processes import Rig, small_job
 
 
 @pytest.fixture
 def make_mesh(tmp_path):
     with ExitStack() as stack:
-        yield lambda **keys: stack.enter_context(Mesh(small_job(tmp_path, **keys), tmp_path))
+        yield lambda **keys: stack.enter_context(Rig(small_job(tmp_path, **keys), tmp_path))
 
 
 @pytest.fixture
@@ -22,7 +22,7 @@ def mesh(make_mesh):
 
 @pytest.fixture
 def undisturbed():
-    """What `Mesh.ending` must give, from the same agents joined in memory."""
+    """What `Rig.ending` must give, from the same agents joined in memory."""
 
     def ending(mesh):
         problems = {}

@@ -12,24 +12,24 @@ from grpc import StatusCode
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 from prometheus_client.parser import text_string_to_metric_families
 
-from barymesh.exchange import Exchange, Position
 from barymesh.job.load import load_site
-from barymesh.problem import Problem
+from barymesh.model.problem import Problem
+from barymesh.protocol.exchange import Exchange, Position
 from barymesh_agent import frames
-from barymesh_proto.authority import Authority, issue_all
-from barymesh_proto.identity import COORDINATOR, agent_identity
+from barymesh_proto.network.authority import Authority, issue_all
+from barymesh_proto.network.identity import COORDINATOR, agent_identity
 from barymesh_proto.v1 import agent_pb2 as pb
 from barymesh_proto.v1 import coordinator_pb2
 from barymesh_proto.v1.agent_pb2_grpc import AgentStub
 from barymesh_proto.v1.coordinator_pb2_grpc import CoordinatorStub
-from tests.processes import LOCAL, Mesh, barymesh, free_address, small_job, until
+from tests.processes import LOCAL, Rig, barymesh, free_address, small_job, until
 
 
 @pytest.fixture(scope="module")
 def waiting(tmp_path_factory):
     """On the path a - b - c - d, only c runs. It has met b once, so its job is under way."""
     folder = tmp_path_factory.mktemp("mesh")
-    with Mesh(small_job(folder, "abcd"), folder) as mesh:
+    with Rig(small_job(folder, "abcd"), folder) as mesh:
         mesh.health = free_address()
         mesh.coordinator()
         for name in "abd":

@@ -13,8 +13,8 @@ from pathlib import Path
 import pytest
 
 from barymesh import load_result
-from barymesh_cli.deploy.dashboard import dashboard
 from barymesh_cli.main import run
+from barymesh_deploy.dashboard import dashboard
 from tests.deploy.awkward import NAMES, awkward_job, simulated
 from tests.known import ROOT, l1
 from tests.processes import barymesh, free_address, until

@@ -9,8 +9,8 @@ from PIL import Image
 import barymesh
 from barymesh import Circle, Grid, Points
 from barymesh.job.load import load_job
+from barymesh.results.plots.frame import ticks
 from barymesh_cli import outputs
-from barymesh_cli.figures.frame import ticks
 from tests.commandline import call, cells, quietly, refusal
 from tests.known import case
 

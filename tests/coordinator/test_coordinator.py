@@ -7,7 +7,7 @@ import pytest
 from barymesh_coordinator.graph import graph_text, load_graph
 from barymesh_proto.errors import SetupError
 from tests.known import case
-from tests.processes import Mesh
+from tests.processes import Rig
 
 # Writes down every byte of every request, before it is parsed.
 RECORD = """
@@ -29,7 +29,7 @@ grpc.unary_unary_rpc_method_handler = recording(grpc.unary_unary_rpc_method_hand
 def test_all_that_it_hears_in_a_job_is_one_address_from_each_agent(tmp_path):
     from barymesh_proto.v1.coordinator_pb2 import JoinRequest
 
-    with Mesh(case("temperatures") / "job.yaml", tmp_path) as mesh:
+    with Rig(case("temperatures") / "job.yaml", tmp_path) as mesh:
         mesh.coordinator(fault=RECORD.format(path=str(tmp_path / "heard")))
         for name in mesh.job.names:
             mesh.agent(name)

@@ -8,10 +8,11 @@ import ot
 import pytest
 
 import barymesh
-from barymesh import BarymeshWarning, Gaussian, Grid, Histogram, InputError, engine, survey
-from barymesh.checks import Check, History
+from barymesh import BarymeshWarning, Gaussian, Grid, Histogram, InputError
 from barymesh.methods import sinkhorn
-from barymesh.wiring import Wiring
+from barymesh.protocol import engine, survey
+from barymesh.protocol.stopping import Check, History
+from barymesh.protocol.wiring import Wiring
 from tests.known import ROUNDS, case, centralised, expected, l1, worst_error
 
 

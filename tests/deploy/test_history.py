@@ -1,6 +1,6 @@
 from itertools import pairwise
 
-from barymesh.checks import Check, History
+from barymesh.protocol.stopping import Check, History
 from barymesh_agent.metrics import spread
 
 

@@ -11,10 +11,10 @@ import pytest
 import yaml
 
 from barymesh.job.load import load_job, load_site
-from barymesh_cli.deploy import compose, image, layout, monitoring
-from barymesh_cli.deploy.folder import yaml_text
 from barymesh_cli.main import run
-from barymesh_proto.identity import agent_identity, load_keys
+from barymesh_deploy import compose, conventions, image, monitoring
+from barymesh_deploy.rendering import yaml_text
+from barymesh_proto.network.identity import agent_identity, load_keys
 from tests.deploy.awkward import FILES, NAMES, awkward_job
 from tests.known import ROOT, case
 
@@ -54,15 +54,15 @@ def test_the_examples_manifests_are_what_deploy_writes(tmp_path):
 def test_the_dockerfile_agrees_with_the_renderers():
     text = (ROOT / "Dockerfile").read_text()
     assert f"BASE_IMAGE={image.BASE}\n" in text
-    assert f"USER {layout.USER}:{layout.USER}\n" in text
+    assert f"USER {conventions.USER}:{conventions.USER}\n" in text
 
 
 def test_service_names_are_distinct_labels_that_no_other_service_has():
     names = [*NAMES, "prometheus", "s", "0", "agent-0", "a.b", "a_b", "a-b", "a--b", "A", "agent"]
     names += ["x" * 62 + "1", "x" * 62 + "2", "agent-" + "x" * 24, "x" * 24, "x" * 23 + "-y"]
-    services = layout.service_names(names)
+    services = conventions.service_names(names)
     names.append(services["a.b"])
-    services = layout.service_names(names)
+    services = conventions.service_names(names)
     assert len(set(services.values())) == len(names)
     for service in services.values():
         assert re.fullmatch(r"agent-[a-z0-9-]*[a-z0-9]", service)
@@ -155,7 +155,7 @@ def test_large_or_absent_data_comes_from_a_claim(tmp_path, capsys):
     assert deploy("kubernetes", job, tmp_path / "out") == 0
     notes, maps = capsys.readouterr().err, objects(tmp_path / "out", "ConfigMap")
     sets = objects(tmp_path / "out", "StatefulSet")
-    for file, service in zip(FILES, layout.service_names(NAMES).values(), strict=True):
+    for file, service in zip(FILES, conventions.service_names(NAMES).values(), strict=True):
         name, small = f"barymesh-{service}", file == FILES[2]
         path = yaml.safe_load(maps[name]["data"]["site.yaml"])["agent"]["measure"]["path"]
         assert (path in maps[name]["binaryData"]) if small else (path == f"/data/{file}")
@@ -187,7 +187,7 @@ def test_network_policies_allow_the_graph_and_little_else(tmp_path):
             for rule in policy[direction]
         )
 
-    a, b, c = agents = layout.service_names(NAMES).values()
+    a, b, c = agents = conventions.service_names(NAMES).values()
     wanted = {(a, b, 7400), (b, a, 7400), (b, c, 7400), (c, b, 7400)}
     wanted |= {("operator", "coordinator", 7400), ("grafana", "prometheus", 9090)}
     for agent in agents:

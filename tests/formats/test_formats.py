@@ -7,9 +7,9 @@ import pytest
 
 from barymesh import load_result
 from barymesh.job.load import load_job
-from barymesh.simulator import solve
+from barymesh.protocol.simulator import solve
 from tests.known import l1
-from tests.processes import Mesh
+from tests.processes import Rig
 
 SPECIMENS = [job.parent for job in sorted(Path(__file__).parent.glob("*/*/job.yaml"))]
 each_specimen = pytest.mark.parametrize("folder", SPECIMENS, ids=lambda p: "-".join(p.parts[-2:]))
@@ -31,7 +31,7 @@ def test_a_job_still_gives_its_stored_result(folder):
 
 @each_specimen
 def test_real_agents_resume_from_stored_site_files_and_checkpoints(folder, tmp_path):
-    with Mesh(folder / "job.yaml", tmp_path) as mesh:
+    with Rig(folder / "job.yaml", tmp_path) as mesh:
         shutil.copytree(folder, tmp_path, dirs_exist_ok=True)
         mesh.start()
         mesh.ending()

@@ -8,7 +8,7 @@ from barymesh_agent.agent import run_agent
 from barymesh_agent.options import Options, PeerLostError
 from barymesh_cli import console, flags, services
 from barymesh_cli.exits import CommandError, Exit
-from barymesh_proto.identity import agent_identity
+from barymesh_proto.network.identity import agent_identity
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

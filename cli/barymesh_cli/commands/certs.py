@@ -6,7 +6,7 @@ from pathlib import Path
 from barymesh.job.load import load_job
 from barymesh_cli import flags
 from barymesh_cli.exits import Exit
-from barymesh_proto.authority import issue_all
+from barymesh_proto.network.authority import issue_all
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -5,12 +5,12 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
-from barymesh import advice, needs
-from barymesh.job import schema
+from barymesh.job import needs, schema
 from barymesh.job.load import Job, load_either
-from barymesh.problem import Member
-from barymesh.settings import Settings
-from barymesh.supports import Circle, Grid, Support
+from barymesh.model import advice
+from barymesh.model.problem import Member
+from barymesh.model.settings import Settings
+from barymesh.model.supports import Circle, Grid, Support
 from barymesh_cli.exits import Exit
 
 _EXACT_DIAMETER = 1_000_000

@@ -7,7 +7,7 @@ from barymesh_cli import console, flags, services
 from barymesh_cli.exits import Exit
 from barymesh_coordinator.graph import load_graph
 from barymesh_coordinator.service import serve
-from barymesh_proto.identity import COORDINATOR
+from barymesh_proto.network.identity import COORDINATOR
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

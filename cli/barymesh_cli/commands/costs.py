@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 
 from barymesh.api import transport_costs
-from barymesh.store import load_result
+from barymesh.results.store import load_result
 from barymesh_cli import answering
 from barymesh_cli.exits import Exit
 

@@ -7,12 +7,12 @@ from pathlib import Path
 
 from barymesh.job.load import Job, load_job
 from barymesh_cli import console
-from barymesh_cli.deploy import image, layout
-from barymesh_cli.deploy.compose import write_compose
-from barymesh_cli.deploy.kubernetes import Cluster, write_kubernetes
-from barymesh_cli.deploy.sites import Addresses, is_loopback, write_sites
 from barymesh_cli.exits import CommandError, Exit
-from barymesh_proto.transport import split_address
+from barymesh_deploy import conventions, image
+from barymesh_deploy.compose import write_compose
+from barymesh_deploy.kubernetes import Cluster, write_kubernetes
+from barymesh_deploy.sites import Addresses, is_loopback, write_sites
+from barymesh_proto.network.channels import split_address
 
 _LABEL = r"[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?"
 
@@ -39,7 +39,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     sub = target("sites", "a folder for each machine")
     sub.add_argument(
         "--coordinator",
-        default=f"127.0.0.1:{layout.GRPC_PORT}",
+        default=f"127.0.0.1:{conventions.GRPC_PORT}",
         metavar="HOST:PORT",
         help="where agents call the coordinator (default %(default)s)",
     )

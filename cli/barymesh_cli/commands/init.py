@@ -4,11 +4,11 @@ import argparse
 import shlex
 from pathlib import Path
 
+from barymesh.formats import npy
+from barymesh.formats.files import signature
 from barymesh.job.load import load_job
-from barymesh.readers import npy
-from barymesh.readers.files import signature
 from barymesh_cli import answering
-from barymesh_cli.drafts import images, tables
+from barymesh_cli.drafts import for_images, for_tables
 from barymesh_cli.drafts.job import Draft
 from barymesh_cli.exits import CommandError, Exit
 from barymesh_cli.sheets import write_numbers
@@ -65,10 +65,10 @@ def _draft(arguments: argparse.Namespace, points_file: str) -> Draft:
         if getattr(arguments, key) is not None:
             raise CommandError(f"--{key.replace('_', '-')} does not suit --kind {kind}. Drop it.")
     if kind == "image":
-        return images.draft(files, arguments.invert)
+        return for_images.draft(files, arguments.invert)
     if kind == "histogram":
-        return tables.of_histograms(files, arguments.columns, options)
-    return tables.of_samples(
+        return for_tables.of_histograms(files, arguments.columns, options)
+    return for_tables.of_samples(
         files, arguments.columns, arguments.weight_column, options, points_file
     )
 

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from barymesh.results import Result, gather
-from barymesh.settings import Settings
-from barymesh.store import from_parts
+from barymesh.model.settings import Settings
+from barymesh.results.result import Result, gather
+from barymesh.results.store import from_parts
 from barymesh_cli import flags, remote, solving
 from barymesh_cli.exits import CommandError, Exit
 

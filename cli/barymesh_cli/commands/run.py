@@ -31,7 +31,7 @@ def _terminate(*_: object) -> NoReturn:
 
 def _in_containers(job: Job, arguments: argparse.Namespace) -> Exit:
     try:
-        from barymesh_cli.deploy.engine import solve
+        from barymesh_cli.containers import solve
     except ModuleNotFoundError:
         raise CommandError("--containers needs the Docker SDK. Run `pip install docker`.") from None
     settings = job.settings

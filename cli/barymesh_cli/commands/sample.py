@@ -2,7 +2,7 @@
 
 import argparse
 
-from barymesh.store import load_result
+from barymesh.results.store import load_result
 from barymesh_cli import answering, flags
 from barymesh_cli.exits import Exit
 from barymesh_cli.sheets import write_numbers

@@ -2,8 +2,8 @@
 
 import argparse
 
-from barymesh.engine import Engine
-from barymesh.simulator import solve
+from barymesh.protocol.engine import Engine
+from barymesh.protocol.simulator import solve
 from barymesh_cli import solving
 from barymesh_cli.console import ProgressBar
 from barymesh_cli.exits import Exit

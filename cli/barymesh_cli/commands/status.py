@@ -7,7 +7,7 @@ from typing import Any
 
 from barymesh_cli import console, remote
 from barymesh_cli.exits import Exit
-from barymesh_proto.transport import one_line
+from barymesh_proto.network.channels import one_line
 from barymesh_proto.v1.agent_pb2 import Status
 
 Row = dict[str, Any]

@@ -5,9 +5,9 @@ import json
 
 import numpy as np
 
-from barymesh import summaries
-from barymesh.results import caveats
-from barymesh.store import load_result
+from barymesh.results import summaries
+from barymesh.results.result import caveats
+from barymesh.results.store import load_result
 from barymesh_cli import answering, console
 from barymesh_cli.exits import Exit
 

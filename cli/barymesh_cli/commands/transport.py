@@ -8,11 +8,11 @@ import numpy as np
 
 from barymesh.api import transport
 from barymesh.arrays import Array
-from barymesh.readers.cells import name_key, to_number
-from barymesh.readers.files import listing
-from barymesh.readers.tables import Table, read_table
-from barymesh.results import Result
-from barymesh.store import load_result
+from barymesh.formats.files import listing
+from barymesh.formats.tables.cells import name_key, to_number
+from barymesh.formats.tables.reading import Table, read_table
+from barymesh.results.result import Result
+from barymesh.results.store import load_result
 from barymesh_cli import answering, console
 from barymesh_cli.exits import CommandError, Exit
 from barymesh_cli.sheets import write_rows

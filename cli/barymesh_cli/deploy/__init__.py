@@ -1,1 +1,1 @@
-"""Turning a job into containers, manifests or site folders. docs/deploy.md is the manual."""
+"""Entry points that run inside deployed containers. Rendered files name these modules."""

@@ -10,10 +10,10 @@ import signal
 import sys
 from pathlib import Path
 
-from barymesh_cli.deploy.layout import CONFIG
 from barymesh_cli.exits import Exit
 from barymesh_cli.main import main
-from barymesh_proto.identity import FILES
+from barymesh_deploy.conventions import CONFIG
+from barymesh_proto.network.identity import FILES
 
 _KEYS, _RESULTS = Path("/tmp/keys"), Path("results")
 _YEAR = 365 * 86_400

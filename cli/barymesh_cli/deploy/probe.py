@@ -4,7 +4,7 @@ import sys
 
 import grpc
 
-from barymesh_cli.deploy.layout import HEALTH_PORT
+from barymesh_deploy.conventions import HEALTH_PORT
 
 # The reply `status: SERVING`. Loading protobuf to read it would double the cost of each check.
 _SERVING = b"\x08\x01"

@@ -6,26 +6,26 @@ import sys
 from pathlib import Path
 
 from barymesh_cli import console
-from barymesh_cli.deploy import layout
 from barymesh_cli.exits import Exit
 from barymesh_coordinator.graph import load_graph
-from barymesh_proto import identity
-from barymesh_proto.authority import Authority
+from barymesh_deploy import conventions
 from barymesh_proto.errors import SetupError
+from barymesh_proto.network import identity
+from barymesh_proto.network.authority import Authority
 
 
 def stage(rendered: Path, data: Path, volumes: Path, authority_folder: Path) -> None:
     for volume in volumes.iterdir():
         _mirror([rendered / volume.name, data / volume.name], volume)
-    agents = load_graph(rendered / "coordinator" / layout.GRAPH_FILE).agents
+    agents = load_graph(rendered / "coordinator" / conventions.GRAPH_FILE).agents
     parties = {"coordinator": identity.COORDINATOR, "operator": identity.OPERATOR}
-    parties |= {s: identity.agent_identity(n) for n, s in layout.service_names(agents).items()}
+    parties |= {s: identity.agent_identity(n) for n, s in conventions.service_names(agents).items()}
     authority = Authority(authority_folder)
     for service, name in parties.items():
         # Every `up` runs this again, perhaps beside running agents, so good keys are kept.
         if not authority.vouches_for(volumes / service, name):
             authority.issue(volumes / service, name, days=365)
-        os.chown(volumes / service / identity.KEY_FILE, layout.USER, layout.USER)
+        os.chown(volumes / service / identity.KEY_FILE, conventions.USER, conventions.USER)
 
 
 def _mirror(sources: list[Path], volume: Path) -> None:

@@ -10,8 +10,8 @@ import numpy as np
 
 from barymesh.errors import BarymeshWarning, InputError
 from barymesh.job import schema
-from barymesh.measures import Gaussian, Histogram, Measure, Sampler, Samples, VonMises
-from barymesh.supports import Circle, Grid, Points, Support
+from barymesh.model.measures import Gaussian, Histogram, Measure, Sampler, Samples, VonMises
+from barymesh.model.supports import Circle, Grid, Points, Support
 
 
 def locate(folder: Path, written: str) -> Path:
@@ -38,7 +38,7 @@ def build_support(shared: schema.SharedSpec, folder: Path) -> Support:
         case schema.CircleSpec():
             return Circle(spec.points, cost=shared.cost)
         case schema.PointsSpec():
-            from barymesh.readers.grids import read_array
+            from barymesh.formats.tables.matrices import read_array
 
             points = matrix = None
             options = table_options(spec)
@@ -74,19 +74,19 @@ def _from_file(spec: schema.FileSpec, support: Support, path: Path) -> Measure:
     contents: tuple[Any, ...]
     match spec:
         case schema.ImageSpec():
-            from barymesh.readers.images import read_image
+            from barymesh.formats.images.intensities import read_image
 
             image = read_image(path, invert=spec.invert)
             _check_voxels(path, image.spacing, support)
             contents = (image.masses,)
         case schema.HistogramSpec():
-            from barymesh.readers.grids import read_array
+            from barymesh.formats.tables.matrices import read_array
 
             contents = (read_array(path, column=spec.column, **table_options(spec)),)
             if contents[0].ndim == 2 and len(contents[0]) == support.size:
                 hint = " Name the column of masses with `column`."
         case schema.SamplesSpec():
-            from barymesh.readers.tables import read_samples
+            from barymesh.formats.tables.reading import read_samples
 
             kind = Samples
             contents = read_samples(

@@ -12,15 +12,22 @@ from typing import Any, TypeVar
 import msgspec
 import yaml
 
-from barymesh import advice, graphs
 from barymesh.errors import InputError
 from barymesh.job import schema
 from barymesh.job.build import build_measure, build_support, locate
 from barymesh.job.syntax import read_tree
 from barymesh.job.typed import convert
-from barymesh.problem import Edge, Member, Problem, check_name, check_names, check_setting_fits
-from barymesh.settings import Settings
-from barymesh.supports import Support
+from barymesh.model import advice, graphs
+from barymesh.model.problem import (
+    Edge,
+    Member,
+    Problem,
+    check_name,
+    check_names,
+    check_setting_fits,
+)
+from barymesh.model.settings import Settings
+from barymesh.model.supports import Support
 
 S = TypeVar("S", bound=schema.SharedSpec)
 

@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-from barymesh.problem import NAME_PATTERN
-from barymesh.settings import MethodName
+from barymesh.model.problem import NAME_PATTERN
+from barymesh.model.settings import MethodName
 
 VERSION = 1
 

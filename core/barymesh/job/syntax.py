@@ -11,8 +11,8 @@ from typing import Any
 import yaml
 
 from barymesh.errors import InputError
+from barymesh.formats.text import read_text
 from barymesh.limits import MAX_JOB_BYTES, MAX_JOB_DEPTH, MAX_JOB_VALUES
-from barymesh.readers.text import read_text
 
 Tree = str | list["Tree"] | dict[str, "Tree"]
 

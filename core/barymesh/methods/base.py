@@ -3,7 +3,7 @@
 from typing import Protocol
 
 from barymesh.arrays import Array, Floats, State
-from barymesh.checks import Check
+from barymesh.protocol.stopping import Check
 
 
 class Method(Protocol):

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from barymesh.arrays import Array, Floats, State, along_axis
-from barymesh.supports import Circle, Grid, Support
+from barymesh.model.supports import Circle, Grid, Support
 
 _RATIO = 4
 """Between the widths of two levels, and between the first and the kernel's standard deviation."""

@@ -13,11 +13,11 @@ from dataclasses import astuple, dataclass
 import numpy as np
 
 from barymesh.arrays import Array, Floats, State, floored_exp
-from barymesh.kernels.cloud import MAX_CACHED, log_plan
-from barymesh.oracles import own_kernel
-from barymesh.supports import Support, is_separable
-from barymesh.survey import Network
-from barymesh.wiring import Wiring
+from barymesh.model.supports import Support, is_separable
+from barymesh.numerics.kernels.cloud import MAX_CACHED, log_plan
+from barymesh.numerics.oracles import own_kernel
+from barymesh.protocol.survey import Network
+from barymesh.protocol.wiring import Wiring
 
 _LEAST_CYCLE = 4
 """Rounds that the flows get to follow a step, however shallow the tree."""

@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from barymesh.arrays import Array, Floats, State, nest, unnest
-from barymesh.checks import Check
 from barymesh.errors import InputError
 from barymesh.methods.steps import AcceleratedSteps
-from barymesh.oracles import ExactOracle, SampledOracle
-from barymesh.settings import Settings
-from barymesh.survey import Network
-from barymesh.wiring import Wiring
+from barymesh.model.settings import Settings
+from barymesh.numerics.oracles import ExactOracle, SampledOracle
+from barymesh.protocol.stopping import Check
+from barymesh.protocol.survey import Network
+from barymesh.protocol.wiring import Wiring
 
 
 def _lambda_max(settings: Settings, network: Network) -> float:

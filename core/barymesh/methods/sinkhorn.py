@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from barymesh.arrays import Array, Floats, State, floored_exp, nest, row_chunks, unnest
-from barymesh.checks import Check
 from barymesh.errors import InputError
 from barymesh.methods.bumps import Bumps, Gains
 from barymesh.methods.debias import Debiasing
 from barymesh.methods.portable import rough_exp, row_sums
-from barymesh.oracles import ExactOracle
-from barymesh.survey import Network
-from barymesh.wiring import Wiring
+from barymesh.numerics.oracles import ExactOracle
+from barymesh.protocol.stopping import Check
+from barymesh.protocol.survey import Network
+from barymesh.protocol.wiring import Wiring
 
 
 class _Momentum(NamedTuple):

@@ -2,8 +2,8 @@ import json
 
 import pytest
 
-from barymesh_cli.deploy.dashboard import dashboard
-from barymesh_cli.deploy.monitoring import prometheus_files
+from barymesh_deploy.dashboard import dashboard
+from barymesh_deploy.monitoring import prometheus_files
 from tests.deploy.awkward import NAMES
 from tests.deploy.containers.tools import sh
 from tests.known import ROOT

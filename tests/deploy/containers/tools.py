@@ -11,7 +11,7 @@ from contextlib import suppress
 from importlib.resources import files
 from pathlib import Path
 
-from barymesh_cli.deploy.image import default_name
+from barymesh_deploy.image import default_name
 
 BIN = Path(sys.executable).parent
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "barymesh"

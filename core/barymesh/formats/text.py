@@ -1,0 +1,99 @@
+"""The one place that turns bytes into text."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TextIO
+
+from barymesh.errors import InputError
+from barymesh.formats.files import check_file, reading, warn
+
+# UTF-32 comes first because its little-endian mark starts with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
+
+
+def read_text(path: Path, *, encoding: str | None = None, max_bytes: int | None = None) -> str:
+    """The file's text, without a byte-order mark and with "\\n" ending its lines."""
+    with open_text(path, encoding=encoding, max_bytes=max_bytes) as stream:
+        return stream.read().lstrip("\ufeff")
+
+
+@contextmanager
+def open_text(
+    path: Path, *, encoding: str | None = None, max_bytes: int | None = None
+) -> Iterator[TextIO]:
+    """Like `read_text`, for files too large to hold twice. A mark outranks `encoding`."""
+    check_file(path, max_bytes)
+    with reading(path, "text"):
+        codec = _codec(path, encoding)
+        try:
+            with path.open(encoding=codec) as stream:
+                yield stream
+        except UnicodeError:
+            raise InputError(
+                f"{path.name} is not valid {codec.removesuffix('-sig')} text. "
+                "Save it as UTF-8, or set encoding to the one that it has."
+            ) from None
+
+
+def _codec(path: Path, encoding: str | None) -> str:
+    with path.open("rb") as stream:
+        start = stream.read(4096)
+    codec = next((name for mark, name in _MARKS if start.startswith(mark)), None)
+    if encoding is not None:
+        try:
+            "a".encode(encoding)
+        except (LookupError, ValueError):
+            raise InputError(
+                f'{path.name} cannot be read with the unknown encoding "{encoding}". '
+                "Set encoding to a name such as utf-8, cp1252 or shift_jis."
+            ) from None
+        # These two leave the byte order open, and the file's own bytes settle it.
+        if codecs.lookup(encoding).name not in ("utf-16", "utf-32"):
+            codec = codec or encoding
+    codec = codec or _wide_codec(start)
+    if _CONTROL.search(start.decode(codec or "latin-1", errors="replace")):
+        raise InputError(f"{path.name} holds binary data, not text. Save it as UTF-8 text.")
+    if codec is not None:
+        return codec
+    if _decodes(path, "utf-8"):
+        return "utf-8"
+    # Code pages agree on digits and separators, so a wrong guess can only garble names.
+    warn(
+        f"{path.name} is not UTF-8, so it is read as Western European text (cp1252). "
+        "If names come out wrong, save it as UTF-8 or, for a table, set encoding."
+    )
+    return "cp1252" if _decodes(path, "cp1252") else "latin-1"
+
+
+def _wide_codec(start: bytes) -> str | None:
+    """Recognise UTF-16 and UTF-32 without a mark, by where the zero bytes of ASCII fall."""
+    zeros = [start[offset::4].count(0) for offset in range(4)]
+    units = len(start) // 4
+    if units and zeros[3] == units and zeros[2] > units / 2 > zeros[0]:
+        return "utf-32-le"
+    if units and zeros[0] == units and zeros[1] > units / 2 > zeros[3]:
+        return "utf-32-be"
+    even, odd = zeros[0] + zeros[2], zeros[1] + zeros[3]
+    if max(even, odd) > max(4 * min(even, odd), len(start) / 16):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _decodes(path: Path, codec: str) -> bool:
+    try:
+        with path.open(encoding=codec, newline="") as stream:
+            while stream.read(1 << 20):
+                pass
+    except UnicodeDecodeError:
+        return False
+    return True

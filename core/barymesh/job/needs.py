@@ -1,0 +1,60 @@
+"""The memory and traffic that a job will need. Memory is an estimate, counted in vectors."""
+
+import numpy as np
+
+from barymesh.model.measures import Gaussian, Histogram, Measure, Sampler, Samples
+from barymesh.model.settings import Settings
+from barymesh.model.supports import Support, cost_matrix_of, is_separable
+from barymesh.numerics.kernels.cloud import MAX_CACHED
+from barymesh.numerics.oracles import _CONDENSE_ABOVE
+from barymesh.protocol import stopping
+from barymesh.protocol.engine import vector_layout
+
+_AGENT_PROCESS, _SIMULATOR_PROCESS = 80_000_000, 60_000_000
+
+
+def message_bytes(support: Support, settings: Settings) -> int:
+    """What an agent sends to one neighbour in a round, without gRPC's framing."""
+    width, wire = vector_layout(support.size, settings)
+    return width * wire.itemsize + 8 * len(stopping.Note)
+
+
+def measure_bytes(support: Support, settings: Settings, measure: Measure) -> int:
+    """The data, and the kernel that is kept for it."""
+    if is_separable(support) and isinstance(measure, Histogram):
+        return 3 * measure.masses.nbytes
+    if is_separable(support) and isinstance(measure, Gaussian) and support.dimension > 1:
+        nodes = [axis.points for axis in measure._lattice(support, settings.gamma)[0]]
+        return 8 * 8 * int(np.prod(nodes, dtype=float))
+    if isinstance(measure, Sampler):
+        atoms = measure.pool or max(4096, (1 << 24) // support.size)
+    elif isinstance(measure, Samples | Histogram):
+        atoms = int(np.count_nonzero(measure.masses))
+    else:
+        atoms = len(measure._atoms(support, settings.gamma, np.random.default_rng(0)).masses)
+    data = 3 * 8 * atoms * (support.dimension + 1)
+    if settings.method != "sinkhorn" and settings.batch != "exact":
+        return data
+    if support.dimension == 1 and atoms > _CONDENSE_ABOVE:
+        atoms = min(atoms, 20 * support.size)
+    return data + 8 * (atoms * support.size if atoms * support.size <= MAX_CACHED else 0)
+
+
+def agent_bytes(support: Support, settings: Settings, degree: int) -> int:
+    """One real agent, without its data. It also keeps messages that it may have to send again."""
+    messages = (8 + 6 * degree) * message_bytes(support, settings)
+    return _AGENT_PROCESS + _arrays(support, settings, 1, degree) + messages
+
+
+def simulator_bytes(support: Support, settings: Settings, agents: int, edges: int) -> int:
+    """All agents in one process, without their data."""
+    return _SIMULATOR_PROCESS + _arrays(support, settings, agents, edges)
+
+
+def _arrays(support: Support, settings: Settings, agents: int, edges: int) -> int:
+    vectors = 12 + (14 if settings.debias else 9) * agents + 1.5 * edges
+    matrix = cost_matrix_of(support)
+    squares = 0 if matrix is None else matrix.size
+    if settings.debias and not is_separable(support) and support.size**2 <= MAX_CACHED:
+        squares += 2 * support.size**2
+    return int(8 * (vectors * support.size + squares))

@@ -1,0 +1,1 @@
+"""What a job is: supports, measures, settings and graphs."""

@@ -1,0 +1,243 @@
+"""What a site holds. A measure can be drawn from, and can stand as a finite set of atoms."""
+
+from __future__ import annotations  # Naming np.random would import it, in every agent.
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from barymesh.arrays import Array, Indices, finite_array
+from barymesh.errors import InputError
+from barymesh.model.supports import Axis, Circle, Support, as_points, checksum, cost_matrix_of
+from barymesh.numerics import quadrature
+
+
+@dataclass(frozen=True)
+class Atoms:
+    """Masses (N,) that sum to 1, at sources (N, d) in the form that `Support.costs` takes."""
+
+    sources: Array
+    masses: Array
+    random: bool = False
+    """Whether they are a pool of independent draws, and so carry a sampling error."""
+
+
+class Measure(ABC):
+    """A probability measure. The methods are for barymesh's own use."""
+
+    @abstractmethod
+    def _draw(self, support: Support, rng: np.random.Generator, count: int) -> Array:
+        """Independent draws (count, d)."""
+
+    @abstractmethod
+    def _atoms(self, support: Support, gamma: float, rng: np.random.Generator) -> Atoms:
+        """The measure itself if it is finite, or else a fixed stand-in for it."""
+
+    @abstractmethod
+    def _fingerprint(self) -> str:
+        """Changes when the data does. It never leaves the site."""
+
+    def _check(self, support: Support) -> None:
+        """Raise `InputError` unless the measure can be carried to this support."""
+        if cost_matrix_of(support) is not None:
+            raise InputError("a cost matrix gives costs from its own points only. Use a histogram.")
+        dimension = self._draw(support, np.random.default_rng(0), 2).shape[1]
+        if dimension != support.dimension:
+            raise InputError(
+                f"the measure has {dimension} coordinates and the support {support.dimension}. "
+                "Make them agree; for a table, choose with `columns`."
+            )
+
+    def _pool(self, support: Support, rng: np.random.Generator, size: int | None) -> Atoms:
+        if size is None:
+            # Draws on a line are condensed to a few atoms, so many of them cost little.
+            size = 1 << 22 if support.dimension == 1 else max(4096, (1 << 24) // support.size)
+        return Atoms(self._draw(support, rng, size), np.full(size, 1 / size), random=True)
+
+
+class Gaussian(Measure):
+    """A normal law with independent coordinates. A single number serves every axis."""
+
+    def __init__(self, mean: ArrayLike, std: ArrayLike) -> None:
+        self.mean = finite_array(mean, "mean").ravel()
+        self.std = finite_array(std, "std").ravel()
+        if (self.std <= 0).any():
+            raise InputError("std must be above 0. For a point mass, use one sample.")
+
+    def _check(self, support: Support) -> None:
+        for name, values in (("mean", self.mean), ("std", self.std)):
+            if len(values) not in (1, support.dimension):
+                raise InputError(
+                    f"{name} has {len(values)} values. Give one number, or one for each of the "
+                    f"support's {support.dimension} coordinates."
+                )
+        super()._check(support)
+
+    def _draw(self, support: Support, rng: np.random.Generator, count: int) -> Array:
+        return self.mean + self.std * rng.standard_normal((count, support.dimension))
+
+    def _lattice(self, support: Support, gamma: float) -> tuple[list[Axis], list[Array]]:
+        """Quadrature nodes and masses along each coordinate."""
+        means, stds = (np.broadcast_to(x, support.dimension) for x in (self.mean, self.std))
+        axes = [
+            quadrature.nodes(mean, quadrature.REACH * std, quadrature.spacing(support, gamma, std))
+            for mean, std in zip(means, stds, strict=True)
+        ]
+        bells = [
+            np.exp(-0.5 * (np.linspace(-1, 1, a.points) * quadrature.REACH) ** 2) for a in axes
+        ]
+        return axes, [bell / bell.sum() for bell in bells]
+
+    def _atoms(self, support: Support, gamma: float, rng: np.random.Generator) -> Atoms:
+        axes, masses = self._lattice(support, gamma)
+        if len(axes) > 1 and math.prod(axis.points for axis in axes) > quadrature.MAX_NODES:
+            return self._pool(support, rng, None)
+        sources = np.stack(np.meshgrid(*(axis.values for axis in axes), indexing="ij"), axis=-1)
+        return Atoms(sources.reshape(-1, len(axes)), quadrature.product(masses).ravel())
+
+    def _fingerprint(self) -> str:
+        return f"gaussian {checksum(self.mean, self.std)}"
+
+
+class VonMises(Measure):
+    """The law on a circle with density proportional to exp(κ cos(angle − mean))."""
+
+    def __init__(self, mean: float, kappa: float) -> None:
+        self.mean = float(finite_array(mean, "mean"))
+        self.kappa = float(finite_array(kappa, "kappa"))
+        if self.kappa < 0:
+            raise InputError(f"kappa is {kappa}. Use 0 for the uniform law, or more.")
+
+    def _check(self, support: Support) -> None:
+        if not isinstance(support, Circle):
+            raise InputError("a von Mises law lives on a circle. Use a circle as the support.")
+
+    def _draw(self, support: Support, rng: np.random.Generator, count: int) -> Array:
+        return rng.vonmises(self.mean, self.kappa, (count, 1))
+
+    def _atoms(self, support: Support, gamma: float, rng: np.random.Generator) -> Atoms:
+        std = 1 / math.sqrt(max(self.kappa, 1.0))
+        radius = min(math.pi, 1.5 * quadrature.REACH * std)
+        # On a whole turn the last node is the first again.
+        angles = quadrature.nodes(0, radius, quadrature.spacing(support, gamma, std)).values[:-1]
+        masses = np.exp(-2 * self.kappa * np.sin(angles / 2) ** 2)
+        return Atoms(self.mean + angles[:, None], masses / masses.sum())
+
+    def _fingerprint(self) -> str:
+        return f"von mises {self.mean!r} {self.kappa!r}"
+
+
+class _Finite(Measure):
+    masses: Array
+
+    @cached_property
+    def _cumulative(self) -> Array:
+        total = np.cumsum(self.masses)
+        return total / float(total[-1])
+
+    def _pick(self, rng: np.random.Generator, count: int) -> Indices:
+        return self._cumulative.searchsorted(rng.random(count), side="right")
+
+
+class Histogram(_Finite):
+    """Masses on the support's own points, such as an image. They are scaled to sum to 1."""
+
+    def __init__(self, masses: ArrayLike) -> None:
+        self.masses = _normalised(masses, "masses")
+
+    def _check(self, support: Support) -> None:
+        flat = self.masses.shape == (support.size,)
+        if not flat and self.masses.squeeze().shape != tuple(n for n in support.shape if n > 1):
+            raise InputError(
+                f"the masses have shape {self.masses.shape} and the support {support.shape}. "
+                "Give one mass for each point of the support."
+            )
+
+    def _draw(self, support: Support, rng: np.random.Generator, count: int) -> Array:
+        return support._sources(self._pick(rng, count))
+
+    def _atoms(self, support: Support, gamma: float, rng: np.random.Generator) -> Atoms:
+        held = np.flatnonzero(self.masses)
+        return Atoms(support._sources(held), self.masses.ravel()[held])
+
+    def _fingerprint(self) -> str:
+        return f"histogram {checksum(self.masses)}"
+
+
+class Samples(_Finite):
+    """Observations (N, d) or (N,), used where they lie, with optional weights (N,)."""
+
+    def __init__(self, points: ArrayLike, weights: ArrayLike | None = None) -> None:
+        self.points = as_points(points, "the samples")
+        count = len(self.points)
+        self.masses = _normalised(np.ones(count) if weights is None else weights, "sample weights")
+        if self.masses.shape != (count,):
+            raise InputError(
+                f"the sample weights have shape {self.masses.shape}. Give {count}, one a sample."
+            )
+
+    def _draw(self, support: Support, rng: np.random.Generator, count: int) -> Array:
+        return self.points[self._pick(rng, count)]
+
+    def _atoms(self, support: Support, gamma: float, rng: np.random.Generator) -> Atoms:
+        return Atoms(self.points, self.masses)
+
+    def _fingerprint(self) -> str:
+        return f"samples {checksum(self.points, self.masses)}"
+
+
+class Sampler(Measure):
+    """A measure known only by its draws.
+
+    `source` is a frozen scipy.stats distribution, or a function `(rng, count)` that returns
+    `count` draws made with the NumPy generator `rng`. Methods that need exact gradients work on
+    one fixed pool of `pool` draws, and report the sampling error.
+    """
+
+    def __init__(
+        self,
+        source: Callable[[np.random.Generator, int], ArrayLike] | Any,
+        *,
+        pool: int | None = None,
+    ) -> None:
+        if not (hasattr(source, "rvs") or callable(source)):
+            raise InputError("a sampler needs a function (rng, count) or a scipy.stats law.")
+        if pool is not None and pool < 16:
+            raise InputError(f"pool is {pool}. Use at least 16 draws.")
+        self.source = source
+        self.pool = pool
+
+    def _draw(self, support: Support, rng: np.random.Generator, count: int) -> Array:
+        draws: ArrayLike
+        if hasattr(self.source, "rvs"):
+            # SciPy drops the leading axis of a single multivariate draw.
+            draws = np.reshape(self.source.rvs(size=count, random_state=rng), (count, -1))
+        else:
+            draws = self.source(rng, count)
+        points = as_points(draws, "the sampler's draws")
+        if len(points) != count:
+            raise InputError(f"the sampler gave {len(points)} draws when asked for {count}.")
+        return points
+
+    def _atoms(self, support: Support, gamma: float, rng: np.random.Generator) -> Atoms:
+        return self._pool(support, rng, self.pool)
+
+    def _fingerprint(self) -> str:
+        draws = self._draw(Circle(1), np.random.default_rng(0), 64)
+        return f"sampler {self.pool} {checksum(draws.astype(np.float32).astype(np.float64))}"
+
+
+def _normalised(values: ArrayLike, what: str) -> Array:
+    masses = finite_array(values, what)
+    if (masses < 0).any():
+        raise InputError(f"{what}: some are negative, down to {masses.min():g}. Set those to 0.")
+    if not masses.any():
+        raise InputError(f"{what}: all are zero. A measure needs some mass.")
+    masses = masses / float(masses.max())
+    return masses / float(masses.sum())

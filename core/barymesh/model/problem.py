@@ -1,0 +1,69 @@
+"""A job once it is read and checked: what the simulator and an agent start from."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from barymesh.errors import InputError
+from barymesh.limits import MAX_AGENTS
+from barymesh.model.measures import Measure
+from barymesh.model.settings import Settings
+from barymesh.model.supports import Support, cost_matrix_of
+
+Edge = tuple[str, str]
+
+NAME_PATTERN = r"[A-Za-z0-9](?:[A-Za-z0-9_.-]{0,61}[A-Za-z0-9])?"
+"""Names become file names, certificate subjects and labels."""
+
+
+@dataclass(frozen=True)
+class Member:
+    name: str
+    measure: Measure
+    weight: float = 1.0
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The whole job for the simulator. For a real agent: one member, and the edges at it."""
+
+    support: Support
+    settings: Settings
+    members: tuple[Member, ...]
+    edges: tuple[Edge, ...]
+
+
+def check_names(names: Sequence[str]) -> None:
+    if not 1 <= len(names) <= MAX_AGENTS:
+        raise InputError(f"agents: there are {len(names):,}. Give between 1 and {MAX_AGENTS:,}.")
+    seen: dict[str, int] = {}
+    for k, name in enumerate(names):
+        check_name(name, f"agents[{k}].name")
+        # Some file systems take North.npy and north.npy for one file.
+        if (first := seen.setdefault(name.lower(), k)) != k:
+            raise InputError(
+                f"agents[{k}].name: {name!r} is taken by agents[{first}]. "
+                "Give each agent a name that differs in more than letter case."
+            )
+
+
+def check_name(name: str, field: str) -> None:
+    if not isinstance(name, str) or not re.fullmatch(NAME_PATTERN, name):
+        raise InputError(
+            f"{field}: {name!r} is not a safe name. Use up to 63 letters, digits, dots, hyphens "
+            "and underscores, with a letter or digit first and last."
+        )
+
+
+def check_setting_fits(support: Support, settings: Settings) -> None:
+    matrix = cost_matrix_of(support)
+    if settings.debias and matrix is not None and not np.allclose(matrix, matrix.T):
+        raise InputError("debias: the cost matrix is not symmetric. Make it so, or drop debias.")
+    largest = float(np.abs(support.costs(support._sources([0]))).max())
+    if largest / settings.gamma > 1e14:
+        raise InputError(
+            f"gamma: {settings.gamma:g} is lost to rounding beside costs of {largest:g}. "
+            f"Raise it; {support.default_gamma():g} suits this support."
+        )

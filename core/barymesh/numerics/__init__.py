@@ -1,0 +1,1 @@
+"""Gradients: the kernels, and which of them serves which measure."""

@@ -1,0 +1,157 @@
+"""The local oracles of a group of agents: which kernel serves which measure."""
+
+from __future__ import annotations  # Naming np.random would import it, in every agent.
+
+import hashlib
+import math
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+import numpy as np
+
+from barymesh.arrays import Array, State, nest, unnest
+from barymesh.model.measures import Atoms, Gaussian, Histogram, Measure
+from barymesh.model.supports import Grid, Support, is_separable
+from barymesh.numerics import quadrature
+from barymesh.numerics.kernels.cloud import CloudOracle, log_sums
+from barymesh.numerics.kernels.sampled import softmax_sums
+from barymesh.numerics.kernels.separable import SeparableKernel, SeparableOracle
+
+_DRAWS_AT_ONCE = 1 << 16
+_CONDENSE_ABOVE = 20_000
+_FOLDS = 4
+
+
+class Oracle(Protocol):
+    def evaluate(self, potentials: Array) -> tuple[Array, Array]:
+        """For potentials u (agents, n): log gradient(u), and E log Σ exp(u − c/γ) (agents,)."""
+
+    def state(self) -> State: ...
+
+    def restore(self, state: State) -> None: ...
+
+
+def name_hash(name: str) -> int:
+    return int.from_bytes(hashlib.sha256(name.encode()).digest()[:8], "little")
+
+
+def generator(seed: int, name: str, round_number: int) -> np.random.Generator:
+    """An agent's randomness for one round. It needs no saved state, and no other agent's."""
+    return np.random.default_rng([seed, name_hash(name), round_number])
+
+
+class ExactOracle:
+    """Exact gradients for a group of agents, with a leading axis of agents."""
+
+    def __init__(
+        self,
+        names: Sequence[str],
+        measures: Sequence[Measure],
+        support: Support,
+        gamma: float,
+        seed: int,
+    ) -> None:
+        self._support, self._gamma = support, gamma
+        self._parts: list[tuple[list[int], Oracle]] = []
+        self._folds: dict[int, list[Atoms]] = {}
+        axes = support.axes if isinstance(support, Grid) and is_separable(support) else None
+        images = {}
+        for row, (name, measure) in enumerate(zip(names, measures, strict=True)):
+            if axes and isinstance(measure, Histogram):
+                images[row] = measure.masses.reshape(support.shape)
+            elif axes and isinstance(measure, Gaussian) and (len(axes) > 1 or support.size > 2000):
+                nodes, masses = measure._lattice(support, gamma)
+                lattice = SeparableOracle(quadrature.product(masses)[None], nodes, axes, gamma)
+                self._parts.append(([row], lattice))
+            else:
+                atoms = measure._atoms(support, gamma, generator(seed, name, 0))
+                self._parts.append(([row], self._cloud(self._fewer(atoms))))
+                if atoms.random:
+                    self._folds[row] = [self._fewer(_fold(atoms, k)) for k in range(_FOLDS)]
+        if axes and images:
+            stacked = SeparableOracle(np.stack(list(images.values())), axes, axes, gamma)
+            self._parts.append((list(images), stacked))
+
+    def _cloud(self, atoms: Atoms) -> CloudOracle:
+        return CloudOracle(atoms.sources, atoms.masses, self._support, self._gamma)
+
+    def _fewer(self, atoms: Atoms) -> Atoms:
+        """The same measure in fewer atoms, where very many lie on a line."""
+        many = len(atoms.masses) > _CONDENSE_ABOVE
+        if not many or self._support.dimension > 1 or callable(self._support.cost):
+            return atoms
+        held = atoms.masses > 0
+        values, masses = atoms.sources[held, 0], atoms.masses[held]
+        # The quartiles give the width of the bulk, whatever the outliers do.
+        total = np.cumsum(masses)
+        typical = values[total.searchsorted(np.linspace(0, total[-1], 1000, endpoint=False))]
+        low, high = np.sort(typical)[[250, 750]]
+        std = max(float(high - low), math.sqrt(self._gamma) / 8)
+        width = quadrature.spacing(self._support, self._gamma, std) / 2
+        values, masses = quadrature.condense(values, masses, width)
+        return Atoms(values[:, None], masses) if len(masses) < len(atoms.masses) else atoms
+
+    def evaluate(self, potentials: Array) -> tuple[Array, Array]:
+        if len(self._parts) == 1:
+            return self._parts[0][1].evaluate(potentials)
+        logs, values = np.empty_like(potentials), np.empty(len(potentials))
+        for rows, oracle in self._parts:
+            logs[rows], values[rows] = oracle.evaluate(potentials[rows])
+        return logs, values
+
+    def sampling_errors(self, potentials: Array) -> Array:
+        """The L1 standard error of each agent's gradient, from the folds of its pool; else 0."""
+        errors = np.zeros(len(potentials))
+        for row, folds in self._folds.items():
+            each = np.exp([self._cloud(f).evaluate(potentials[[row]])[0][0] for f in folds])
+            scatter = np.abs(each - each.mean(axis=0)).sum(axis=1).mean()
+            errors[row] = scatter / math.sqrt(_FOLDS - 1)
+        return errors
+
+    def state(self) -> State:
+        parts = (nest(str(k), oracle.state()) for k, (_, oracle) in enumerate(self._parts))
+        return {key: value for part in parts for key, value in part.items()}
+
+    def restore(self, state: State) -> None:
+        for k, (_, oracle) in enumerate(self._parts):
+            oracle.restore(unnest(str(k), state))
+
+
+def _fold(atoms: Atoms, k: int) -> Atoms:
+    masses = atoms.masses[k::_FOLDS]
+    return Atoms(atoms.sources[k::_FOLDS], masses / masses.sum())
+
+
+class SampledOracle:
+    """Mini-batch gradients for a group of agents, from fresh draws in every round."""
+
+    def __init__(
+        self,
+        names: Sequence[str],
+        measures: Sequence[Measure],
+        support: Support,
+        gamma: float,
+        seed: int,
+    ) -> None:
+        self._agents = list(zip(names, measures, strict=True))
+        self._support, self._gamma, self._seed = support, gamma, seed
+
+    def evaluate(self, potentials: Array, round_number: int, batch: int) -> tuple[Array, Array]:
+        """Batch means of the gradient itself (agents, n) and of the value (agents,)."""
+        gradients, values = np.zeros_like(potentials), np.zeros(len(potentials))
+        for row, (name, measure) in enumerate(self._agents):
+            rng = generator(self._seed, name, round_number)
+            for done in range(0, batch, _DRAWS_AT_ONCE):
+                draws = measure._draw(self._support, rng, min(_DRAWS_AT_ONCE, batch - done))
+                total, value = softmax_sums(self._support, self._gamma, draws, potentials[row])
+                gradients[row] += total
+                values[row] += value
+        return gradients / gradients.sum(axis=1, keepdims=True), values / batch
+
+
+def own_kernel(support: Support, gamma: float) -> Callable[[Array], Array]:
+    """v ↦ log(K exp v) for the kernel K from the support to itself, row by row."""
+    if isinstance(support, Grid) and is_separable(support):
+        return SeparableKernel(support.axes, support.axes, gamma).log_apply
+    sources = support._sources(np.arange(support.size))
+    return lambda rows: np.stack([log_sums(support, gamma, sources, row) for row in rows])

@@ -1,0 +1,1 @@
+"""How agents take turns. Nothing here does I/O."""

@@ -1,0 +1,1 @@
+"""What a run returns, and what people make of it."""

@@ -1,0 +1,1 @@
+"""Renders a job for Docker Compose, Kubernetes or separate sites."""

@@ -1,0 +1,183 @@
+"""A job as a Compose project.
+
+A first container copies each service's files into a volume of that service's own, and makes the
+keys there. So no key is in the project's folder, and files need not be readable by strangers.
+"""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from barymesh.job.load import Job
+from barymesh_coordinator.graph import graph_text
+from barymesh_deploy import conventions, image, monitoring
+from barymesh_deploy.conventions import CONFIG, GRPC_PORT, STATE
+from barymesh_deploy.rendering import Files, under, write_folder, yaml_text
+
+Service = dict[str, Any]
+
+_FILE, _FOLDER = "docker-compose.yml", "deploy/compose"
+_COORDINATOR = f"coordinator:{GRPC_PORT}"
+_CONFINED = {"cap_drop": ["ALL"], "security_opt": ["no-new-privileges:true"]}
+_AFTER_SETUP = {"depends_on": {"setup": {"condition": "service_completed_successfully"}}}
+_LASTING = {"restart": "unless-stopped", **_AFTER_SETUP}
+_HEALTH = {
+    "test": ["CMD", "python", "-m", "barymesh_cli.deploy.probe"],
+    "interval": "15s",
+    "timeout": "10s",
+    "start_period": "2m",
+}
+
+
+def write_compose(job: Job, out: Path) -> None:
+    job.check_data()
+    files = render(job, out)
+    if _has_colon(out):
+        files["results/.keep"] = ""
+    write_folder(out, files, _FILE)
+
+
+def render(job: Job, out: Path) -> Files:
+    hosts, extras = conventions.service_names(job.names), image.extras_for(job)
+    files: Files = {
+        f"coordinator/{conventions.GRAPH_FILE}": graph_text(job.identity, job.names, job.edges),
+        **under("prometheus", monitoring.prometheus_files(hosts)),
+        **under("grafana", monitoring.grafana_files("prometheus")),
+    }
+    for k, host in enumerate(hosts.values()):
+        files[f"{host}/{conventions.SITE_FILE}"] = job.site_text(k, conventions.file_name)
+    context = "."
+    if not image.is_checkout(out):
+        context = f"./{_FOLDER}/image"
+        files |= under("image", image.build_context())
+    # Never pulled: the name could be a stranger's in a public registry.
+    ours = {
+        "image": f"${{BARYMESH_IMAGE:-{image.default_name(extras)}}}",
+        "pull_policy": "never",
+        "read_only": True,
+        **_CONFINED,
+    }
+    arguments = {
+        "BASE_IMAGE": f"${{BARYMESH_BASE_IMAGE:-{image.BASE}}}",
+        "EXTRAS": ",".join(extras),
+    }
+    readers = ["coordinator", "operator", "prometheus", "grafana", *hosts.values()]
+    services = {
+        "setup": {"build": {"context": context, "args": arguments}}
+        | ours
+        | _setup(job, out, hosts, readers),
+        "coordinator": ours | _server("coordinator", conventions.coordinator_command(CONFIG)),
+        **{host: ours | _agent(host) for host in hosts.values()},
+        "results": ours | _results(out),
+        "status": ours | _status(),
+        "prometheus": _prometheus(),
+        "grafana": _grafana(),
+    }
+    volumes = ["authority", *(f"{reader}-config" for reader in readers)]
+    volumes += [f"{writer}-state" for writer in ("prometheus", *hosts.values())]
+    project = {
+        "services": services,
+        "networks": {"mesh": {"internal": True}, "dashboards": {}},
+        "volumes": {name: {} for name in volumes},
+    }
+    return {_FILE: yaml_text(project), **under(_FOLDER, files)}
+
+
+def _has_colon(out: Path) -> bool:
+    return ":" in str(out.resolve())
+
+
+def _bind(source: str, target: str, *, read_only: bool = True, create: bool = False) -> Service:
+    return {
+        "type": "bind",
+        "source": source.replace("$", "$$"),
+        "target": target,
+        "read_only": read_only,
+        "bind": {"create_host_path": create},
+    }
+
+
+def _config(reader: str) -> str:
+    return f"{reader}-config:{CONFIG}:ro"
+
+
+def _inside(task: str, capabilities: list[str]) -> Service:
+    return {
+        "entrypoint": ["python", "-m", f"barymesh_cli.deploy.{task}"],
+        "user": "0:0",
+        "cap_add": capabilities,
+    }
+
+
+def _setup(job: Job, out: Path, hosts: dict[str, str], readers: list[str]) -> Service:
+    mounts: list[Service | str] = [_bind(f"./{_FOLDER}", "/rendered"), "authority:/authority"]
+    for k, host in enumerate(hosts.values()):
+        for role, path in job.files(k).items():
+            real, home = Path(os.path.realpath(path)), out.resolve()
+            source = f"./{real.relative_to(home)}" if real.is_relative_to(home) else str(real)
+            mounts.append(_bind(source, f"/data/{host}/{conventions.file_name(role, path)}"))
+    mounts += [f"{reader}-config:/volumes/{reader}" for reader in readers]
+    return _inside("stage", ["CHOWN", "DAC_OVERRIDE"]) | {"network_mode": "none", "volumes": mounts}
+
+
+def _server(name: str, command: list[str]) -> Service:
+    return {
+        "command": command,
+        "volumes": [_config(name)],
+        "networks": ["mesh"],
+        "healthcheck": _HEALTH,
+        **_LASTING,
+    }
+
+
+def _agent(host: str) -> Service:
+    service = _server(host, [*conventions.agent_command(host, "coordinator", CONFIG), "--stay"])
+    service["volumes"].append(f"{host}-state:{STATE}")
+    return service | {"environment": {"OPENBLAS_NUM_THREADS": "${BARYMESH_THREADS:-1}"}}
+
+
+def _results(out: Path) -> Service:
+    # The engine creates a missing folder only through a syntax that cannot hold a colon.
+    results = _bind("./results", "/results", read_only=False, create=not _has_colon(out))
+    return _inside("collect", ["CHOWN", "DAC_OVERRIDE", "SETGID", "SETUID"]) | {
+        "command": [_COORDINATOR],
+        "working_dir": "/",
+        "volumes": [_config("operator"), _bind(f"./{_FILE}", "/owned"), results],
+        "tmpfs": ["/tmp"],
+        "networks": ["mesh"],
+        **_AFTER_SETUP,
+    }
+
+
+def _status() -> Service:
+    return {
+        "profiles": ["operator"],
+        "entrypoint": ["barymesh", "status", "--coordinator", _COORDINATOR, "--certs", CONFIG],
+        "volumes": [_config("operator")],
+        "networks": ["mesh"],
+    }
+
+
+def _published(name: str, default_image: str, port: int) -> Service:
+    return {
+        "image": f"${{{name.upper()}_IMAGE:-{default_image}}}",
+        "ports": [f"127.0.0.1:${{{name.upper()}_PORT:-{port}}}:{port}"],
+        **_CONFINED,
+        **_LASTING,
+    }
+
+
+def _prometheus() -> Service:
+    return _published("prometheus", monitoring.PROMETHEUS_IMAGE, monitoring.PROMETHEUS_PORT) | {
+        "command": monitoring.PROMETHEUS_COMMAND,
+        "volumes": [_config("prometheus"), "prometheus-state:/prometheus"],
+        "networks": ["mesh", "dashboards"],
+    }
+
+
+def _grafana() -> Service:
+    return _published("grafana", monitoring.GRAFANA_IMAGE, monitoring.GRAFANA_PORT) | {
+        "environment": monitoring.GRAFANA_ENVIRONMENT,
+        "volumes": [_config("grafana")],
+        "networks": ["dashboards"],
+    }

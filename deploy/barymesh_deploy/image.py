@@ -1,0 +1,60 @@
+"""The one image: its name, and what to build it from."""
+
+from importlib.metadata import version
+from importlib.util import find_spec
+from pathlib import Path
+
+from barymesh.job import schema
+from barymesh.job.load import Job
+from barymesh_deploy.rendering import Files
+
+BASE = "python:3.11-slim-bookworm"
+"""The Dockerfile's default."""
+
+_PACKAGES = {
+    "core": "barymesh",
+    "proto": "barymesh_proto",
+    "agent": "barymesh_agent",
+    "coordinator": "barymesh_coordinator",
+    "deploy": "barymesh_deploy",
+    "cli": "barymesh_cli",
+}
+_RECIPE = ("Dockerfile", "pyproject.toml", "constraints.txt", "README.md")
+_EXTRAS = {
+    "excel": (".xlsx", ".xlsm"),
+    "nifti": (".nii", ".nii.gz"),
+    "parquet": (".parquet", ".pq"),
+}
+
+
+def extras_for(job: Job) -> list[str]:
+    """The optional packages that this job's agents need. The image leaves out the others."""
+    names = {p.name.lower() for k in range(len(job.names)) for p in job.files(k).values()}
+    extras = [extra for extra, ends in _EXTRAS.items() if any(n.endswith(ends) for n in names)]
+    if any(isinstance(agent.measure, schema.DistributionSpec) for agent in job.spec.agents):
+        extras.append("scipy")
+    return extras
+
+
+def default_name(extras: list[str]) -> str:
+    return "-".join([f"barymesh:{version('barymesh')}", *extras])
+
+
+def is_checkout(folder: Path) -> bool:
+    return (folder / "Dockerfile").is_file() and (folder / "cli/barymesh_cli").is_dir()
+
+
+def build_context() -> Files:
+    """The running barymesh, laid out as a checkout, also if it was installed from a wheel."""
+    here = Path(__file__).parent
+    home = here.parents[1] if is_checkout(here.parents[1]) else here / "recipe"
+    files: Files = {name: home / name for name in _RECIPE}
+    files |= {f"wheels/{wheel.name}": wheel for wheel in sorted(home.glob("wheels/*.whl"))}
+    for folder, package in _PACKAGES.items():
+        spec = find_spec(package)
+        assert spec is not None
+        root = Path(str(spec.origin)).parent
+        for path in sorted(root.rglob("*")):
+            if path.is_file() and "__pycache__" not in path.parts and path.parent != home:
+                files[f"{folder}/{package}/{path.relative_to(root).as_posix()}"] = path
+    return files
