@@ -17,7 +17,7 @@ from barymesh.model.problem import Problem
 from barymesh.protocol.engine import vector_layout
 from barymesh.protocol.exchange import Exchange
 from barymesh.results.result import Result, caveats, gather
-from barymesh.results.store import save_result
+from barymesh.results.saving import save_result
 from barymesh_agent import streams
 from barymesh_agent.directory import Directory
 from barymesh_agent.frames import terms_of

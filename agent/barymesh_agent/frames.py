@@ -4,7 +4,6 @@ from google.protobuf.message import DecodeError
 
 from barymesh.errors import PeerError
 from barymesh.job.load import Site
-from barymesh.model.supports import describe
 from barymesh.protocol.exchange import Message
 from barymesh_proto.network.channels import one_line
 from barymesh_proto.v1 import agent_pb2 as pb
@@ -16,7 +15,7 @@ DONE = pb.Frame(done=pb.Done()).SerializeToString()
 def terms_of(site: Site) -> dict[str, str]:
     """What neighbours must agree on. The seed is each site's own affair."""
     settings = {key: str(value) for key, value in vars(site.settings).items() if key != "seed"}
-    return {"job": site.job, **describe(site.support), **settings}
+    return {"job": site.job, **site.support._terms(), **settings}
 
 
 def mismatch(mine: pb.Hello, theirs: pb.Hello, order: list[str]) -> str | None:

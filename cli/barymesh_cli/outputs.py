@@ -7,9 +7,10 @@ import numpy as np
 
 from barymesh.arrays import Array
 from barymesh.errors import InputError
-from barymesh.job import schema
+from barymesh.job.for_images import ImageSpec, PixelsSpec
+from barymesh.job.for_tables import PointsSpec, SamplesSpec
 from barymesh.job.load import Job
-from barymesh.model.supports import Circle, Grid, Points, Support
+from barymesh.model.supports import Support
 from barymesh.results.plots.canvas import Raster
 from barymesh.results.plots.masses import HEIGHT, WIDTH, View
 from barymesh.results.report import report
@@ -48,23 +49,19 @@ def coordinate_names(support: Support, job: Job | None) -> list[str]:
     if job:
         specs = [job.spec.support, *(agent.measure for agent in job.spec.agents)]
         for spec in specs:
-            named = isinstance(spec, schema.PointsSpec | schema.SamplesSpec) and spec.columns
+            named = isinstance(spec, PointsSpec | SamplesSpec) and spec.columns
             if named and len(named) == support.dimension:
                 return named
-        if isinstance(job.spec.support, schema.PixelsSpec):
+        if isinstance(job.spec.support, PixelsSpec):
             return ["row", "column"] if support.dimension == 2 else ["i", "j", "k"]
-    if isinstance(support, Circle):
-        return ["angle"]
-    if isinstance(support, Points) and not support.has_coordinates:
-        return ["point"]
-    return ["x"] if support.dimension == 1 else [f"x{k + 1}" for k in range(support.dimension)]
+    return support._coordinate_names()
 
 
 def _is_image(support: Support, job: Job | None) -> bool:
     if job:
-        return isinstance(job.spec.support, schema.PixelsSpec)
+        return isinstance(job.spec.support, PixelsSpec)
     # A stored support does not say how the job described it. Either way the axes are labelled.
-    return isinstance(support, Grid) and all(axis.start == 0 for axis in support.axes)
+    return support._steps is not None and not support._box()[0].any()
 
 
 def _write_picture(result: Result, view: View, others: list[Array], path: Path) -> None:
@@ -82,7 +79,7 @@ def _write_picture(result: Result, view: View, others: list[Array], path: Path) 
 
 def _write_like_input(result: Result, folder: Path, job: Job) -> None:
     for k, agent in enumerate(job.spec.agents):
-        if isinstance(agent.measure, schema.ImageSpec) and result.barycenter.ndim > 1:
+        if isinstance(agent.measure, ImageSpec) and result.barycenter.ndim > 1:
             from barymesh.formats.images.intensities import write_like
 
             template, stem = job.files(k)["measure"], folder / "barycenter.image"

@@ -7,7 +7,7 @@ from pathlib import Path
 from barymesh.job.load import Job, load_job
 from barymesh.model.settings import METHODS
 from barymesh.results.result import Result, caveats
-from barymesh.results.store import save_result
+from barymesh.results.saving import save_result
 from barymesh_cli import console, flags
 from barymesh_cli.exits import CommandError, Exit
 from barymesh_cli.outputs import write_extras

@@ -16,7 +16,7 @@ from barymesh.model import advice, graphs
 from barymesh.model.measures import Histogram, Measure, Sampler
 from barymesh.model.problem import Member, Problem, check_names, check_setting_fits
 from barymesh.model.settings import Batch, MethodName, Settings, positive
-from barymesh.model.supports import Grid, Support, describe
+from barymesh.model.supports import Grid, Support
 from barymesh.protocol.simulator import solve
 from barymesh.results import maps
 from barymesh.results.result import Result, caveats
@@ -117,7 +117,7 @@ def transport_costs(
 
 def _members_in(path: Path, result: Result) -> Iterable[Member]:
     loaded = load_either(path)
-    if describe(loaded.support) != describe(result.support):
+    if loaded.support._terms() != result.support._terms():
         raise InputError(f"{path}: support: the result has another. Give the job that was run.")
     if not isinstance(loaded, Job):
         return [loaded.member]

@@ -1,5 +1,6 @@
 """Array types shared by the package."""
 
+import hashlib
 from collections.abc import Iterator
 from typing import Any
 
@@ -58,6 +59,21 @@ def finite_array(values: ArrayLike, what: str) -> Array:
     if not np.isfinite(array).all():
         raise InputError(f"{what}: holds NaN or infinity. Remove or replace those values.")
     return array
+
+
+def as_points(values: ArrayLike, what: str) -> Array:
+    """Finite coordinates as (N, d). A flat list is N points in one dimension."""
+    points = finite_array(values, what)
+    if points.ndim not in (1, 2) or points.size == 0:
+        raise InputError(f"{what} have shape {points.shape}. Give one row for each point.")
+    return points.reshape(len(points), -1)
+
+
+def checksum(*arrays: Array) -> str:
+    digest = hashlib.sha256()
+    for array in arrays:
+        digest.update(np.ascontiguousarray(array, dtype="<f8").data)
+    return digest.hexdigest()[:16]
 
 
 def nest(prefix: str, state: State) -> State:

@@ -12,7 +12,6 @@ from pathlib import Path
 
 from barymesh.errors import InputError
 from barymesh.job.load import Job
-from barymesh.model.supports import Grid
 from barymesh_coordinator.graph import graph_text
 from barymesh_deploy import conventions, monitoring, pods
 from barymesh_deploy.pods import COMPONENT, KEYS, NAME, Object, full_name
@@ -147,7 +146,7 @@ def _agent(
     container["ports"].append({"name": "metrics", "containerPort": conventions.METRICS_PORT})
     container["env"] = [{"name": "OPENBLAS_NUM_THREADS", "value": "1"}]
     vectors = 8 * job.support.size * (32 + 12 * degree)
-    kernel = 0 if isinstance(job.support, Grid) else min(16 * job.support.size**2, 1 << 30)
+    kernel = 0 if job.support._product_axes else min(16 * job.support.size**2, 1 << 30)
     template = pods.pod(service, container, "250m", 128 + ((vectors + kernel) >> 20))
     template["metadata"]["annotations"] |= {
         "barymesh/agent": job.names[k],

@@ -10,7 +10,7 @@ from scipy import stats
 
 from barymesh import load_result
 from barymesh.job.load import load_job
-from barymesh.results.store import save_result
+from barymesh.results.saving import save_result
 from tests.commandline import call, cells, quietly, refusal
 from tests.known import l1
 from tests.processes import barymesh, small_job

@@ -7,7 +7,7 @@ from barymesh.job.load import load_job, load_site
 from barymesh.model.problem import Problem
 from barymesh.protocol.exchange import Exchange
 from barymesh.protocol.simulator import solve
-from barymesh.results.store import save_result
+from barymesh.results.saving import save_result
 from barymesh_agent.progress import Timings
 from barymesh_agent.state import StateFolder
 from barymesh_coordinator.graph import graph_text

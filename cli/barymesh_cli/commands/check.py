@@ -5,12 +5,13 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
-from barymesh.job import needs, schema
+from barymesh.job import needs
+from barymesh.job.for_images import PixelsSpec
 from barymesh.job.load import Job, load_either
 from barymesh.model import advice
 from barymesh.model.problem import Member
 from barymesh.model.settings import Settings
-from barymesh.model.supports import Circle, Grid, Support
+from barymesh.model.supports import Support
 from barymesh_cli.exits import Exit
 
 _EXACT_DIAMETER = 1_000_000
@@ -34,7 +35,7 @@ def execute(arguments: argparse.Namespace) -> Exit:
         lines = {"agent": job.member.name, "traffic": f"{size} a round to each neighbour"}
     blur = _blur(support, settings, job if isinstance(job, Job) else None)
     method = f"{settings.method}, to {settings.tolerance:g} within {settings.max_rounds:,} rounds"
-    lines = {"support": _support(support), "gamma": blur, "method": method, **lines}
+    lines = {"support": support._in_words(), "gamma": blur, "method": method, **lines}
     unread = ", but its data was not read" if arguments.no_data and isinstance(job, Job) else ""
     print(f"{arguments.job} is valid{unread}.")
     for key, text in lines.items():
@@ -67,19 +68,12 @@ def _of_job(job: Job, *, read: bool) -> dict[str, str]:
     }
 
 
-def _support(support: Support) -> str:
-    if isinstance(support, Grid):
-        axes = (f"{axis.points:,} from {axis.start:g} to {axis.stop:g}" for axis in support.axes)
-        return f"a grid of {' by '.join(axes)}"
-    return f"{support.size:,} {'angles' if isinstance(support, Circle) else 'points'}"
-
-
 def _blur(support: Support, settings: Settings, job: Job | None) -> str:
     text = f"{settings.gamma:g}{' (the default)' if job and job.spec.gamma is None else ''}"
-    if (width := advice.blur(support, settings.gamma)) is None:
+    if (width := support._blur(settings.gamma)) is None:
         return f"{text}: mass spreads over points whose costs differ by about that much"
-    unit = "radians" if isinstance(support, Circle) else "in the data's units"
-    if job and isinstance(job.spec.support, schema.PixelsSpec):
+    unit = support._unit
+    if job and isinstance(job.spec.support, PixelsSpec):
         unit = "in the units of spacing" if job.spec.support.spacing else "in pixels"
     removed = ", which debias removes" if settings.debias else ""
     return f"{text}: a blur with standard deviation {width:.3g}, {unit}{removed}"

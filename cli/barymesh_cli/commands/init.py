@@ -13,12 +13,10 @@ from barymesh_cli.drafts.job import Draft
 from barymesh_cli.exits import CommandError, Exit
 from barymesh_cli.sheets import write_numbers
 
-_PICTURES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".gif", ".webp", ".pgm", ".ppm")
-_IMAGES = (*_PICTURES, ".pbm", ".pnm", ".nii", ".nii.gz")
 _FLAGS = {
     "samples": {"columns", "weight_column", "sheet", "decimal", "encoding"},
     "histogram": {"columns", "sheet", "decimal", "encoding"},
-    "image": {"invert"},
+    "image": for_images.FLAGS,
 }
 
 
@@ -30,7 +28,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--kind", choices=_FLAGS, help="what the files hold (default: told from their format)")
     add("--columns", nargs="+", metavar="NAME", help="default: the numeric ones that all share")
     add("--weight-column", metavar="NAME", help="holds each row's weight")
-    add("--invert", action=argparse.BooleanOptionalAction, help="whether darkness is mass")
+    for_images.add_flags(parser)
     answering.add_table_options(parser)
 
 
@@ -65,7 +63,7 @@ def _draft(arguments: argparse.Namespace, points_file: str) -> Draft:
         if getattr(arguments, key) is not None:
             raise CommandError(f"--{key.replace('_', '-')} does not suit --kind {kind}. Drop it.")
     if kind == "image":
-        return for_images.draft(files, arguments.invert)
+        return for_images.draft(files, arguments, arguments.out.parent)
     if kind == "histogram":
         return for_tables.of_histograms(files, arguments.columns, options)
     return for_tables.of_samples(
@@ -74,8 +72,10 @@ def _draft(arguments: argparse.Namespace, points_file: str) -> Draft:
 
 
 def _kind(path: Path) -> str:
+    if for_images.is_image(path):
+        return "image"
     if not signature(path).startswith(npy.MAGIC):
-        return "image" if path.name.lower().endswith(_IMAGES) else "samples"
+        return "samples"
     array = npy.open_npy(path)
     if array.dtype.names or (array.ndim == 2 and array.shape[1] <= 3):
         return "samples"

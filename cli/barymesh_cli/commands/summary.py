@@ -24,7 +24,8 @@ def execute(arguments: argparse.Namespace) -> Exit:
     result = load_result(arguments.result)
     support, masses = result.support, result.barycenter
     names = answering.saved_names(arguments.result, support)
-    mean, covariance = summaries.mean(support, masses), summaries.covariance(support, masses)
+    mean = support._mean(masses)
+    covariance = support._covariance(masses)
     std = np.sqrt(covariance.diagonal())
     quantiles = summaries.quantile(support, masses, arguments.quantiles)
     low, high = summaries.interval(support, masses, arguments.level)

@@ -1,5 +1,6 @@
 """A job for images or volumes."""
 
+import argparse
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -11,11 +12,27 @@ from barymesh.formats.images.intensities import read_image
 from barymesh_cli.drafts.job import Draft
 from barymesh_cli.exits import CommandError
 
+FLAGS = {"invert"}
+"""The flags of `init` that suit images."""
+
+_PICTURES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".gif", ".webp", ".pgm", ".ppm")
+_IMAGES = (*_PICTURES, ".pbm", ".pnm", ".nii", ".nii.gz")
 _DETAIL = 128
 """The blur is the longest side over this, or one pixel if that is more."""
 
 
-def draft(files: Sequence[Path], invert: bool | None) -> Draft:
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--invert", action=argparse.BooleanOptionalAction, help="whether darkness is mass")
+
+
+def is_image(path: Path) -> bool:
+    return path.name.lower().endswith(_IMAGES)
+
+
+def draft(files: Sequence[Path], arguments: argparse.Namespace, folder: Path) -> Draft:
+    """`folder` is where the job will be."""
+    invert: bool | None = arguments.invert
     first, light = None, []
     for path in files:
         image = read_image(path, invert=bool(invert))

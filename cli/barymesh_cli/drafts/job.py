@@ -22,7 +22,7 @@ support: {support}
 # The answer is blurred by a standard deviation of sqrt(gamma / 2) = {blur:.3g} {unit}.
 # A smaller gamma is sharper and slower.
 gamma: {gamma}
-# debias: true        # removes the blur, in more rounds
+{debias}
 
 # tolerance: 0.0001   # how closely the agents must agree, in L1
 # max_rounds: 10000
@@ -44,14 +44,18 @@ class Draft:
     """What was guessed, for the user to confirm."""
     points: Array | None = None
     """The contents of the file that a support of points names."""
+    debias: str = "# debias: true        # removes the blur, in more rounds"
+    """The job's line about debiasing."""
 
     def text(self, files: Sequence[Path], folder: Path) -> str:
         notes = "".join(f"# {note}\n" for note in self.notes)
         blur, gamma = (self.gamma / 2) ** 0.5, _flow([self.gamma])[1:-1]
         support = _flow(self.support)
-        text = _TEXT.format(support=support, blur=blur, unit=self.unit, gamma=gamma, notes=notes)
+        text = _TEXT.format(
+            support=support, blur=blur, unit=self.unit, gamma=gamma, debias=self.debias, notes=notes
+        )
         for name, path, measure in zip(_names(files), files, self.measures, strict=True):
-            located = {"kind": measure["kind"], "path": _relative(path, folder), **measure}
+            located = {"kind": measure["kind"], "path": relative(path, folder), **measure}
             text += f"- name: {_flow([name])[1:-1]}\n  weight: 1\n  measure: {_flow(located)}\n"
         return text
 
@@ -61,7 +65,7 @@ def _flow(value: object) -> str:
     return str(yaml.safe_dump(value, default_flow_style=True, **options)).strip()
 
 
-def _relative(path: Path, folder: Path) -> str:
+def relative(path: Path, folder: Path) -> str:
     # Folders are resolved, since `..` follows a link to its target's parent.
     real = path.parent.resolve() / path.name
     try:

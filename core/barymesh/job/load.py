@@ -2,8 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
 from pathlib import Path
@@ -14,7 +13,8 @@ import yaml
 
 from barymesh.errors import InputError
 from barymesh.job import schema
-from barymesh.job.build import build_measure, build_support, locate
+from barymesh.job.build import build_measure, build_support
+from barymesh.job.spec import blame
 from barymesh.job.syntax import read_tree
 from barymesh.job.typed import convert
 from barymesh.model import advice, graphs
@@ -54,7 +54,7 @@ class Job:
 
     def member(self, k: int) -> Member:
         """Read and check the data of agent number k."""
-        return _member(self.path, self.spec.agents[k], f"agents[{k}]", self.support, self.settings)
+        return _member(self.path, self.spec.agents[k], f"agents[{k}]", self.spec, self.support)
 
     def problem(self) -> Problem:
         members = tuple(self.member(k) for k in range(len(self.spec.agents)))
@@ -66,33 +66,23 @@ class Job:
         advice.review(self.support, self.settings, map(self.member, range(len(self.spec.agents))))
 
     def files(self, k: int) -> dict[str, Path]:
-        """The files that agent k needs, by role: `measure`, `points` and `cost_matrix`."""
-        measure, support = self.spec.agents[k].measure, self.spec.support
-        written = {"measure": measure.path if isinstance(measure, schema.FileSpec) else None}
-        if isinstance(support, schema.PointsSpec):
-            written |= {"points": support.path, "cost_matrix": support.cost_matrix}
+        """The files that agent k needs, by role. Its own data's roles begin with `measure`."""
         folder = self.path.parent.absolute()
-        return {role: locate(folder, path) for role, path in written.items() if path}
+        return self.spec.agents[k].measure.files(folder) | self.spec.support.files(folder)
 
     def site_text(self, k: int, place: Callable[[str, Path], str] | None = None) -> str:
         """The site file of agent k. `place(role, file)` says where the site will find a file."""
+        agent = self.spec.agents[k]
+        places = {r: place(r, path) if place else str(path) for r, path in self.files(k).items()}
         site: dict[str, Any] = {
             "version": schema.VERSION,
             "job": self.identity,
-            "support": msgspec.to_builtins(self.spec.support),
+            "support": self.spec.support.placed(places),
             "cost": self.spec.cost,
             # Defaults are written out, so that sites on different releases still agree.
             **{key: value for key, value in vars(self.settings).items() if value is not None},
-            "agent": msgspec.to_builtins(self.spec.agents[k]),
+            "agent": msgspec.to_builtins(agent) | {"measure": agent.measure.placed(places)},
         }
-        slots = {
-            "measure": (site["agent"]["measure"], "path"),
-            "points": (site["support"], "path"),
-            "cost_matrix": (site["support"], "cost_matrix"),
-        }
-        for role, path in self.files(k).items():
-            holder, key = slots[role]
-            holder[key] = place(role, path) if place else str(path)
         return yaml.safe_dump(site, sort_keys=False, default_flow_style=None, allow_unicode=True)
 
 
@@ -108,7 +98,7 @@ class Site:
 
 def load_job(path: Path, overrides: Mapping[str, Any] | None = None) -> Job:
     spec = msgspec.structs.replace(_read(path, schema.JobSpec), **overrides or {})
-    with _blame(path):
+    with blame(path):
         names = [agent.name for agent in spec.agents]
         check_names(names)
         support, settings = _shared(spec, path.parent)
@@ -117,10 +107,10 @@ def load_job(path: Path, overrides: Mapping[str, Any] | None = None) -> Job:
 
 def load_site(path: Path) -> Site:
     spec = _read(path, schema.SiteSpec)
-    with _blame(path):
+    with blame(path):
         check_name(spec.agent.name, "agent.name")
         support, settings = _shared(spec, path.parent)
-    member = _member(path, spec.agent, "agent", support, settings)
+    member = _member(path, spec.agent, "agent", spec, support)
     advice.review(support, settings, [member], one_site=True)
     return Site(spec.job, support, settings, member)
 
@@ -132,17 +122,9 @@ def load_either(path: Path) -> Job | Site:
     return load_site(path) if is_site else load_job(path)
 
 
-@contextmanager
-def _blame(where: object) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{where}: {error}") from None
-
-
 def _read(path: Path, kind: type[S]) -> S:
     tree = read_tree(path)
-    with _blame(path):
+    with blame(path):
         version = tree.get("version", "1") if isinstance(tree, dict) else "1"
         if isinstance(version, str) and convert(version, int) > schema.VERSION:
             raise InputError(f"version: {version} is newer than this barymesh reads. Upgrade it.")
@@ -150,7 +132,7 @@ def _read(path: Path, kind: type[S]) -> S:
 
 
 def _shared(spec: schema.SharedSpec, folder: Path) -> tuple[Support, Settings]:
-    with _blame("support"):
+    with blame("support"):
         support = build_support(spec, folder)
     values = {field.name: getattr(spec, field.name) for field in fields(Settings)}
     settings = Settings(**values | {"gamma": spec.gamma or support.default_gamma()})
@@ -159,10 +141,12 @@ def _shared(spec: schema.SharedSpec, folder: Path) -> tuple[Support, Settings]:
 
 
 def _member(
-    path: Path, spec: schema.AgentSpec, field: str, support: Support, settings: Settings
+    path: Path, spec: schema.AgentSpec, field: str, shared: schema.SharedSpec, support: Support
 ) -> Member:
-    with _blame(f"{path}: {field}.measure"):
-        return Member(spec.name, build_measure(spec.measure, support, path.parent), spec.weight)
+    with blame(f"{path}: {field}.measure"):
+        return Member(
+            spec.name, build_measure(spec.measure, shared, support, path.parent), spec.weight
+        )
 
 
 def _edges(spec: schema.JobSpec, names: list[str]) -> tuple[Edge, ...]:

@@ -4,7 +4,8 @@ import numpy as np
 
 from barymesh.model.measures import Gaussian, Histogram, Measure, Sampler, Samples
 from barymesh.model.settings import Settings
-from barymesh.model.supports import Support, cost_matrix_of, is_separable
+from barymesh.model.supports import Support
+from barymesh.numerics import quadrature
 from barymesh.numerics.kernels.cloud import MAX_CACHED
 from barymesh.numerics.oracles import _CONDENSE_ABOVE
 from barymesh.protocol import stopping
@@ -21,17 +22,19 @@ def message_bytes(support: Support, settings: Settings) -> int:
 
 def measure_bytes(support: Support, settings: Settings, measure: Measure) -> int:
     """The data, and the kernel that is kept for it."""
-    if is_separable(support) and isinstance(measure, Histogram):
+    if support._product_axes and isinstance(measure, Histogram):
         return 3 * measure.masses.nbytes
-    if is_separable(support) and isinstance(measure, Gaussian) and support.dimension > 1:
-        nodes = [axis.points for axis in measure._lattice(support, settings.gamma)[0]]
+    if support._product_axes and isinstance(measure, Gaussian) and support.dimension > 1:
+        nodes = [axis.points for axis in quadrature.lattice(measure, support, settings.gamma)[0]]
         return 8 * 8 * int(np.prod(nodes, dtype=float))
     if isinstance(measure, Sampler):
         atoms = measure.pool or max(4096, (1 << 24) // support.size)
     elif isinstance(measure, Samples | Histogram):
         atoms = int(np.count_nonzero(measure.masses))
     else:
-        atoms = len(measure._atoms(support, settings.gamma, np.random.default_rng(0)).masses)
+        atoms = len(
+            quadrature.atoms_of(measure, support, settings.gamma, np.random.default_rng(0)).masses
+        )
     data = 3 * 8 * atoms * (support.dimension + 1)
     if settings.method != "sinkhorn" and settings.batch != "exact":
         return data
@@ -53,8 +56,8 @@ def simulator_bytes(support: Support, settings: Settings, agents: int, edges: in
 
 def _arrays(support: Support, settings: Settings, agents: int, edges: int) -> int:
     vectors = 12 + (14 if settings.debias else 9) * agents + 1.5 * edges
-    matrix = cost_matrix_of(support)
+    matrix = support._matrix
     squares = 0 if matrix is None else matrix.size
-    if settings.debias and not is_separable(support) and support.size**2 <= MAX_CACHED:
+    if settings.debias and not support._product_axes and support.size**2 <= MAX_CACHED:
         squares += 2 * support.size**2
     return int(8 * (vectors * support.size + squares))

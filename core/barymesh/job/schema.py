@@ -2,30 +2,17 @@
 
 from typing import Annotated, Literal
 
-from msgspec import Meta, Struct
+from msgspec import Meta
 
+from barymesh.job.for_images import ImageSpec, PixelsSpec
+from barymesh.job.for_tables import HistogramSpec, PointsSpec, SamplesSpec
+from barymesh.job.spec import Count, Kind, Positive, Spec
 from barymesh.model.problem import NAME_PATTERN
 from barymesh.model.settings import MethodName
 
 VERSION = 1
 
-Positive = Annotated[float, Meta(gt=0)]
-Count = Annotated[int, Meta(ge=1)]
 Name = Annotated[str, Meta(extra_json_schema={"pattern": f"^{NAME_PATTERN}$"})]
-
-
-class Spec(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
-    pass
-
-
-class Kind(Spec, frozen=True, kw_only=True, tag_field="kind"):
-    pass
-
-
-class TableOptions(Kind, frozen=True, kw_only=True):
-    sheet: str | None = None
-    decimal: Literal[".", ","] | None = None
-    encoding: str | None = None
 
 
 class AxisSpec(Spec, frozen=True, kw_only=True):
@@ -42,25 +29,10 @@ class GridSpec(Kind, frozen=True, kw_only=True, tag="grid"):
     axes: Annotated[list[AxisSpec], Meta(min_length=1, max_length=3)]
 
 
-class PixelsSpec(Kind, frozen=True, kw_only=True, tag="image"):
-    """The pixels of an image or volume, one unit apart unless spacing is given."""
-
-    shape: Annotated[list[Count], Meta(min_length=2, max_length=3)]
-    spacing: list[Positive] | None = None
-
-
 class CircleSpec(Kind, frozen=True, kw_only=True, tag="circle"):
     """Equally spaced angles in radians, with distance along the arc."""
 
     points: Count
-
-
-class PointsSpec(TableOptions, frozen=True, kw_only=True, tag="points"):
-    """Any points, one a row; or a cost matrix from rows to columns; or both."""
-
-    path: str | None = None
-    columns: list[str] | None = None
-    cost_matrix: str | None = None
 
 
 class GaussianSpec(Kind, frozen=True, kw_only=True, tag="gaussian"):
@@ -83,28 +55,6 @@ class DistributionSpec(Kind, frozen=True, kw_only=True, tag="distribution"):
     name: str
     parameters: dict[str, float] | None = None
     pool: Annotated[int, Meta(ge=16, le=1 << 26)] | None = None
-
-
-class ImageSpec(Kind, frozen=True, kw_only=True, tag="image"):
-    """An image or volume. Brightness is mass, or darkness with invert."""
-
-    path: str
-    invert: bool = False
-
-
-class HistogramSpec(TableOptions, frozen=True, kw_only=True, tag="histogram"):
-    """One mass for each point of the support."""
-
-    path: str
-    column: str | None = None
-
-
-class SamplesSpec(TableOptions, frozen=True, kw_only=True, tag="samples"):
-    """A table of observations, used where they lie."""
-
-    path: str
-    columns: list[str] | None = None
-    weight_column: str | None = None
 
 
 class CycleSpec(Kind, frozen=True, kw_only=True, tag="cycle"):

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from barymesh.arrays import Array, Floats, State, along_axis
-from barymesh.model.supports import Circle, Grid, Support
+from barymesh.model.supports import Support
 
 _RATIO = 4
 """Between the widths of two levels, and between the first and the kernel's standard deviation."""
@@ -104,12 +104,10 @@ def _along(values: Array, matrices: list[Array], axis: int) -> Array:
 
 def bumps_on(support: Support, gamma: float) -> Bumps | None:
     """None where points have no order, the cost is not squared, or the kernel is wide anyway."""
-    closed = isinstance(support, Circle)
-    if support.cost != "squared" or not isinstance(support, Grid | Circle):
+    if support.cost != "squared" or support._steps is None:
         return None
-    steps = (
-        [math.tau / support.size] if isinstance(support, Circle) else [a.step for a in support.axes]
-    )
+    closed = support._closed
+    steps = list(support._steps)
     counts = list(support.shape)
     lengths = [step * (count - 1) for step, count in zip(steps, counts, strict=True)]
     width = max(

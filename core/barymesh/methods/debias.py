@@ -13,7 +13,7 @@ from dataclasses import astuple, dataclass
 import numpy as np
 
 from barymesh.arrays import Array, Floats, State, floored_exp
-from barymesh.model.supports import Support, is_separable
+from barymesh.model.supports import Support
 from barymesh.numerics.kernels.cloud import MAX_CACHED, log_plan
 from barymesh.numerics.oracles import own_kernel
 from barymesh.protocol.survey import Network
@@ -156,7 +156,7 @@ class Debiasing:
     def _repeated_kernel(self) -> Callable[[Array], Array]:
         """log d ↦ log Kd, for many calls with similar arguments."""
         support = self._support
-        if is_separable(support) or support.size**2 > MAX_CACHED:
+        if support._product_axes or support.size**2 > MAX_CACHED:
             return lambda values: self._log_kernel(values[None])[0]
         sources = support._sources(np.arange(support.size))
         plan, sums = log_plan(support, self._gamma, sources, self.log_scaling)

@@ -2,18 +2,16 @@
 
 import math
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
 from barymesh.arrays import Array
 from barymesh.errors import BarymeshWarning
 from barymesh.model.measures import Histogram, Measure, Samples
 from barymesh.model.problem import Member
 from barymesh.model.settings import Settings
-from barymesh.model.supports import Circle, Grid, Support, cost_matrix_of
-from barymesh.results.summaries import covariance, wrapped
+from barymesh.model.supports import Support
 
 _DRAWS = 512
 _SHARE_OUTSIDE = 0.02
@@ -26,19 +24,13 @@ _WITHIN_REACH = 1e-3
 """At tighter tolerances, a run with a fixed batch ends as unconverged and says so."""
 
 
-def blur(support: Support, gamma: float) -> float | None:
-    """The standard deviation that γ adds along each coordinate, if the cost is squared distance."""
-    is_squared = support.cost == "squared" and cost_matrix_of(support) is None
-    return math.sqrt(gamma / 2) if is_squared else None
-
-
 def review(
     support: Support, settings: Settings, members: Iterable[Member], *, one_site: bool = False
 ) -> None:
     """Warn at most once of each kind of trouble. One member's data is held at a time."""
     outside, spreads, weights = {}, [], []
-    has_places = cost_matrix_of(support) is None
-    is_far = far_outside(support, settings.gamma)
+    has_places = support._matrix is None
+    is_far = support._far_outside(settings.gamma)
     # Masses on the support cannot be narrower than its spacing, and that is no fault of γ.
     least = 2 * math.sqrt(support._squared_spacing()) if has_places else 0.0
     for member in members:
@@ -46,11 +38,12 @@ def review(
             continue
         weights.append(member.weight)
         if isinstance(member.measure, Histogram):
-            spreads.append(np.maximum(_spread_on(support, member.measure.masses), least))
+            masses = member.measure.masses.reshape(support.shape)
+            spreads.append(np.maximum(support._own_spread(masses), least))
             continue
         places, masses = _stand_in(member.measure, support)
         varies = np.ptp(places, axis=0) > 0
-        spreads.append(np.where(varies, _spread(support, places, masses), least))
+        spreads.append(np.where(varies, support._spread(places, masses), least))
         if (share := float(masses @ is_far(places))) > _SHARE_OUTSIDE:
             outside[member.name] = share
     notes = [*_of_outside(support, outside), *_of_gamma(support, settings), *_of_batch(settings)]
@@ -61,22 +54,6 @@ def review(
         warnings.warn(note, BarymeshWarning, stacklevel=4)
 
 
-def far_outside(support: Support, gamma: float) -> Callable[[Array], NDArray[np.bool_]]:
-    """A test of which places lie well beyond the support's box; on a circle, beyond two turns."""
-    if isinstance(support, Circle):
-        return lambda places: np.abs(places[:, 0]) > 2 * math.tau
-    low, high = _box(support)
-    margin = 0.1 * (high - low) + (blur(support, min(gamma, support.default_gamma())) or 0)
-    return lambda places: np.asarray(((places < low - margin) | (places > high + margin)).any(1))
-
-
-def _box(support: Support) -> tuple[Array, Array]:
-    if isinstance(support, Grid):
-        low, high = np.array([(axis.start, axis.stop) for axis in support.axes], dtype=float).T
-        return low, high
-    return support.points.min(axis=0), support.points.max(axis=0)
-
-
 def _stand_in(measure: Measure, support: Support) -> tuple[Array, Array]:
     """Places and their masses, enough to judge a share or a spread by."""
     if isinstance(measure, Samples):
@@ -85,52 +62,31 @@ def _stand_in(measure: Measure, support: Support) -> tuple[Array, Array]:
     return draws, np.full(_DRAWS, 1 / _DRAWS)
 
 
-def _spread_on(support: Support, masses: Array) -> Array:
-    if isinstance(support, Grid):
-        return np.sqrt(covariance(support, masses.reshape(support.shape)).diagonal())
-    return _spread(support, support.points, masses.ravel())
-
-
-def _spread(support: Support, places: Array, masses: Array) -> Array:
-    if isinstance(support, Circle):
-        places = wrapped(places - np.angle(masses @ np.exp(1j * places)))
-    with np.errstate(over="ignore", invalid="ignore"):
-        return np.asarray(np.sqrt(masses @ (places - masses @ places) ** 2))
-
-
 def _of_outside(support: Support, shares: dict[str, float]) -> Iterator[str]:
     if not shares:
         return
     worst = max(shares, key=shares.__getitem__)
     more = len(shares) - 1
     others = f", as does some of {more:,} more agent{'s' * (more > 1)}" if more else ""
-    start = f"{shares[worst]:.0%} of the mass of {worst} lies"
-    if isinstance(support, Circle):
-        yield f"{start} beyond two turns{others}. Angles are in radians: convert any degrees."
-        return
-    box = " by ".join(f"{low:g} to {high:g}" for low, high in zip(*_box(support), strict=True))
-    where = f" ({box})" if support.dimension <= 3 else ""
-    yield (
-        f"{start} far outside the support{where}{others}. The barycenter may pile up at the "
-        "edge. Widen the support, or check the units and any codes for missing values."
-    )
+    where, remedy = support._outside_words()
+    yield f"{shares[worst]:.0%} of the mass of {worst} lies {where}{others}. {remedy}"
 
 
 def _of_gamma(support: Support, settings: Settings) -> Iterator[str]:
     gamma, default = settings.gamma, support.default_gamma()
-    if isinstance(support, Grid | Circle) and support.size > 1 and gamma < default / _FINEST:
+    if support._steps and support.size > 1 and gamma < default / _FINEST:
         yield (
             f"gamma {gamma:g} is too small for the support's spacing: the run will be slow and "
             f"the answer jagged. Raise it to about {default:.2g}, or use more points."
         )
-    if blur(support, gamma) is None and gamma > default and support.size > 1:
+    if support._blur(gamma) is None and gamma > default and support.size > 1:
         costs = support.costs(support._sources([0, support.size // 2]))
         if gamma > (span := float(np.ptp(costs))):
             yield (
                 f"gamma {gamma:g} hides the data, since costs differ by only about {span:.2g}. "
                 f"Lower it to about {default:.2g}."
             )
-    matrix = cost_matrix_of(support)
+    matrix = support._matrix
     if settings.debias and matrix is not None and len(matrix) <= _MOST_EIGENVALUES:
         values = np.linalg.eigvalsh(np.exp((matrix.min() - matrix) / gamma))
         if values[0] < -1e-3 * values[-1]:
@@ -150,7 +106,7 @@ def _of_batch(settings: Settings) -> Iterator[str]:
 
 
 def _of_hiding(support: Support, gamma: float, spread: Array, one_site: bool) -> Iterator[str]:
-    width, k = blur(support, gamma), int(np.argmin(spread))
+    width, k = support._blur(gamma), int(np.argmin(spread))
     if width is None or not width > (_HIDING_ONE_SITE if one_site else _HIDING) * spread[k] > 0:
         return
     suited = 2 * (spread[k] / 4) ** 2

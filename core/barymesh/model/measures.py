@@ -1,31 +1,18 @@
-"""What a site holds. A measure can be drawn from, and can stand as a finite set of atoms."""
+"""What a site holds."""
 
 from __future__ import annotations  # Naming np.random would import it, in every agent.
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from barymesh.arrays import Array, Indices, finite_array
+from barymesh.arrays import Array, Indices, as_points, checksum, finite_array
 from barymesh.errors import InputError
-from barymesh.model.supports import Axis, Circle, Support, as_points, checksum, cost_matrix_of
-from barymesh.numerics import quadrature
-
-
-@dataclass(frozen=True)
-class Atoms:
-    """Masses (N,) that sum to 1, at sources (N, d) in the form that `Support.costs` takes."""
-
-    sources: Array
-    masses: Array
-    random: bool = False
-    """Whether they are a pool of independent draws, and so carry a sampling error."""
+from barymesh.model.supports import Circle, Support
 
 
 class Measure(ABC):
@@ -36,16 +23,12 @@ class Measure(ABC):
         """Independent draws (count, d)."""
 
     @abstractmethod
-    def _atoms(self, support: Support, gamma: float, rng: np.random.Generator) -> Atoms:
-        """The measure itself if it is finite, or else a fixed stand-in for it."""
-
-    @abstractmethod
     def _fingerprint(self) -> str:
         """Changes when the data does. It never leaves the site."""
 
     def _check(self, support: Support) -> None:
         """Raise `InputError` unless the measure can be carried to this support."""
-        if cost_matrix_of(support) is not None:
+        if support._matrix is not None:
             raise InputError("a cost matrix gives costs from its own points only. Use a histogram.")
         dimension = self._draw(support, np.random.default_rng(0), 2).shape[1]
         if dimension != support.dimension:
@@ -53,12 +36,6 @@ class Measure(ABC):
                 f"the measure has {dimension} coordinates and the support {support.dimension}. "
                 "Make them agree; for a table, choose with `columns`."
             )
-
-    def _pool(self, support: Support, rng: np.random.Generator, size: int | None) -> Atoms:
-        if size is None:
-            # Draws on a line are condensed to a few atoms, so many of them cost little.
-            size = 1 << 22 if support.dimension == 1 else max(4096, (1 << 24) // support.size)
-        return Atoms(self._draw(support, rng, size), np.full(size, 1 / size), random=True)
 
 
 class Gaussian(Measure):
@@ -82,25 +59,6 @@ class Gaussian(Measure):
     def _draw(self, support: Support, rng: np.random.Generator, count: int) -> Array:
         return self.mean + self.std * rng.standard_normal((count, support.dimension))
 
-    def _lattice(self, support: Support, gamma: float) -> tuple[list[Axis], list[Array]]:
-        """Quadrature nodes and masses along each coordinate."""
-        means, stds = (np.broadcast_to(x, support.dimension) for x in (self.mean, self.std))
-        axes = [
-            quadrature.nodes(mean, quadrature.REACH * std, quadrature.spacing(support, gamma, std))
-            for mean, std in zip(means, stds, strict=True)
-        ]
-        bells = [
-            np.exp(-0.5 * (np.linspace(-1, 1, a.points) * quadrature.REACH) ** 2) for a in axes
-        ]
-        return axes, [bell / bell.sum() for bell in bells]
-
-    def _atoms(self, support: Support, gamma: float, rng: np.random.Generator) -> Atoms:
-        axes, masses = self._lattice(support, gamma)
-        if len(axes) > 1 and math.prod(axis.points for axis in axes) > quadrature.MAX_NODES:
-            return self._pool(support, rng, None)
-        sources = np.stack(np.meshgrid(*(axis.values for axis in axes), indexing="ij"), axis=-1)
-        return Atoms(sources.reshape(-1, len(axes)), quadrature.product(masses).ravel())
-
     def _fingerprint(self) -> str:
         return f"gaussian {checksum(self.mean, self.std)}"
 
@@ -115,19 +73,11 @@ class VonMises(Measure):
             raise InputError(f"kappa is {kappa}. Use 0 for the uniform law, or more.")
 
     def _check(self, support: Support) -> None:
-        if not isinstance(support, Circle):
+        if not support._closed:
             raise InputError("a von Mises law lives on a circle. Use a circle as the support.")
 
     def _draw(self, support: Support, rng: np.random.Generator, count: int) -> Array:
         return rng.vonmises(self.mean, self.kappa, (count, 1))
-
-    def _atoms(self, support: Support, gamma: float, rng: np.random.Generator) -> Atoms:
-        std = 1 / math.sqrt(max(self.kappa, 1.0))
-        radius = min(math.pi, 1.5 * quadrature.REACH * std)
-        # On a whole turn the last node is the first again.
-        angles = quadrature.nodes(0, radius, quadrature.spacing(support, gamma, std)).values[:-1]
-        masses = np.exp(-2 * self.kappa * np.sin(angles / 2) ** 2)
-        return Atoms(self.mean + angles[:, None], masses / masses.sum())
 
     def _fingerprint(self) -> str:
         return f"von mises {self.mean!r} {self.kappa!r}"
@@ -162,10 +112,6 @@ class Histogram(_Finite):
     def _draw(self, support: Support, rng: np.random.Generator, count: int) -> Array:
         return support._sources(self._pick(rng, count))
 
-    def _atoms(self, support: Support, gamma: float, rng: np.random.Generator) -> Atoms:
-        held = np.flatnonzero(self.masses)
-        return Atoms(support._sources(held), self.masses.ravel()[held])
-
     def _fingerprint(self) -> str:
         return f"histogram {checksum(self.masses)}"
 
@@ -184,9 +130,6 @@ class Samples(_Finite):
 
     def _draw(self, support: Support, rng: np.random.Generator, count: int) -> Array:
         return self.points[self._pick(rng, count)]
-
-    def _atoms(self, support: Support, gamma: float, rng: np.random.Generator) -> Atoms:
-        return Atoms(self.points, self.masses)
 
     def _fingerprint(self) -> str:
         return f"samples {checksum(self.points, self.masses)}"
@@ -224,9 +167,6 @@ class Sampler(Measure):
         if len(points) != count:
             raise InputError(f"the sampler gave {len(points)} draws when asked for {count}.")
         return points
-
-    def _atoms(self, support: Support, gamma: float, rng: np.random.Generator) -> Atoms:
-        return self._pool(support, rng, self.pool)
 
     def _fingerprint(self) -> str:
         draws = self._draw(Circle(1), np.random.default_rng(0), 64)

@@ -10,7 +10,7 @@ from barymesh.errors import InputError
 from barymesh.limits import MAX_AGENTS
 from barymesh.model.measures import Measure
 from barymesh.model.settings import Settings
-from barymesh.model.supports import Support, cost_matrix_of
+from barymesh.model.supports import Support
 
 Edge = tuple[str, str]
 
@@ -58,7 +58,7 @@ def check_name(name: str, field: str) -> None:
 
 
 def check_setting_fits(support: Support, settings: Settings) -> None:
-    matrix = cost_matrix_of(support)
+    matrix = support._matrix
     if settings.debias and matrix is not None and not np.allclose(matrix, matrix.T):
         raise InputError("debias: the cost matrix is not symmetric. Make it so, or drop debias.")
     largest = float(np.abs(support.costs(support._sources([0]))).max())

@@ -10,12 +10,13 @@ from typing import Protocol
 import numpy as np
 
 from barymesh.arrays import Array, State, nest, unnest
-from barymesh.model.measures import Atoms, Gaussian, Histogram, Measure
-from barymesh.model.supports import Grid, Support, is_separable
+from barymesh.model.measures import Gaussian, Histogram, Measure
+from barymesh.model.supports import Support
 from barymesh.numerics import quadrature
 from barymesh.numerics.kernels.cloud import CloudOracle, log_sums
 from barymesh.numerics.kernels.sampled import softmax_sums
 from barymesh.numerics.kernels.separable import SeparableKernel, SeparableOracle
+from barymesh.numerics.quadrature import Atoms
 
 _DRAWS_AT_ONCE = 1 << 16
 _CONDENSE_ABOVE = 20_000
@@ -54,17 +55,17 @@ class ExactOracle:
         self._support, self._gamma = support, gamma
         self._parts: list[tuple[list[int], Oracle]] = []
         self._folds: dict[int, list[Atoms]] = {}
-        axes = support.axes if isinstance(support, Grid) and is_separable(support) else None
+        axes = support._product_axes
         images = {}
         for row, (name, measure) in enumerate(zip(names, measures, strict=True)):
             if axes and isinstance(measure, Histogram):
                 images[row] = measure.masses.reshape(support.shape)
             elif axes and isinstance(measure, Gaussian) and (len(axes) > 1 or support.size > 2000):
-                nodes, masses = measure._lattice(support, gamma)
+                nodes, masses = quadrature.lattice(measure, support, gamma)
                 lattice = SeparableOracle(quadrature.product(masses)[None], nodes, axes, gamma)
                 self._parts.append(([row], lattice))
             else:
-                atoms = measure._atoms(support, gamma, generator(seed, name, 0))
+                atoms = quadrature.atoms_of(measure, support, gamma, generator(seed, name, 0))
                 self._parts.append(([row], self._cloud(self._fewer(atoms))))
                 if atoms.random:
                     self._folds[row] = [self._fewer(_fold(atoms, k)) for k in range(_FOLDS)]
@@ -151,7 +152,7 @@ class SampledOracle:
 
 def own_kernel(support: Support, gamma: float) -> Callable[[Array], Array]:
     """v ↦ log(K exp v) for the kernel K from the support to itself, row by row."""
-    if isinstance(support, Grid) and is_separable(support):
-        return SeparableKernel(support.axes, support.axes, gamma).log_apply
+    if axes := support._product_axes:
+        return SeparableKernel(axes, axes, gamma).log_apply
     sources = support._sources(np.arange(support.size))
     return lambda rows: np.stack([log_sums(support, gamma, sources, row) for row in rows])

@@ -1,19 +1,75 @@
 """Fixed atoms that stand in for a continuous measure, or for very many samples on a line."""
 
+from __future__ import annotations  # Naming np.random would import it, in every agent.
+
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
 
 from barymesh.arrays import Array, Indices
 from barymesh.errors import InputError
+from barymesh.model.measures import Gaussian, Histogram, Measure, Sampler, Samples, VonMises
 from barymesh.model.supports import Axis, Support
 
 REACH = 6.0
 """Standard deviations covered on each side. The mass beyond is 2e-9."""
 
 MAX_NODES = 1 << 18
+
+
+@dataclass(frozen=True)
+class Atoms:
+    """Masses (N,) that sum to 1, at sources (N, d) in the form that `Support.costs` takes."""
+
+    sources: Array
+    masses: Array
+    random: bool = False
+    """Whether they are a pool of independent draws, and so carry a sampling error."""
+
+
+def atoms_of(measure: Measure, support: Support, gamma: float, rng: np.random.Generator) -> Atoms:
+    """The measure itself if it is finite, or else a fixed stand-in for it."""
+    match measure:
+        case Samples():
+            return Atoms(measure.points, measure.masses)
+        case Histogram():
+            held = np.flatnonzero(measure.masses)
+            return Atoms(support._sources(held), measure.masses.ravel()[held])
+        case VonMises():
+            return _on_circle(measure, support, gamma)
+        case Gaussian():
+            axes, masses = lattice(measure, support, gamma)
+            if len(axes) == 1 or math.prod(axis.points for axis in axes) <= MAX_NODES:
+                sources = np.stack(np.meshgrid(*(a.values for a in axes), indexing="ij"), axis=-1)
+                return Atoms(sources.reshape(-1, len(axes)), product(masses).ravel())
+    size = measure.pool if isinstance(measure, Sampler) else None
+    if size is None:
+        # Draws on a line are condensed to a few atoms, so many of them cost little.
+        size = 1 << 22 if support.dimension == 1 else max(4096, (1 << 24) // support.size)
+    return Atoms(measure._draw(support, rng, size), np.full(size, 1 / size), random=True)
+
+
+def lattice(law: Gaussian, support: Support, gamma: float) -> tuple[list[Axis], list[Array]]:
+    """Quadrature nodes and masses along each coordinate."""
+    means, stds = (np.broadcast_to(x, support.dimension) for x in (law.mean, law.std))
+    axes = [
+        nodes(mean, REACH * std, spacing(support, gamma, std))
+        for mean, std in zip(means, stds, strict=True)
+    ]
+    bells = [np.exp(-0.5 * (np.linspace(-1, 1, axis.points) * REACH) ** 2) for axis in axes]
+    return axes, [bell / bell.sum() for bell in bells]
+
+
+def _on_circle(law: VonMises, support: Support, gamma: float) -> Atoms:
+    std = 1 / math.sqrt(max(law.kappa, 1.0))
+    radius = min(math.pi, 1.5 * REACH * std)
+    # On a whole turn the last node is the first again.
+    angles = nodes(0, radius, spacing(support, gamma, std)).values[:-1]
+    masses = np.exp(-2 * law.kappa * np.sin(angles / 2) ** 2)
+    return Atoms(law.mean + angles[:, None], masses / masses.sum())
 
 
 def spacing(support: Support, gamma: float, std: float) -> float:

@@ -14,15 +14,13 @@ from numpy.typing import ArrayLike
 from barymesh.arrays import Array, finite_array, floored_exp, row_chunks
 from barymesh.errors import BarymeshWarning, InputError
 from barymesh.formats.files import listing
-from barymesh.model import advice
 from barymesh.model.measures import Gaussian, Histogram, Measure
-from barymesh.model.supports import Circle, Grid, Support, cost_matrix_of, is_separable
+from barymesh.model.supports import Support
 from barymesh.numerics import quadrature
 from barymesh.numerics.kernels.cloud import CloudOracle, log_plan
 from barymesh.numerics.kernels.separable import SeparableOracle
 from barymesh.numerics.oracles import Oracle, generator
 from barymesh.results.result import Outcome, Result
-from barymesh.results.summaries import wrapped
 
 _NUDGE = 1e-6
 _MISMATCH = 0.05
@@ -32,7 +30,7 @@ _CONDENSE_ABOVE = 20_000
 def move(result: Result, name: str, rows: ArrayLike, amount: float) -> Array:
     """Each row, moved `amount` of the way to the mean of where its mass goes."""
     support, potential = result.support, _potential(result, name)[1]
-    if cost_matrix_of(support) is not None:
+    if support._matrix is not None:
         raise InputError(
             "a cost matrix gives no cost from a row and no way between points, so rows cannot "
             "be moved. Use a support with coordinates and no cost matrix."
@@ -46,25 +44,18 @@ def move(result: Result, name: str, rows: ArrayLike, amount: float) -> Array:
             f"{support.dimension} coordinates."
         )
     sources = given.reshape(-1, support.dimension)
-    if far := int(advice.far_outside(support, result.gamma)(sources).sum()):
+    if far := int(support._far_outside(result.gamma)(sources).sum()):
         warnings.warn(
             f"{far:,} of {len(sources):,} rows lie far outside the support, and are moved towards "
             "its edge. Check their units, or solve on a wider support.",
             BarymeshWarning,
             stacklevel=3,
         )
-    on_circle = isinstance(support, Circle)
-    places = support.points
-    if on_circle:
-        places = np.hstack([np.cos(places), np.sin(places)])
-    ends = np.empty((len(sources), places.shape[1]))
+    ends = np.empty_like(sources)
     for part in row_chunks(len(sources), support.size):
         plan = floored_exp(log_plan(support, result.gamma, sources[part], potential)[0])
-        ends[part] = plan @ places
-    if on_circle:
-        turns = wrapped(np.arctan2(ends[:, 1:], ends[:, :1]) - sources)
-        return ((sources + amount * turns) % math.tau).reshape(given.shape)
-    return ((1 - amount) * sources + amount * ends).reshape(given.shape)
+        ends[part] = support._plan_means(plan)
+    return support._between(sources, ends, amount).reshape(given.shape)
 
 
 def cost(result: Result, name: str, measure: Measure) -> float:
@@ -103,19 +94,18 @@ def _oracles(
     support: Support, gamma: float, name: str, measure: Measure
 ) -> Callable[[float], Oracle]:
     """Oracles for any γ near this one, all on the same atoms."""
-    if isinstance(support, Grid) and is_separable(support):
-        axes = support.axes
+    if axes := support._product_axes:
         if isinstance(measure, Histogram):
             image = measure.masses.reshape(1, *support.shape)
             return lambda near: SeparableOracle(image, axes, axes, near)
         if isinstance(measure, Gaussian):
-            nodes, bells = measure._lattice(support, gamma)
+            nodes, bells = quadrature.lattice(measure, support, gamma)
             return lambda near: SeparableOracle(quadrature.product(bells)[None], nodes, axes, near)
-    atoms = measure._atoms(support, gamma, generator(0, name, 0))
+    atoms = quadrature.atoms_of(measure, support, gamma, generator(0, name, 0))
     held = atoms.masses > 0
     sources, masses = atoms.sources[held], atoms.masses[held]
     on_line = support.dimension == 1 and support.cost == "squared"
-    if on_line and len(masses) > _CONDENSE_ABOVE and cost_matrix_of(support) is None:
+    if on_line and len(masses) > _CONDENSE_ABOVE and support._matrix is None:
         width = quadrature.spacing(support, gamma, math.sqrt(gamma) / 8) / 2
         values, masses = quadrature.condense(sources[:, 0], masses, width)
         sources = values[:, None]

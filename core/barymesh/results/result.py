@@ -76,12 +76,12 @@ class Result:
     def mean(self) -> Array:
         """The barycenter's mean (d,). On a circle, its mean direction."""
         self._warn_if_unconverged()
-        return summaries.mean(self.support, self.barycenter)
+        return self.support._mean(self.barycenter)
 
     def covariance(self) -> Array:
         """The barycenter's covariance (d, d). On a circle, of the arc from the mean direction."""
         self._warn_if_unconverged()
-        return summaries.covariance(self.support, self.barycenter)
+        return self.support._covariance(self.barycenter)
 
     def quantile(self, q: ArrayLike) -> Array:
         """Each coordinate's quantiles at the levels q, from 0 to 1: (*q.shape, d)."""

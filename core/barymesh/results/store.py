@@ -2,7 +2,6 @@
 
 import json
 import os
-import tempfile
 from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from pathlib import Path
@@ -13,7 +12,7 @@ import numpy as np
 from barymesh.arrays import Array
 from barymesh.errors import InputError
 from barymesh.model.problem import check_name
-from barymesh.model.supports import Circle, Cost, Grid, Points, Support
+from barymesh.model.supports import stored_support
 from barymesh.protocol.stopping import Check
 from barymesh.results.result import Outcome, Result
 
@@ -24,7 +23,10 @@ _PER_AGENT = ("pid", "bytes_sent", "restarts", "weight", "sampling_error")
 
 def to_parts(result: Result) -> tuple[dict[str, Any], dict[str, Array]]:
     """The summary, and the arrays by their paths in the folder without `.npy`."""
-    support, arrays = _support_parts(result.support)
+    support = result.support
+    if callable(support.cost):
+        raise InputError("a result with a cost function cannot be stored. Save its arrays.")
+    described, arrays = support._stored()
     arrays["barycenter"] = result.barycenter
     for name, agent in result.agents.items():
         arrays[f"agents/{name}"] = agent.estimate
@@ -37,7 +39,7 @@ def to_parts(result: Result) -> tuple[dict[str, Any], dict[str, Array]]:
         "disagreement": result.disagreement,
         "sampling_error": result.sampling_error,
         "agents": {n: {k: getattr(a, k) for k in _PER_AGENT} for n, a in result.agents.items()},
-        "support": support,
+        "support": {"kind": support._kind, "cost": support.cost, **described},
         "edges": result.edges,
         "history": [asdict(check) for check in result.history],
     }
@@ -48,7 +50,7 @@ def from_parts(summary: Mapping[str, Any], array: Callable[[str], Array | None])
     """The inverse of `to_parts`. `array` gives None for a path that is not there."""
     if summary["version"] > VERSION:
         raise InputError(f"it has format {summary['version']}, which needs a newer barymesh.")
-    support = _support_from(summary["support"], array)
+    support = stored_support(summary["support"], array)
 
     def required(key: str) -> Array:
         if (values := array(key)) is None or values.size != support.size:
@@ -79,49 +81,6 @@ def from_parts(summary: Mapping[str, Any], array: Callable[[str], Array | None])
     )
 
 
-def save_result(
-    result: Result, folder: Path, extras: Callable[[Path], object] | None = None
-) -> None:
-    """Write the result, and whatever `extras` puts in the folder that it is given.
-
-    Earlier results are replaced only once every new file is complete.
-    """
-    summary, arrays = to_parts(result)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as temporary:
-            stage = Path(temporary)
-            for key, values in arrays.items():
-                (stage / key).parent.mkdir(exist_ok=True)
-                np.save(stage / f"{key}.npy", values)
-            if extras:
-                extras(stage)
-            files = sorted(p.relative_to(stage).as_posix() for p in stage.rglob("*") if p.is_file())
-            text = json.dumps(summary | {"files": files}, indent=1, allow_nan=False)
-            (stage / "summary.json").write_text(text + "\n", encoding="utf-8")
-            stale = _files_of_earlier_result(folder) - set(files)
-            for name in (*files, "summary.json"):
-                (folder / name).parent.mkdir(exist_ok=True)
-                (stage / name).replace(folder / name)
-            for name in stale:
-                (folder / name).unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"{folder}: cannot write the results: {error.strerror or error}. "
-            "Free some space, or choose another folder."
-        ) from None
-
-
-def _files_of_earlier_result(folder: Path) -> set[str]:
-    try:
-        listed = json.loads((folder / "summary.json").read_bytes())["files"]
-        return {
-            name for name in listed if (folder / name).resolve().is_relative_to(folder.resolve())
-        }
-    except (OSError, ValueError, KeyError, TypeError):
-        return set()
-
-
 def load_result(folder: str | os.PathLike[str]) -> Result:
     """Read what `barymesh run`, `simulate`, `result` or an agent wrote."""
 
@@ -137,39 +96,3 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
         raise InputError(f"{folder} has no summary.json. Name the --out folder of a run.") from None
     except (OSError, EOFError, ValueError, LookupError, TypeError, AttributeError):
         raise InputError(f"{folder}: the results are damaged. Run the job again.") from None
-
-
-def _support_parts(support: Support) -> tuple[dict[str, Any], dict[str, Array]]:
-    if callable(support.cost):
-        raise InputError("a result with a cost function cannot be stored. Save its arrays.")
-    described: dict[str, Any] = {"kind": "points", "cost": support.cost}
-    arrays = {}
-    if isinstance(support, Grid):
-        axes = [[float(a.start), float(a.stop), int(a.points)] for a in support.axes]
-        described |= {"kind": "grid", "axes": axes}
-    elif isinstance(support, Circle):
-        described |= {"kind": "circle", "points": int(support.size)}
-    elif isinstance(support, Points):
-        described |= {"points": support.size, "dimension": support.dimension}
-        if support.has_coordinates:
-            arrays["support/points"] = support.points
-        if support.cost_matrix is not None:
-            arrays["support/cost_matrix"] = support.cost_matrix
-        described["arrays"] = list(arrays)
-    return described, arrays
-
-
-def _support_from(described: Mapping[str, Any], array: Callable[[str], Array | None]) -> Support:
-    cost: Cost = described["cost"]
-    if described["kind"] == "grid":
-        return Grid(*described["axes"], cost=cost)
-    if described["kind"] == "circle":
-        return Circle(described["points"], cost=cost)
-    found = {}
-    for key in described["arrays"]:
-        if (values := array(key)) is None:
-            raise InputError(f"{key}.npy is missing. Run the job again.")
-        found[key] = values.reshape(described["points"], -1)
-    return Points(
-        found.get("support/points"), cost_matrix=found.get("support/cost_matrix"), cost=cost
-    )

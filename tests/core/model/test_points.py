@@ -6,7 +6,7 @@ import pytest
 
 import barymesh
 from barymesh import InputError
-from barymesh.results.store import save_result
+from barymesh.results.saving import save_result
 from tests.known import centralised, worst_error
 
 RNG = np.random.default_rng(2)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from barymesh.arrays import FLOOR, Array, floored_exp, row_chunks
-from barymesh.model.supports import Axis, Grid, Support, is_separable
+from barymesh.model.supports import Axis, Grid, Support
 
 _SURE = math.exp(FLOOR + 100)
 _LONG_LINE = 256
@@ -16,11 +16,11 @@ _FLOOR_32 = np.float32(-60)
 
 def softmax_sums(support: Support, gamma: float, draws: Array, u: Array) -> tuple[Array, float]:
     """Σ softmax(u − c(y, ·)/γ) and Σ log Σ exp of the same, over the draws y (M, d)."""
-    if isinstance(support, Grid) and is_separable(support) and len(draws) > 1:
+    if (axes := support._product_axes) and len(draws) > 1:
         if support.dimension > 1:
-            return _by_factors(support, gamma, draws, u, _split_axes(support, gamma, u))
+            return _by_factors(support, gamma, draws, u, _split_axes(axes, gamma, u))
         if support.size > _LONG_LINE:
-            return _by_factors(support, gamma, draws, u, _split_line(support.axes[0], gamma, u))
+            return _by_factors(support, gamma, draws, u, _split_line(axes[0], gamma, u))
     return _by_rows(support, gamma, draws, u)
 
 
@@ -42,7 +42,7 @@ def _by_rows(support: Support, gamma: float, draws: Array, u: Array) -> tuple[Ar
 
 
 def _by_factors(
-    support: Grid, gamma: float, draws: Array, u: Array, split: "_Split"
+    support: Support, gamma: float, draws: Array, u: Array, split: "_Split"
 ) -> tuple[Array, float]:
     """A draw's kernel is an outer product of two factors, so a batch costs two matrix products."""
     top = float(split.exponents.max())
@@ -71,8 +71,8 @@ class _Split:
     factors: Callable[[Array], tuple[Array, Array]]
 
 
-def _split_axes(grid: Grid, gamma: float, u: Array) -> _Split:
-    first, others = Grid(grid.axes[0]), Grid(*grid.axes[1:])
+def _split_axes(axes: tuple[Axis, ...], gamma: float, u: Array) -> _Split:
+    first, others = Grid(axes[0]), Grid(*axes[1:])
     return _Split(
         u.reshape(first.size, -1),
         lambda y: (first.costs(y[:, :1]) / -gamma, others.costs(y[:, 1:]) / -gamma),

@@ -2,8 +2,9 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -46,18 +47,26 @@ class _Drawing:
     labelled: bool
 
     def any(self, masses: Array, others: Sequence[Array]) -> str:
-        support = self.view.support
-        curves = [masses.ravel(), *(other.ravel() for other in others)]
-        key = " Orange: agents' estimates, where they differ." if others else ""
-        if isinstance(support, Circle):
-            return self._ring(curves) + key
-        if isinstance(support, Grid):
-            long = [k for k, axis in enumerate(support.axes) if axis.points > 1] or [0]
-            if len(long) == 1:
-                return self._curves(support.axes[long[0]], self.view.names[long[0]], curves) + key
-            return self._planes(support, long, masses)
-        assert isinstance(support, Points)
-        return self._stems(support, masses) if support.dimension == 1 else self._scatter(masses)
+        """By the kind of support."""
+        draw: dict[str, Callable[[Any, Array, Sequence[Array]], str]] = {
+            "grid": self._on_grid,
+            "circle": self._on_circle,
+            "points": self._on_points,
+        }
+        return draw[self.view.support._kind](self.view.support, masses, others)
+
+    def _on_grid(self, grid: Grid, masses: Array, others: Sequence[Array]) -> str:
+        long = [k for k, axis in enumerate(grid.axes) if axis.points > 1] or [0]
+        if len(long) > 1:
+            return self._planes(grid, long, masses)
+        curves = [curve.ravel() for curve in (masses, *others)]
+        return self._curves(grid.axes[long[0]], self.view.names[long[0]], curves) + _key(others)
+
+    def _on_circle(self, _: Circle, masses: Array, others: Sequence[Array]) -> str:
+        return self._ring([masses, *others]) + _key(others)
+
+    def _on_points(self, points: Points, masses: Array, _: Sequence[Array]) -> str:
+        return self._stems(points, masses) if points.dimension == 1 else self._scatter(masses)
 
     def _curves(self, axis: Axis, name: str, curves: list[Array]) -> str:
         most = int(self.box.width)
@@ -158,6 +167,10 @@ class _Drawing:
             frame.label(across, up, whole=(whole, False))
         else:
             frame.outline()
+
+
+def _key(others: Sequence[Array]) -> str:
+    return " Orange: agents' estimates, where they differ." if others else ""
 
 
 def _pooled(values: Array, most: int) -> Array:

@@ -1,0 +1,22 @@
+"""Where a barycenter lives: its points, and the cost of carrying mass to them.
+
+A support answers every question about itself, so that no other module tests its class.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+from barymesh.model.supports.axis import Axis
+from barymesh.model.supports.base import Cost, Fetch, Support
+from barymesh.model.supports.circle import Circle
+from barymesh.model.supports.grid import Grid
+from barymesh.model.supports.points import Points
+
+__all__ = ["Axis", "Circle", "Cost", "Grid", "Points", "Support", "stored_support"]
+
+_KINDS: dict[str, type[Support]] = {kind._kind: kind for kind in (Grid, Circle, Points)}
+
+
+def stored_support(described: Mapping[str, Any], fetch: Fetch) -> Support:
+    """The inverse of `Support._stored`."""
+    return _KINDS[described["kind"]]._from_stored(described, fetch)

@@ -1,0 +1,225 @@
+"""What every support can say about itself."""
+
+from __future__ import annotations  # Naming np.random would import it, in every agent.
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from barymesh.arrays import Array, Indices, Mask, checksum, finite_array, row_chunks
+from barymesh.errors import InputError
+from barymesh.limits import MAX_SUPPORT_POINTS
+from barymesh.model.supports.axis import Axis
+
+Cost = Literal["squared", "distance"] | Callable[[Array, Array], ArrayLike]
+"""Squared distance, plain distance, or a function from sources (N, d) and the support's
+points (n, d) to costs (N, n)."""
+
+Fetch = Callable[[str], Array | None]
+"""Gives a stored array by its path, or None if it is not there."""
+
+
+class Marginal(NamedTuple):
+    """One coordinate's values in rising order, and their masses."""
+
+    values: Array
+    masses: Array
+    width: float = 0.0
+    """Of the cell over which each mass is spread."""
+
+
+class Support(ABC):
+    """The n points that every agent shares, with a cost c.
+
+    Names with an underscore are for barymesh's own use. Their defaults suit scattered points in
+    flat space, and `masses` always has the support's shape.
+    """
+
+    _kind: ClassVar[str]
+    """Its name in a stored result."""
+    _closed: ClassVar[bool] = False
+    """Whether its one coordinate is an angle."""
+    _unit: ClassVar[str] = "in the data's units"
+    _matrix: Array | None = None
+    """The cost matrix, if that is how costs are given. Then only its own points have costs."""
+
+    def __init__(self, shape: tuple[int, ...], dimension: int, cost: Cost) -> None:
+        if not callable(cost) and not isinstance(cost, str):
+            raise InputError(
+                'cost: it is not "squared", "distance" or a function. For a matrix of costs, use '
+                "Points(cost_matrix=...)."
+            )
+        if not callable(cost) and cost not in ("squared", "distance"):
+            raise InputError(f'cost: {cost!r} is not known. Use "squared" or "distance".')
+        self.shape = shape
+        self.size = math.prod(shape)
+        self.dimension = dimension
+        self.cost = cost
+        if not 1 <= self.size <= MAX_SUPPORT_POINTS:
+            raise InputError(
+                f"the support has {self.size:,} points. Use between 1 and {MAX_SUPPORT_POINTS:,}."
+            )
+
+    @property
+    @abstractmethod
+    def points(self) -> Array:
+        """Coordinates (n, d), in the C order of `shape`."""
+
+    @abstractmethod
+    def _squared_distances(self, sources: Array) -> Array: ...
+
+    @abstractmethod
+    def _squared_spacing(self) -> float: ...
+
+    @abstractmethod
+    def _description(self) -> str:
+        """Tells these points from any others. Agents and checkpoints compare it."""
+
+    @abstractmethod
+    def _in_words(self) -> str:
+        """For people."""
+
+    @abstractmethod
+    def _stored(self) -> tuple[dict[str, Any], dict[str, Array]]:
+        """Its own keys in a result's summary, and its arrays by their paths."""
+
+    @classmethod
+    @abstractmethod
+    def _from_stored(cls, described: Mapping[str, Any], fetch: Fetch) -> Support: ...
+
+    @property
+    def _product_axes(self) -> tuple[Axis, ...] | None:
+        """The axes, if the kernel is a product of one kernel for each."""
+        return None
+
+    @property
+    def _steps(self) -> tuple[float, ...] | None:
+        """The distance between neighbours along each axis, if the points are evenly spaced."""
+        return None
+
+    def _terms(self) -> dict[str, str]:
+        """What two agents compare to be sure that they mean the same points and cost."""
+        cost = "a function" if callable(self.cost) else self.cost
+        if self._matrix is not None:
+            return {
+                "support": self._description(),
+                "cost": f"matrix with checksum {checksum(self._matrix)}",
+            }
+        return {"support": self._description(), "cost": cost}
+
+    def _coordinate_names(self) -> list[str]:
+        return ["x"] if self.dimension == 1 else [f"x{k + 1}" for k in range(self.dimension)]
+
+    def _blur(self, gamma: float) -> float | None:
+        """The standard deviation that γ adds along each coordinate, under squared distance."""
+        return math.sqrt(gamma / 2) if self.cost == "squared" and self._matrix is None else None
+
+    def _box(self) -> tuple[Array, Array]:
+        return self.points.min(axis=0), self.points.max(axis=0)
+
+    @property
+    def _extent(self) -> float:
+        return float(np.linalg.norm(np.ptp(self.points, axis=0)))
+
+    def _sources(self, indices: ArrayLike) -> Array:
+        """The support's own points, in the form that `costs` takes."""
+        return self.points[np.asarray(indices, dtype=np.intp)]
+
+    def costs(self, sources: Array) -> Array:
+        """The cost (N, n) from each of `sources` (N, d) to each point of the support."""
+        if callable(self.cost):
+            costs = finite_array(self.cost(sources, self.points), "the cost function's result")
+            if costs.shape != (len(sources), self.size):
+                raise InputError(
+                    f"the cost function returned shape {costs.shape}. Return one row for each "
+                    f"source and one column for each support point: {len(sources), self.size}."
+                )
+            return costs.copy()
+        squared = self._squared_distances(sources)
+        return squared if self.cost == "squared" else np.sqrt(squared, out=squared)
+
+    def default_gamma(self) -> float:
+        """A γ that blurs by about the distance between neighbouring points."""
+        if callable(self.cost):
+            return self._gamma_from_costs()
+        spacing = self._squared_spacing() or 1.0
+        return 2 * spacing if self.cost == "squared" else math.sqrt(spacing)
+
+    def _gamma_from_costs(self) -> float:
+        # Among categories every point is a neighbour, and blurring that far would erase the data.
+        span = float(np.ptp(self.costs(self._sources([0, self.size // 2, self.size - 1]))))
+        return min(2 * (self._typical_gap(self.costs) or 1.0), span / 10 or math.inf)
+
+    def _typical_gap(self, costs_from: Callable[[Array], Array]) -> float:
+        """The median, over some of the points, of the extra cost of the second nearest point."""
+        chosen = np.linspace(0, self.size - 1, min(self.size, 256)).astype(np.intp)
+        gaps = []
+        for rows in row_chunks(len(chosen), self.size):
+            costs = costs_from(self._sources(chosen[rows]))
+            costs -= costs.min(axis=1, keepdims=True)
+            gaps.append(np.where(costs > 0, costs, np.inf).min(axis=1))
+        median = float(np.median(np.concatenate(gaps)))
+        return median if math.isfinite(median) else 0.0
+
+    def _far_outside(self, gamma: float) -> Callable[[Array], Mask]:
+        """A test of which places (N, d) lie well beyond the support."""
+        low, high = self._box()
+        margin = 0.1 * (high - low) + (self._blur(min(gamma, self.default_gamma())) or 0)
+        return lambda places: np.asarray(
+            ((places < low - margin) | (places > high + margin)).any(axis=1)
+        )
+
+    def _outside_words(self) -> tuple[str, str]:
+        """Where such places lie, and what to do about them."""
+        box = " by ".join(f"{low:g} to {high:g}" for low, high in zip(*self._box(), strict=True))
+        return (
+            f"far outside the support{f' ({box})' if self.dimension <= 3 else ''}",
+            "The barycenter may pile up at the edge. Widen the support, or check the units and "
+            "any codes for missing values.",
+        )
+
+    def _spread(self, places: Array, masses: Array) -> Array:
+        """The standard deviation (d,) of masses (N,) at any places (N, d)."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            return np.asarray(np.sqrt(masses @ (places - masses @ places) ** 2))
+
+    def _own_spread(self, masses: Array) -> Array:
+        return self._spread(self.points, masses)
+
+    def _marginals(self, masses: Array) -> list[Marginal]:
+        return marginals_of(self.points, masses)
+
+    def _mean(self, masses: Array) -> Array:
+        return np.array([each.values @ each.masses for each in self._marginals(masses)])
+
+    def _covariance(self, masses: Array) -> Array:
+        apart = self._offsets(self.points, self._mean(masses))
+        return (apart.T * masses) @ apart
+
+    def _offsets(self, places: Array, origins: Array) -> Array:
+        """The shortest way from each origin to each place."""
+        return places - origins
+
+    def _canonical(self, places: Array) -> Array:
+        """The same places, in the support's own range."""
+        return places
+
+    def _draws_at(self, indices: Indices, rng: np.random.Generator) -> Array:
+        """One draw (d,) from the cell of each of these points."""
+        return self.points[indices]
+
+    def _plan_means(self, plan: Array) -> Array:
+        """The mean place (N, d) of each row of masses (N, n)."""
+        return plan @ self.points
+
+    def _between(self, starts: Array, ends: Array, amount: float) -> Array:
+        return (1 - amount) * starts + amount * ends
+
+
+def marginals_of(points: Array, masses: Array) -> list[Marginal]:
+    orders = np.argsort(points, axis=0).T
+    return [Marginal(points[order, k], masses[order]) for k, order in enumerate(orders)]
