@@ -12,6 +12,7 @@ from barymesh.arrays import Array
 from barymesh.job.load import load_job
 from barymesh.model.problem import Problem
 from barymesh.numerics.oracles import ExactOracle
+from barymesh.protocol.edges import AlongEdges
 from barymesh.protocol.engine import Engine
 from barymesh.protocol.simulator import solve
 from benchmarks.agents import bare_round_seconds
@@ -50,9 +51,11 @@ def rounds_to(problem: Problem, expected: Array, accuracy: float) -> int:
     engine = Engine(replace(problem, settings=replace(problem.settings, tolerance=1e-5)))
     while not engine.finished:
         engine.advance()
-        # The estimates are those that the agents are about to send.
-        errors = np.abs(engine.estimates() - expected.ravel()) if engine.survey_length else None
-        if errors is not None and errors.sum(axis=1).max() <= accuracy:
+        if not isinstance(engine.route, AlongEdges):
+            continue
+        # The agents are about to send the logarithms of their estimates.
+        errors = np.abs(np.exp(engine.route.vectors) - expected.ravel())
+        if errors.sum(axis=1).max() <= accuracy:
             return engine.round + 1
     raise RuntimeError("the accuracy was not reached")
 
@@ -60,7 +63,7 @@ def rounds_to(problem: Problem, expected: Array, accuracy: float) -> int:
 def _central_iterations(case: Case) -> int:
     """How many iterated Bregman projections, which all the peers run, reach the accuracy."""
     names, grid = [m.name for m in case.problem.members], Grid.image(case.expected.shape)
-    measures = [member.measure for member in case.problem.members]
+    measures = [member.measure for member in case.problem.members if member.measure]
     oracle = ExactOracle(names, measures, grid, case.problem.settings.gamma, 0)
     u = np.zeros((len(names), grid.size))
     for iteration in range(1, 100_000):

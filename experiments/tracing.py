@@ -6,7 +6,9 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from barymesh.arrays import Array, State
+from barymesh.methods.masses import MassMethod
 from barymesh.model.problem import Problem
+from barymesh.protocol.edges import AlongEdges
 from barymesh.protocol.engine import Engine
 
 Numbers = State
@@ -23,10 +25,15 @@ def rounds_of(problem: Problem) -> Iterator[tuple[Engine, Array, float]]:
     while not engine.survey_length:
         engine.advance()
     averaged = problem.settings.method != "sinkhorn"
-    while engine.sends_vectors and not engine.finished:
-        value, estimates = float(engine.dual_values.sum()), engine.estimates()
+    route = engine.route
+    assert isinstance(route, AlongEdges)
+    method = route.method
+    assert isinstance(method, MassMethod)
+    while route.sends_vectors and not engine.finished:
+        value = float(method.dual_values.sum())
+        estimates = method.estimates(route.vectors)
         engine.advance()
-        yield engine, engine.estimates() if averaged else estimates, value
+        yield engine, method.estimates(route.vectors) if averaged else estimates, value
 
 
 def worst_error(estimates: Array, answer: Array) -> float:
@@ -48,7 +55,7 @@ def trace(
     """
     rows, frames = [], []
     for engine, estimates, value in rounds_of(problem):
-        is_last = engine.finished or not engine.sends_vectors
+        is_last = engine.finished or engine.round == problem.settings.max_rounds
         if at is None or engine.round in at or is_last:
             squared = float(np.vdot(estimates, engine.wiring.laplacian(estimates)))
             error = worst_error(estimates, answer)

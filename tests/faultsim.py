@@ -176,7 +176,7 @@ class Schedule:
             self.save(a)
             self.crash(a)
         elif kind == "replay" and wire is not None:
-            wire.insert(self.rng.randint(0, len(wire)), self.rng.choice(self.live[a]._log))
+            wire.insert(self.rng.randint(0, len(wire)), self.rng.choice(self.live[a]._logs[b]))
         elif not wire:
             return
         elif kind == "drop":

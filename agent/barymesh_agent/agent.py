@@ -13,8 +13,8 @@ from grpc import aio
 
 from barymesh.errors import InputError
 from barymesh.job.load import Site
+from barymesh.methods.choice import largest_payload
 from barymesh.model.problem import Problem
-from barymesh.protocol.engine import vector_layout
 from barymesh.protocol.exchange import Exchange
 from barymesh.results.result import Result, caveats, gather
 from barymesh.results.saving import save_result
@@ -66,8 +66,7 @@ class _Agent:
         self._directory = Directory(options.coordinator, options.keys)
         self._worker = ThreadPoolExecutor(1)
         self._heard, self._joined = asyncio.Event(), asyncio.Event()
-        width, wire = vector_layout(site.support.size, site.settings)
-        self._max_receive = width * wire.itemsize + channels.SMALL_MESSAGE
+        self._max_receive = largest_payload(site.support, site.settings, 0) + channels.SMALL_MESSAGE
 
     async def run(self) -> None:
         async with AsyncExitStack() as stack:

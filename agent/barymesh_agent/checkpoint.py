@@ -13,8 +13,9 @@ import numpy as np
 
 from barymesh.arrays import State
 from barymesh.errors import InputError
+from barymesh_agent.migration import from_format_2
 
-VERSION = 2
+VERSION = 3
 _MAGIC = b"barymesh checkpoint "
 _DIGEST_BYTES = 32
 
@@ -82,4 +83,4 @@ def load(path: Path) -> tuple[dict[str, Any], State]:
     for key, dtype, shape in layout:
         state[key] = np.frombuffer(body, dtype, math.prod(shape), offset).reshape(shape).copy()
         offset += state[key].nbytes
-    return facts, state
+    return (facts, state) if version == VERSION else from_format_2(facts, state)

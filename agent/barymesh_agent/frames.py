@@ -8,7 +8,7 @@ from barymesh.protocol.exchange import Message
 from barymesh_proto.network.channels import one_line
 from barymesh_proto.v1 import agent_pb2 as pb
 
-PROTOCOL = 2
+PROTOCOL = 3
 DONE = pb.Frame(done=pb.Done()).SerializeToString()
 
 

@@ -16,7 +16,7 @@ from prometheus_client.core import (
 )
 from prometheus_client.registry import Collector
 
-from barymesh.protocol.stopping import Check
+from barymesh.results.history import Check
 from barymesh_agent.progress import ROUND_BUCKETS, Progress
 from barymesh_proto.v1.agent_pb2 import Status
 

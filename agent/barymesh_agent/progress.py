@@ -5,7 +5,7 @@ import time
 from dataclasses import dataclass, field
 
 from barymesh.job.load import Site
-from barymesh.protocol.stopping import Check
+from barymesh.results.history import Check
 from barymesh.results.result import Result
 from barymesh_agent.mesh import Mesh
 from barymesh_proto.v1 import agent_pb2 as pb
@@ -44,7 +44,7 @@ class Progress:
 
     @property
     def checks(self) -> list[Check]:
-        return list(self.mesh.exchange.engine.history.checks) if self.mesh else []
+        return list(self.mesh.exchange.engine.checks) if self.mesh else []
 
     @property
     def phase(self) -> str:

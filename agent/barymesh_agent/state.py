@@ -41,7 +41,7 @@ class StateFolder:
             "name": site.member.name,
             "weight": repr(site.member.weight),
             "seed": str(site.settings.seed),
-            "data": site.member.measure._fingerprint(),
+            "data": site.member.measure._fingerprint() if site.member.measure else "none",
         }
         self.memo = read_memo(path)
 

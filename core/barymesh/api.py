@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +15,10 @@ from barymesh.errors import BarymeshWarning, InputError
 from barymesh.job.load import Job, load_either, load_job
 from barymesh.model import advice, graphs
 from barymesh.model.measures import Histogram, Measure, Sampler
-from barymesh.model.problem import Member, Problem, check_names, check_setting_fits
-from barymesh.model.settings import Batch, MethodName, Settings, positive
+from barymesh.model.privacy import Privacy
+from barymesh.model.problem import Member, Problem, check_names, check_setting_fits, check_weights
+from barymesh.model.routes import RouteChoice, choose_route
+from barymesh.model.settings import Batch, MethodName, Settings
 from barymesh.model.supports import Grid, Support
 from barymesh.protocol.simulator import solve
 from barymesh.results import maps
@@ -37,13 +40,15 @@ def barycenter(
     epsilon: float | None = None,
     lambda_max: float | None = None,
     debias: bool = False,
+    route: RouteChoice = "auto",
+    privacy: Mapping[str, Any] | None = None,
 ) -> Result:
     """The p on the support that minimises Σ w_i W_γ(μ_i, p), with all agents in this process.
 
-    Each of `measures` is a `Measure`, an array of masses, a frozen scipy.stats distribution or a
-    function `(rng, count)` of draws. A mapping names the agents. Arrays of masses need no
-    `support`: their cells are then one unit apart. `graph` is a kind such as "cycle", or pairs
-    of names or positions. The other arguments are the job file's keys.
+    Each of `measures` is a `Measure`, an array of masses, a frozen scipy.stats distribution, a
+    function `(rng, count)` of draws, or None for a relay. A mapping names the agents. Arrays of
+    masses need no `support`: their cells are then one unit apart. `graph` is a kind such as
+    "cycle", or pairs of names or positions. The other arguments are the job file's keys.
 
     Raises `InputError` for bad input. A run that does not converge gives a `BarymeshWarning`.
     """
@@ -51,8 +56,11 @@ def barycenter(
         measures = {f"agent-{k}": measure for k, measure in enumerate(measures)}
     names = list(measures)
     check_names(names)
-    held = []
+    held: list[Measure | None] = []
     for name, value in measures.items():
+        if value is None:
+            held.append(None)
+            continue
         try:
             measure = _as_measure(value)
             support = support or _support_of(measure)
@@ -60,6 +68,11 @@ def barycenter(
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
         held.append(measure)
+    asked = Privacy().tightened(Privacy.of(privacy))
+    given = zip(names, held, _weights(weights, names), strict=True)
+    members = tuple(Member(name, m, weight if m else 0.0, asked) for name, m, weight in given)
+    pulls = {member.name: member.weight for member in members}
+    check_weights(list(pulls.values()), masked=asked.masked)
     assert support is not None
     gamma = support.default_gamma() if gamma is None else gamma
     settings = Settings(
@@ -72,9 +85,11 @@ def barycenter(
         by_position: dict[Any, str] = dict(enumerate(names))
         pairs = ([by_position.get(end, str(end)) for end in edge] for edge in graph)
         edges = graphs.listed_edges(pairs, names)
-    members = tuple(map(Member, names, held, _weights(weights, names)))
+    chosen = choose_route(route, method, pulls, edges, needs_sums=asked.masked)
+    settings = replace(settings, route=chosen, masked=asked.masked)
     advice.review(support, settings, members)
-    return _solved(Problem(support, settings, members, edges))
+    sites = tuple(member.name for member in members if member.measure)
+    return _solved(Problem(support, settings, members, edges, sites))
 
 
 def simulate(job: str | os.PathLike[str]) -> Result:
@@ -102,11 +117,13 @@ def transport_costs(
     result._warn_if_unconverged()
     if isinstance(measures, str | os.PathLike):
         members = _members_in(Path(measures), result)
-        return {member.name: maps.cost(result, member.name, member.measure) for member in members}
+        return {m.name: maps.cost(result, m.name, m.measure) for m in members if m.measure}
     if not isinstance(measures, Mapping):
         measures = {f"agent-{k}": measure for k, measure in enumerate(measures)}
     costs = {}
     for name, value in measures.items():
+        if value is None:
+            continue
         try:
             (measure := _as_measure(value))._check(result.support)
         except InputError as error:
@@ -155,4 +172,6 @@ def _weights(
     values = np.ones(len(names)) if weights is None else finite_array(list(weights), "weights")
     if values.shape != (len(names),):
         raise InputError(f"weights: there are {values.size}. Give {len(names)}, one a measure.")
-    return [positive(value, f"weights[{k}]") for k, value in enumerate(values.tolist())]
+    if (values < 0).any():
+        raise InputError(f"weights[{values.argmin()}]: {values.min()} will not do. Use 0 or more.")
+    return [float(value) for value in values]

@@ -44,9 +44,10 @@ def row_chunks(rows: int, width: int) -> Iterator[slice]:
 
 def along_axis(values: Array, matrix: Array, later: int) -> Array:
     """Multiply one axis of each row's flat grid by a matrix. The axes after it hold `later`."""
+    shape = (len(values), values.shape[1] // len(matrix) * matrix.shape[1])
     if later == 1:
-        return (values.reshape(-1, len(matrix)) @ matrix).reshape(len(values), -1)
-    return (matrix.T @ values.reshape(-1, len(matrix), later)).reshape(len(values), -1)
+        return (values.reshape(-1, len(matrix)) @ matrix).reshape(shape)
+    return (matrix.T @ values.reshape(-1, len(matrix), later)).reshape(shape)
 
 
 def finite_array(values: ArrayLike, what: str) -> Array:

@@ -11,3 +11,14 @@ class BarymeshWarning(UserWarning):
 
 class PeerError(Exception):
     """A neighbour sent something that the protocol does not allow. The message names it."""
+
+
+class DivergedError(InputError):
+    """An agent cannot carry on where the others are, so all must start afresh."""
+
+
+def overflowed(round_number: int) -> InputError:
+    return InputError(
+        f"the numbers overflowed by round {round_number}. Raise gamma, or check that the data and "
+        "the support are in the same units."
+    )

@@ -41,7 +41,7 @@ def test_two_neighbours_are_killed_and_return_at_new_addresses(method, make_mesh
         "in_checkpoint(3, die)",
         "when(lambda engine: engine.finished, die)",
         "when(lambda engine: engine.exchange == 2, die)",
-        "import barymesh.results.store; barymesh.results.store.save_result = lambda *_: die()",
+        "from barymesh.results import saving; saving.save_result = lambda *_: die()",
     ],
     ids=["writing a checkpoint", "in the last round", "in the survey", "writing the result"],
 )

@@ -11,8 +11,8 @@ import barymesh
 from barymesh import BarymeshWarning, Gaussian, Grid, Histogram, InputError
 from barymesh.methods import sinkhorn
 from barymesh.protocol import engine, survey
-from barymesh.protocol.stopping import Check, History
 from barymesh.protocol.wiring import Wiring
+from barymesh.results.history import Check, History
 from tests.known import ROUNDS, case, centralised, expected, l1, worst_error
 
 
@@ -132,8 +132,8 @@ def test_the_survey_finds_the_size_a_tree_and_a_bound(seed):
     distances = nx.shortest_path_length(graph, root)
     assert found.depths.tolist() == [distances[name] for name in wiring.names]
     assert (found.size, found.least_weight, len(found.children)) == (m, weights.min(), m - 1)
-    assert (notes[:, survey.Note.SIZE :] == notes[0, survey.Note.SIZE :]).all()
-    assert steps <= 3 * found.height + 4
+    assert (notes[:, survey.Finding.SIZE :] == notes[0, survey.Finding.SIZE :]).all()
+    assert steps <= 3 * found.tree.height + 4
     largest = max(nx.laplacian_spectrum(graph).max(), 1)
     assert largest - 1e-9 <= found.lambda_max <= min(2 * largest, m) + 1e-9
 

@@ -1,6 +1,6 @@
 from itertools import pairwise
 
-from barymesh.protocol.stopping import Check, History
+from barymesh.results.history import Check, History
 from barymesh_agent.metrics import spread
 
 

@@ -7,8 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from barymesh.model.settings import Settings
-from barymesh.results.result import Result, gather
+from barymesh.results.result import Result, merge
 from barymesh.results.store import from_parts
 from barymesh_cli import flags, remote, solving
 from barymesh_cli.exits import CommandError, Exit
@@ -26,7 +25,7 @@ def execute(arguments: argparse.Namespace) -> Exit:
     solving.check_out(arguments.out)
     agents = remote.Remote(arguments)
     results = asyncio.run(_collect(agents, arguments.wait, everyone=arguments.all))
-    return solving.finish(_merge(results), arguments.out, quiet=False)
+    return solving.finish(merge(results), arguments.out, quiet=False)
 
 
 async def _collect(agents: remote.Remote, seconds: float, *, everyone: bool) -> list[Result]:
@@ -67,19 +66,3 @@ async def _fetch(agents: remote.Remote, name: str, address: str) -> Result:
         )
     except (ValueError, LookupError, TypeError) as error:
         raise CommandError(f"{name} sent a result that cannot be read: {error}") from None
-
-
-def _merge(results: list[Result]) -> Result:
-    first = results[0]
-    if len(results) == 1:
-        return first
-    # All agents of a run hold the same checks.
-    if any(other.history != first.history for other in results):
-        raise CommandError("the agents' results are from different runs. Ask one job's agents.")
-    return gather(
-        [outcome for own in results for outcome in own.agents.values()],
-        first.support,
-        Settings(first.gamma, first.method, first.tolerance, debias=first.debias),  # type: ignore[arg-type]
-        sorted({edge for own in results for edge in own.edges}),
-        max(own.solve_seconds for own in results),
-    )

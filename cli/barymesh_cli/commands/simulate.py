@@ -17,7 +17,7 @@ def execute(arguments: argparse.Namespace) -> Exit:
     with ProgressBar(settings.tolerance, settings.max_rounds, quiet=arguments.quiet) as bar:
 
         def show(engine: Engine) -> None:
-            checks = engine.history.checks
+            checks = engine.checks
             bar.update(engine.round, checks[-1].disagreement if checks else None)
 
         result = solve(problem, show)

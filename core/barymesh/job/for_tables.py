@@ -99,3 +99,6 @@ class SamplesSpec(TableOptions, frozen=True, kw_only=True, tag="samples"):
             measure = Samples(points, weights)
             measure._check(support)
         return measure
+
+
+TableSpec = HistogramSpec | SamplesSpec

@@ -2,7 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Mapping
+import warnings
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 from pathlib import Path
@@ -10,14 +11,16 @@ from typing import Any, TypeVar
 
 import msgspec
 import yaml
+from msgspec.structs import replace
 
-from barymesh.errors import InputError
+from barymesh.errors import BarymeshWarning, InputError
 from barymesh.job import schema
 from barymesh.job.build import build_measure, build_support
 from barymesh.job.spec import blame
 from barymesh.job.syntax import read_tree
 from barymesh.job.typed import convert
 from barymesh.model import advice, graphs
+from barymesh.model.privacy import Privacy, check_enough_sites
 from barymesh.model.problem import (
     Edge,
     Member,
@@ -25,7 +28,9 @@ from barymesh.model.problem import (
     check_name,
     check_names,
     check_setting_fits,
+    check_weights,
 )
+from barymesh.model.routes import choose_route
 from barymesh.model.settings import Settings
 from barymesh.model.supports import Support
 
@@ -52,14 +57,20 @@ class Job:
         graph = json.dumps([sorted(self.names), self.edges])
         return f"job-{hashlib.sha256(graph.encode()).hexdigest()[:12]}"
 
+    @property
+    def sites(self) -> tuple[str, ...]:
+        """The agents that hold data."""
+        return tuple(agent.name for agent in self.spec.agents if agent.measure)
+
     def member(self, k: int) -> Member:
         """Read and check the data of agent number k."""
         return _member(self.path, self.spec.agents[k], f"agents[{k}]", self.spec, self.support)
 
     def problem(self) -> Problem:
+        """With the sites' own data: `privacy.release` adds the noise that they ask for."""
         members = tuple(self.member(k) for k in range(len(self.spec.agents)))
         advice.review(self.support, self.settings, members)
-        return Problem(self.support, self.settings, members, self.edges)
+        return Problem(self.support, self.settings, members, self.edges, self.sites)
 
     def check_data(self) -> None:
         """Raise and warn as `problem` does, holding one agent's data at a time."""
@@ -68,21 +79,34 @@ class Job:
     def files(self, k: int) -> dict[str, Path]:
         """The files that agent k needs, by role. Its own data's roles begin with `measure`."""
         folder = self.path.parent.absolute()
-        return self.spec.agents[k].measure.files(folder) | self.spec.support.files(folder)
+        measure = self.spec.agents[k].measure
+        return (measure.files(folder) if measure else {}) | self.spec.support.files(folder)
 
     def site_text(self, k: int, place: Callable[[str, Path], str] | None = None) -> str:
         """The site file of agent k. `place(role, file)` says where the site will find a file."""
         agent = self.spec.agents[k]
         places = {r: place(r, path) if place else str(path) for r, path in self.files(k).items()}
+        # Defaults are written out, so that sites on different releases still agree.
+        settings = {key: value for key, value in vars(self.settings).items() if value is not None}
+        privacy = msgspec.to_builtins(self.spec.privacy) or {}
+        if settings.pop("masked"):
+            privacy["masked"] = True
+        if settings["route"] == "edges":
+            del settings["route"]
         site: dict[str, Any] = {
             "version": schema.VERSION,
             "job": self.identity,
             "support": self.spec.support.placed(places),
             "cost": self.spec.cost,
-            # Defaults are written out, so that sites on different releases still agree.
-            **{key: value for key, value in vars(self.settings).items() if value is not None},
-            "agent": msgspec.to_builtins(agent) | {"measure": agent.measure.placed(places)},
+            **settings,
+            "agent": msgspec.to_builtins(agent),
         }
+        if agent.measure:
+            site["agent"]["measure"] = agent.measure.placed(places)
+        if privacy:
+            site["privacy"] = privacy
+        if self.settings.masked:
+            site["sites"] = list(self.sites)
         return yaml.safe_dump(site, sort_keys=False, default_flow_style=None, allow_unicode=True)
 
 
@@ -94,25 +118,57 @@ class Site:
     support: Support
     settings: Settings
     member: Member
+    sites: tuple[str, ...] = ()
+
+    def problem(self, neighbours: Sequence[str]) -> Problem:
+        edges = tuple((self.member.name, other) for other in neighbours)
+        return Problem(self.support, self.settings, (self.member,), edges, self.sites)
 
 
 def load_job(path: Path, overrides: Mapping[str, Any] | None = None) -> Job:
-    spec = msgspec.structs.replace(_read(path, schema.JobSpec), **overrides or {})
+    spec = _overridden(_read(path, schema.JobSpec), overrides or {})
     with blame(path):
         names = [agent.name for agent in spec.agents]
         check_names(names)
-        support, settings = _shared(spec, path.parent)
-        return Job(path, spec, support, settings, _edges(spec, names))
+        edges = _edges(spec, names)
+        support, settings = _shared(spec, spec.agents, edges, path.parent)
+        check_weights([agent.pull for agent in spec.agents], masked=settings.masked)
+        return Job(path, spec, support, settings, edges)
+
+
+def _overridden(spec: schema.JobSpec, overrides: Mapping[str, Any]) -> schema.JobSpec:
+    """Only local runs have overrides, and whoever starts one can read all the data anyway."""
+    method = overrides.get("method", "sinkhorn")
+    if method != "sinkhorn" and spec.privacy and spec.privacy.masked:
+        warnings.warn(
+            f"the {method} method needs its neighbours' own vectors, so this run is not masked.",
+            BarymeshWarning,
+            stacklevel=3,
+        )
+        overrides = {**overrides, "privacy": replace(spec.privacy, masked=False)}
+    return replace(spec, **overrides)
 
 
 def load_site(path: Path) -> Site:
     spec = _read(path, schema.SiteSpec)
     with blame(path):
         check_name(spec.agent.name, "agent.name")
-        support, settings = _shared(spec, path.parent)
+        support, settings = _shared(spec, [spec.agent], (), path.parent)
+        sites = tuple(spec.sites or ())
+        if settings.masked:
+            _check_sites(sites, spec.agent)
     member = _member(path, spec.agent, "agent", spec, support)
     advice.review(support, settings, [member], one_site=True)
-    return Site(spec.job, support, settings, member)
+    return Site(spec.job, support, settings, member, sites)
+
+
+def _check_sites(sites: Sequence[str], agent: schema.AgentSpec) -> None:
+    if not sites or (agent.name in sites) != (agent.measure is not None):
+        raise InputError(
+            "sites: a masked job lists every agent that holds data, and no relay. Set "
+            "privacy.masked in the job, and write the site files again with `barymesh deploy`."
+        )
+    check_enough_sites(len(set(sites)))
 
 
 def load_either(path: Path) -> Job | Site:
@@ -131,22 +187,37 @@ def _read(path: Path, kind: type[S]) -> S:
         return convert(tree, kind)
 
 
-def _shared(spec: schema.SharedSpec, folder: Path) -> tuple[Support, Settings]:
+def _shared(
+    spec: schema.SharedSpec, agents: Sequence[schema.AgentSpec], edges: Sequence[Edge], folder: Path
+) -> tuple[Support, Settings]:
     with blame("support"):
         support = build_support(spec, folder)
-    values = {field.name: getattr(spec, field.name) for field in fields(Settings)}
-    settings = Settings(**values | {"gamma": spec.gamma or support.default_gamma()})
+    masked = any(privacy_of(spec, agent).masked for agent in agents)
+    weights = {agent.name: agent.pull for agent in agents}
+    worked_out = {
+        "gamma": spec.gamma or support.default_gamma(),
+        "route": choose_route(spec.route, spec.method, weights, edges, needs_sums=masked),
+        "masked": masked,
+    }
+    given = {f.name: getattr(spec, f.name) for f in fields(Settings) if f.name not in worked_out}
+    settings = Settings(**given | worked_out)
     check_setting_fits(support, settings)
     return support, settings
+
+
+def privacy_of(shared: schema.SharedSpec, agent: schema.AgentSpec) -> Privacy:
+    of_job, own = (Privacy.of(msgspec.to_builtins(each.privacy)) for each in (shared, agent))
+    return of_job.tightened(own)
 
 
 def _member(
     path: Path, spec: schema.AgentSpec, field: str, shared: schema.SharedSpec, support: Support
 ) -> Member:
     with blame(f"{path}: {field}.measure"):
-        return Member(
-            spec.name, build_measure(spec.measure, shared, support, path.parent), spec.weight
+        measure = (
+            build_measure(spec.measure, shared, support, path.parent) if spec.measure else None
         )
+    return Member(spec.name, measure, spec.pull, privacy_of(shared, spec))
 
 
 def _edges(spec: schema.JobSpec, names: list[str]) -> tuple[Edge, ...]:

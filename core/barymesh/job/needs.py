@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from barymesh.methods.choice import vector_bytes
 from barymesh.model.measures import Gaussian, Histogram, Measure, Sampler, Samples
 from barymesh.model.settings import Settings
 from barymesh.model.supports import Support
@@ -9,19 +10,19 @@ from barymesh.numerics import quadrature
 from barymesh.numerics.kernels.cloud import MAX_CACHED
 from barymesh.numerics.oracles import _CONDENSE_ABOVE
 from barymesh.protocol import stopping
-from barymesh.protocol.engine import vector_layout
 
 _AGENT_PROCESS, _SIMULATOR_PROCESS = 80_000_000, 60_000_000
 
 
 def message_bytes(support: Support, settings: Settings) -> int:
     """What an agent sends to one neighbour in a round, without gRPC's framing."""
-    width, wire = vector_layout(support.size, settings)
-    return width * wire.itemsize + 8 * len(stopping.Note)
+    return vector_bytes(support, settings) + 8 * len(stopping.Figure)
 
 
-def measure_bytes(support: Support, settings: Settings, measure: Measure) -> int:
+def measure_bytes(support: Support, settings: Settings, measure: Measure | None) -> int:
     """The data, and the kernel that is kept for it."""
+    if measure is None:
+        return 0
     if support._product_axes and isinstance(measure, Histogram):
         return 3 * measure.masses.nbytes
     if support._product_axes and isinstance(measure, Gaussian) and support.dimension > 1:

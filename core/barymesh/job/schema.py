@@ -5,9 +5,10 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from barymesh.job.for_images import ImageSpec, PixelsSpec
-from barymesh.job.for_tables import HistogramSpec, PointsSpec, SamplesSpec
+from barymesh.job.for_tables import PointsSpec, TableSpec
 from barymesh.job.spec import Count, Kind, Positive, Spec
 from barymesh.model.problem import NAME_PATTERN
+from barymesh.model.routes import RouteChoice
 from barymesh.model.settings import MethodName
 
 VERSION = 1
@@ -92,19 +93,34 @@ class EdgesSpec(Kind, frozen=True, kw_only=True, tag="edges"):
 
 
 SupportSpec = GridSpec | PixelsSpec | CircleSpec | PointsSpec
-FileSpec = ImageSpec | HistogramSpec | SamplesSpec
+FileSpec = ImageSpec | TableSpec
 MeasureSpec = GaussianSpec | VonMisesSpec | DistributionSpec | FileSpec
 GraphSpec = (
     CycleSpec | PathSpec | StarSpec | CompleteSpec | ErdosRenyiSpec | RandomRegularSpec | EdgesSpec
 )
 
 
+class PrivacySpec(Spec, frozen=True, kw_only=True):
+    """Masked sums, differential privacy, or both. An agent's own can only tighten the job's."""
+
+    masked: bool = False
+    epsilon: Positive | None = None
+    budget: Positive | None = None
+    allow_differences: bool | None = None
+
+
 class AgentSpec(Spec, frozen=True, kw_only=True):
-    """One site and what it holds."""
+    """One site and what it holds. Without a measure it is a relay."""
 
     name: Name
-    weight: Positive = 1.0
-    measure: MeasureSpec
+    weight: Annotated[float, Meta(ge=0)] = 1.0
+    measure: MeasureSpec | None = None
+    privacy: PrivacySpec | None = None
+
+    @property
+    def pull(self) -> float:
+        """The weight that counts."""
+        return self.weight if self.measure else 0.0
 
 
 class SharedSpec(Spec, frozen=True, kw_only=True):
@@ -120,6 +136,8 @@ class SharedSpec(Spec, frozen=True, kw_only=True):
     epsilon: Positive | None = None
     lambda_max: Positive | None = None
     debias: bool = False
+    route: RouteChoice = "auto"
+    privacy: PrivacySpec | None = None
 
 
 class JobSpec(SharedSpec, frozen=True, kw_only=True):
@@ -130,7 +148,9 @@ class JobSpec(SharedSpec, frozen=True, kw_only=True):
 
 
 class SiteSpec(SharedSpec, frozen=True, kw_only=True):
-    """One agent's share of a job. It names no other agent."""
+    """One agent's share of a job. Only a masked job's names other agents."""
 
     job: str
     agent: AgentSpec
+    sites: list[Name] | None = None
+    """In a masked job: all that hold data. Their keys, and no others, must arrive."""

@@ -28,7 +28,7 @@ class Kind(Spec, frozen=True, kw_only=True, tag_field="kind"):
     def placed(self, places: Mapping[str, str]) -> dict[str, Any]:
         """Its keys for a site that finds each of `files` at the place given for its role."""
         keys: dict[str, Any] = msgspec.to_builtins(self)
-        return keys | ({"path": places["measure"]} if "measure" in places else {})
+        return keys | ({"path": places["measure"]} if "path" in keys else {})
 
 
 def locate(folder: Path, written: str) -> Path:

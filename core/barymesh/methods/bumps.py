@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from barymesh.arrays import Array, Floats, State, along_axis
+from barymesh.arrays import Array, Floats, Mask, State, along_axis
 from barymesh.model.supports import Support
 
 _RATIO = 4
@@ -80,15 +80,21 @@ class Gains:
 
     def steps(self, edges: slice, misfits: Floats, round_number: int) -> Floats:
         """The steps for these misfits. One that changes sign shows a step that was too long."""
+        before = self._misfits[edges]
+        gains = self.adapt(edges, misfits * before < 0, round_number)
+        before[:] = misfits
+        return gains * misfits
+
+    def adapt(self, edges: slice, overshot: Mask, round_number: int) -> Floats:
+        """The gains, once those that overshot have shrunk and the others grown."""
         if round_number > self._settling:
             # Gains that kept growing would keep overshooting, and each time restart the momentum.
             share = self._settling / round_number
             self._changes[0] = 1 + _GROWTH * share * share
-        gains, before = self._gains[edges], self._misfits[edges]
-        gains *= self._changes.take(misfits * before < 0)
+        gains = self._gains[edges]
+        gains *= self._changes.take(overshot)
         np.minimum(np.maximum(gains, _LEAST_GAIN, out=gains), self._reach, out=gains)
-        before[:] = misfits
-        return gains * misfits
+        return gains
 
     def state(self) -> State:
         return {"gains": self._gains, "misfits": self._misfits}

@@ -1,4 +1,4 @@
-"""Removing the entropic blur (Janati, Cuturi and Gramfort, 2020). See docs/answers.md.
+"""Removing the entropic blur (Janati, Cuturi and Gramfort, 2020). See docs/method.md.
 
 Every agent adds the same log d to its potential, and the answer has p = d · Kd. A copy of d that
 each agent moved by itself would feed disagreement back into the flows, which their momentum
@@ -52,45 +52,24 @@ class _Counts:
 
 
 class Debiasing:
-    def __init__(self, support: Support, gamma: float, wiring: Wiring, network: Network) -> None:
-        self._support, self._gamma, self._network = support, gamma, network
-        self._own, self._log_kernel = wiring.own, own_kernel(support, gamma)
-        self._weights = network.weights[: wiring.own, None] / network.least_weight
-        self._roots = np.flatnonzero(network.depths[: wiring.own] == 0)
-        self._cycle = max(2 * network.height, _LEAST_CYCLE)
+    """The shared d, and the rule for its steps."""
+
+    def __init__(self, support: Support, gamma: float) -> None:
+        self._support = support
+        self._gamma = gamma
+        self._log_kernel = own_kernel(support, gamma)
         self._counts = _Counts()
         self.log_scaling: Array = np.zeros(support.size)
         self._blurred = self._log_kernel(self.log_scaling[None])[0]
-        self._carried = np.zeros((wiring.own, support.size))
         self._older, self._newer, self._direction = np.zeros((3, support.size))
 
-    def propose(self, logs: Array) -> Array:
-        """What each own agent passes on: its subtree's misfit, and later the root's step."""
-        phase = self._counts.rounds % self._cycle
-        if self._counts.rounds == 0:
-            # The first cycle has no use for a misfit, and tells the root the total weight.
-            self._carried[:] = self._weights
-        elif phase == 0:
-            self._carried = self._weights * (logs - (self.log_scaling + self._blurred))
-        if phase == self._network.height:
-            for root in self._roots:
-                self._carried[root] = self._step(self._carried[root])
-        return self._carried
-
-    def absorb(self, shared: Floats) -> None:
-        network, phase = self._network, self._counts.rounds % self._cycle
-        children, parents, height = network.children, network.parents, network.height
-        depths = network.depths[children]
-        up = (depths == height - phase) & (parents < self._own)
-        np.add.at(self._carried, parents[up], shared[children[up]])
-        down = (depths == phase - height + 1) & (children < self._own)
-        self._carried[children[down]] = shared[parents[down]]
-        if phase == height:
-            # The root too takes its step as it was sent, so that all hold the same d.
-            self._carried[self._roots] = shared[self._roots]
+    def follow(self, mean_logs: Array) -> None:
+        """End a round in which every agent has learnt the mean log gradient."""
         self._counts.rounds += 1
-        if phase == self._cycle - 1 and self._carried[0].any():
-            self._take(self._carried[0])
+        if self._counts.rounds % _LEAST_CYCLE == 0:
+            step = self._step(mean_logs - (self.log_scaling + self._blurred))
+            if step.any():
+                self._take(step)
 
     def residuals(self, estimates: Array) -> Array:
         """The larger of the misfit and of how far d · Kd has come in the latter part of the run.
@@ -113,20 +92,17 @@ class Debiasing:
             self._older, self._newer = self._newer, self._fitted()
             counts.remember_at = _WINDOW * counts.steps + 2
 
-    def _step(self, total: Array) -> Array:
+    def _step(self, misfit: Array) -> Array:
+        """The step in log d for the agents' weighted mean of log p − log(d · Kd)."""
         counts = self._counts
-        if not counts.total_weight:
-            counts.total_weight = float(total[0])
-            return np.zeros_like(total)
-        misfit = total / counts.total_weight
         masses = floored_exp(misfit + self.log_scaling + self._blurred)
         # What the geometric mean lacks of mass 1 is half the variance of log p among the agents.
         lag = 1 - float(masses.sum())
         if lag > _MOST_LAG:
-            return np.zeros_like(total)
+            return np.zeros_like(misfit)
         if counts.steps and counts.effort > 1 and lag > _LAG_SHARE * abs(counts.promised) + 1e-13:
             counts.effort *= 0.85
-            return np.zeros_like(total)
+            return np.zeros_like(misfit)
         misfit -= np.log(masses.sum())
         overshot = self._direction @ misfit < -abs(counts.promised) / 2
         effort = 0.7 * counts.effort if overshot else 1.1 * counts.effort + 0.5
@@ -175,7 +151,6 @@ class Debiasing:
             "counts": np.array(astuple(self._counts), dtype=np.float64),
             "log_scaling": self.log_scaling,
             "blurred": self._blurred,
-            "carried": self._carried,
             "older": self._older,
             "newer": self._newer,
             "direction": self._direction,
@@ -184,5 +159,55 @@ class Debiasing:
     def restore(self, state: State) -> None:
         self._counts = _Counts(*state["counts"].tolist())
         self.log_scaling, self._blurred = state["log_scaling"], state["blurred"]
-        self._carried, self._direction = state["carried"].copy(), state["direction"]
+        self._direction = state["direction"]
         self._older, self._newer = state["older"], state["newer"]
+
+
+class DebiasingWalk(Debiasing):
+    """For rounds along the edges: misfits and steps walk the tree beside them, in cycles."""
+
+    def __init__(self, support: Support, gamma: float, wiring: Wiring, network: Network) -> None:
+        super().__init__(support, gamma)
+        self._tree = network.tree
+        self._weights = network.weights[: wiring.own, None] / network.least_weight
+        self._cycle = max(network.tree.length, _LEAST_CYCLE)
+        self._carried = np.zeros((wiring.own, support.size))
+
+    @property
+    def _phase(self) -> int:
+        return int(self._counts.rounds % self._cycle)
+
+    def propose(self, logs: Array) -> Array:
+        """What each own agent passes on: its subtree's misfit, and later the root's step."""
+        if self._counts.rounds == 0:
+            # The first cycle has no use for a misfit, and tells the root the total weight.
+            self._carried[:] = self._weights
+        elif self._phase == 0:
+            self._carried = self._weights * (logs - (self.log_scaling + self._blurred))
+        if self._phase == self._tree.height:
+            for root in self._tree.roots:
+                self._carried[root] = self._answer(self._carried[root])
+        return self._carried
+
+    def _answer(self, total: Array) -> Array:
+        if not self._counts.total_weight:
+            self._counts.total_weight = float(total[0])
+            return np.zeros_like(total)
+        return self._step(total / self._counts.total_weight)
+
+    def absorb(self, shared: Floats) -> None:
+        phase = self._phase
+        self._tree.walk(phase, self._carried, shared, np.add.at)
+        if phase == self._tree.height:
+            # The root too takes its step as it was sent, so that all hold the same d.
+            self._carried[self._tree.roots] = shared[self._tree.roots]
+        self._counts.rounds += 1
+        if phase == self._cycle - 1 and self._carried[0].any():
+            self._take(self._carried[0])
+
+    def state(self) -> State:
+        return super().state() | {"carried": self._carried}
+
+    def restore(self, state: State) -> None:
+        super().restore(state)
+        self._carried = state["carried"].copy()

@@ -6,12 +6,14 @@ import numpy as np
 
 from barymesh.arrays import Array, Floats, State, nest, unnest
 from barymesh.errors import InputError
+from barymesh.methods.masses import MassMethod
 from barymesh.methods.steps import AcceleratedSteps
+from barymesh.model.problem import Problem
 from barymesh.model.settings import Settings
 from barymesh.numerics.oracles import ExactOracle, SampledOracle
-from barymesh.protocol.stopping import Check
 from barymesh.protocol.survey import Network
 from barymesh.protocol.wiring import Wiring
+from barymesh.results.history import Check
 
 
 def _lambda_max(settings: Settings, network: Network) -> float:
@@ -26,25 +28,24 @@ def _lambda_max(settings: Settings, network: Network) -> float:
     return settings.lambda_max or network.lambda_max
 
 
-class _GradientMethod:
+class _GradientMethod(MassMethod):
     """Agents share gradients, and estimate the barycenter by a running average of them."""
 
     def __init__(
         self,
+        problem: Problem,
         oracle: ExactOracle | SampledOracle,
         wiring: Wiring,
         network: Network,
-        settings: Settings,
-        size: int,
     ) -> None:
-        self._oracle, self._wiring, self._network = oracle, wiring, network
-        self._settings = settings
+        super().__init__(problem, wiring)
+        self._oracle = oracle
+        self._network = network
+        settings = problem.settings
         self._lipschitz = _lambda_max(settings, network) / (settings.gamma * network.least_weight)
         self._scales = settings.gamma * network.weights[: wiring.own, None]
-        self.potentials = np.zeros((wiring.own, size))
-        self.values = np.zeros(wiring.own)
         # Neighbours' averages follow from what they share, so they need not be sent.
-        self._averages = np.zeros((len(wiring.names), size))
+        self._averages = np.zeros((len(wiring.names), self.width))
         self._variance = 0.0
         """One over the effective number of draws in an average."""
         self._scatter = np.zeros_like(self.potentials)

@@ -1,36 +1,22 @@
 """The default method: Sinkhorn's iteration along the edges, with momentum. See docs/method.md."""
 
-import math
-from typing import NamedTuple
-
 import numpy as np
 
 from barymesh.arrays import Array, Floats, State, floored_exp, nest, row_chunks, unnest
 from barymesh.errors import InputError
-from barymesh.methods.bumps import Bumps, Gains
-from barymesh.methods.debias import Debiasing
+from barymesh.methods.bumps import Gains, bumps_on
+from barymesh.methods.debias import DebiasingWalk
+from barymesh.methods.masses import MassMethod
+from barymesh.methods.momentum import ALONE, WITH_BUMPS, StallWatch
 from barymesh.methods.portable import rough_exp, row_sums
+from barymesh.model.problem import Problem
 from barymesh.numerics.oracles import ExactOracle
-from barymesh.protocol.stopping import Check
 from barymesh.protocol.survey import Network
 from barymesh.protocol.wiring import Wiring
+from barymesh.results.history import Check
 
 
-class _Momentum(NamedTuple):
-    lookahead: float
-    """Between the heavy ball at 0 and Nesterov's method at 1."""
-    stretch: float
-    """Steps grow to 1 + this with momentum. Near the answer, 4/(1 + 2·lookahead) is stable."""
-    half_age: int
-    """The age at which β is ½."""
-
-
-_ALONE = _Momentum(lookahead=0.25, stretch=1.5, half_age=3)
-_WITH_BUMPS = _Momentum(lookahead=0.5, stretch=0.7, half_age=4)
-"""Bumps leave fewer slow modes to hurry, so damping is worth more than speed."""
-
-
-class Sinkhorn:
+class Sinkhorn(MassMethod):
     """Agents share log gradients, and each edge carries a flow f with a velocity v and an age t.
 
     Flows are antisymmetric, so Σ w_i u_i = 0 always, and agreement is the whole optimality
@@ -39,32 +25,32 @@ class Sinkhorn:
     """
 
     def __init__(
-        self,
-        oracle: ExactOracle,
-        wiring: Wiring,
-        network: Network,
-        size: int,
-        wire: np.dtype[np.floating],
-        bumps: Bumps | None,
-        debiasing: Debiasing | None,
+        self, problem: Problem, oracle: ExactOracle, wiring: Wiring, network: Network
     ) -> None:
-        self._oracle, self._wiring, self._size, self._debiasing = oracle, wiring, size, debiasing
+        super().__init__(problem, wiring)
+        support, gamma = problem.support, problem.settings.gamma
+        height = network.tree.height
+        bumps = bumps_on(support, gamma)
+        self._oracle = oracle
+        self._size = size = support.size
+        self._debiasing = None
+        if problem.settings.debias:
+            self._debiasing = DebiasingWalk(support, gamma, wiring, network)
         loads = network.degrees / network.weights
         # Weights are taken relative to the least, to keep velocities within float32's range.
         unit = network.least_weight
         self._scales = unit / network.weights[: wiring.own, None]
         self._steps = (1 / (loads[wiring.first] + loads[wiring.second]) / unit)[:, None]
         # News needs this long to cross the graph; a full restart would lose the slow modes' speed.
-        self._restart_age = max(network.height - 1, 0)
-        self._bumps, self._momentum = bumps, _WITH_BUMPS if bumps else _ALONE
-        self._gains = Gains(bumps, len(self._steps), network.height, wire) if bumps else None
+        self._restart_age = max(height - 1, 0)
+        self._bumps = bumps
+        self._momentum = WITH_BUMPS if bumps else ALONE
+        self._gains = Gains(bumps, len(self._steps), height, self.wire) if bumps else None
         self._flows = np.zeros((len(self._steps), size + (bumps.size if bumps else 0)))
-        self._velocities = np.zeros(self._flows.shape, dtype=wire)
+        self._velocities = np.zeros(self._flows.shape, dtype=self.wire)
         self._chunks = list(row_chunks(*self._flows.shape))
         self._ages = np.zeros_like(self._steps)
-        self._watch = _StallWatch(patience=300 + 20 * network.height)
-        self.potentials = np.zeros((wiring.own, size))
-        self.values = np.zeros(wiring.own)
+        self._watch = StallWatch(patience=300 + 20 * height)
 
     def propose(self, round_number: int) -> Array:
         self._watch.round = round_number
@@ -92,27 +78,52 @@ class Sinkhorn:
             self._debiasing.absorb(shared[:, self._size :])
 
     def _step(self, edges: slice, logs: Floats, masses: Floats) -> None:
-        i, j, wire = self._wiring.first[edges], self._wiring.second[edges], logs.dtype
-        age, velocity, plain = self._ages[edges], self._velocities[edges], self._watch.is_plain
-        look, stretch, half_age = self._momentum
-        step, gap, lower = logs.take(j, 0), masses.take(j, 0), masses.take(i, 0)
+        """Move the flow on each edge from i to j, with β = t / (t + half_age):
+
+            s = h (1 + stretch·β) (l_j − l_i)        on a bump, g (Q_j − Q_i) / (Q_j + Q_i)
+            v = β v + s
+            t = t + 1, unless v points uphill: ⟨p_j − p_i, v⟩ < 0
+            f = f + lookahead·s + (1 − lookahead + lookahead·β′) v,      β′ being β at the new t
+
+        h is the edge's step length, l a log gradient, p its masses, and Q the mass under a bump.
+        """
+        i = self._wiring.first[edges]
+        j = self._wiring.second[edges]
+        momentum = self._momentum
+        age = self._ages[edges]
+        beta = momentum.beta(age)
+        masses_at_i = masses.take(i, 0)
+        masses_at_j = masses.take(j, 0)
+
+        step = logs.take(j, 0)
         step -= logs.take(i, 0)
         if self._gains:
-            theirs, ours = gap[:, self._size :], lower[:, self._size :]
-            misfits, now = (theirs - ours) / (theirs + ours), self._watch.round
-            step[:, self._size :] = 0 if plain else self._gains.steps(edges, misfits, now)
-        gap -= lower
-        beta = age / (age + half_age)
-        step *= (self._steps[edges] * (1 + stretch * beta)).astype(wire)
-        velocity *= beta.astype(wire)
+            step[:, self._size :] = self._bump_steps(edges, self._gains, masses_at_i, masses_at_j)
+        step *= (self._steps[edges] * (1 + momentum.stretch * beta)).astype(self.wire)
+
+        velocity = self._velocities[edges]
+        velocity *= beta.astype(self.wire)
         velocity += step
-        if not plain:
-            gap *= velocity
-            uphill = row_sums(gap)[:, None] < 0
-            age[:] = np.where(uphill, np.minimum(age, self._restart_age), age + 1)
-        step *= look
-        step += velocity * (1 - look + look * age / (age + half_age)).astype(wire)
-        self._flows[edges] += step
+
+        if not self._watch.is_plain:
+            descent = np.subtract(masses_at_j, masses_at_i, out=masses_at_j)
+            descent *= velocity
+            is_uphill = row_sums(descent)[:, None] < 0
+            age[:] = np.where(is_uphill, np.minimum(age, self._restart_age), age + 1)
+
+        look = momentum.lookahead
+        change = np.multiply(step, look, out=step)
+        change += velocity * (1 - look + look * age / (age + momentum.half_age)).astype(self.wire)
+        self._flows[edges] += change
+
+    def _bump_steps(
+        self, edges: slice, gains: Gains, masses_at_i: Floats, masses_at_j: Floats
+    ) -> Floats | float:
+        if self._watch.is_plain:
+            return 0.0
+        under_i = masses_at_i[:, self._size :]
+        under_j = masses_at_j[:, self._size :]
+        return gains.steps(edges, (under_j - under_i) / (under_j + under_i), self._watch.round)
 
     def estimates(self, shared: Floats) -> Array:
         return floored_exp(shared[:, : self._size].astype(np.float64))
@@ -157,39 +168,8 @@ class Sinkhorn:
                     "the checkpoint is from an older barymesh, and from before the first round. "
                     "Delete the state folders of all agents and start afresh."
                 )
-            self._bumps, self._gains, self._momentum = None, None, _ALONE
+            self._bumps = self._gains = None
+            self._momentum = ALONE
         self._oracle.restore(unnest("oracle", state))
         if self._debiasing:
             self._debiasing.restore(unnest("debiasing", state))
-
-
-class _StallWatch:
-    """Turns momentum off for a spell when neither agreement nor the dual value improves.
-
-    Without momentum a round is a descent step on the dual, so that spell makes progress.
-    """
-
-    def __init__(self, patience: int) -> None:
-        self._patience = patience
-        self.round = self._improved = self._plain_until = 0
-        self._least_error = self._least_value = math.inf
-
-    @property
-    def is_plain(self) -> bool:
-        return self.round <= self._plain_until
-
-    def observe(self, check: Check) -> None:
-        if check.error < self._least_error or check.dual_value < self._least_value:
-            self._improved = max(self._improved, self.round)
-        self._least_error = min(self._least_error, check.error)
-        self._least_value = min(self._least_value, check.dual_value)
-        if self.round - self._improved > self._patience:
-            self._improved = self._plain_until = self.round + self._patience
-
-    def state(self) -> Array:
-        rounds = (self.round, self._improved, self._plain_until)
-        return np.array([*rounds, self._least_error, self._least_value])
-
-    def restore(self, state: Array) -> None:
-        self.round, self._improved, self._plain_until = (int(x) for x in state[:3])
-        self._least_error, self._least_value = state[3:].tolist()

@@ -14,6 +14,7 @@ from barymesh.model.settings import Settings
 from barymesh.model.supports import Support
 
 _DRAWS = 512
+_NO_WEIGHT = 1e-300
 _SHARE_OUTSIDE = 0.02
 _FINEST = 20
 """γ may be this many times below the default."""
@@ -34,9 +35,9 @@ def review(
     # Masses on the support cannot be narrower than its spacing, and that is no fault of γ.
     least = 2 * math.sqrt(support._squared_spacing()) if has_places else 0.0
     for member in members:
-        if not has_places:
+        if not has_places or member.measure is None:
             continue
-        weights.append(member.weight)
+        weights.append(member.weight or _NO_WEIGHT)
         if isinstance(member.measure, Histogram):
             masses = member.measure.masses.reshape(support.shape)
             spreads.append(np.maximum(support._own_spread(masses), least))
@@ -47,6 +48,7 @@ def review(
         if (share := float(masses @ is_far(places))) > _SHARE_OUTSIDE:
             outside[member.name] = share
     notes = [*_of_outside(support, outside), *_of_gamma(support, settings), *_of_batch(settings)]
+    notes += _of_unused(settings)
     if spreads and not settings.debias:
         spread = np.average(spreads, axis=0, weights=np.divide(weights, max(weights)))
         notes += _of_hiding(support, settings.gamma, spread, one_site)
@@ -103,6 +105,19 @@ def _of_batch(settings: Settings) -> Iterator[str]:
             "a fixed batch leaves a bias that the stop rule cannot see, so the error may be "
             "several times the tolerance. Use epsilon, or batch: exact."
         )
+
+
+def _of_unused(settings: Settings) -> Iterator[str]:
+    if settings.method != "sinkhorn":
+        return
+    if settings.epsilon is not None:
+        yield (
+            "epsilon is ignored: it sets the accelerated method's batches. OTT-JAX's epsilon, the "
+            "regularisation, is gamma here, and differential privacy's is privacy.epsilon."
+        )
+    for key in ("batch", "lambda_max"):
+        if getattr(settings, key) is not None:
+            yield f"{key} is ignored by the sinkhorn method. Remove it, or use method accelerated."
 
 
 def _of_hiding(support: Support, gamma: float, spread: Array, one_site: bool) -> Iterator[str]:

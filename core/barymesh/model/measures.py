@@ -99,7 +99,10 @@ class Histogram(_Finite):
     """Masses on the support's own points, such as an image. They are scaled to sum to 1."""
 
     def __init__(self, masses: ArrayLike) -> None:
-        self.masses = _normalised(masses, "masses")
+        given = finite_array(masses, "masses")
+        self.masses = _normalised(given, "masses")
+        self._total = float(given.sum()) if (given == np.rint(given)).all() else None
+        """The number of observations, if the masses are whole numbers and so may be counts."""
 
     def _check(self, support: Support) -> None:
         flat = self.masses.shape == (support.size,)
@@ -121,6 +124,7 @@ class Samples(_Finite):
 
     def __init__(self, points: ArrayLike, weights: ArrayLike | None = None) -> None:
         self.points = as_points(points, "the samples")
+        self._is_weighted = weights is not None
         count = len(self.points)
         self.masses = _normalised(np.ones(count) if weights is None else weights, "sample weights")
         if self.masses.shape != (count,):

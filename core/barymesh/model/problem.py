@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from barymesh.errors import InputError
 from barymesh.limits import MAX_AGENTS
 from barymesh.model.measures import Measure
+from barymesh.model.privacy import Privacy, check_enough_sites
 from barymesh.model.settings import Settings
 from barymesh.model.supports import Support
 
@@ -21,8 +22,13 @@ NAME_PATTERN = r"[A-Za-z0-9](?:[A-Za-z0-9_.-]{0,61}[A-Za-z0-9])?"
 @dataclass(frozen=True)
 class Member:
     name: str
-    measure: Measure
+    measure: Measure | None
+    """None for a relay, whose weight is 0."""
     weight: float = 1.0
+    privacy: Privacy = field(default_factory=Privacy)
+    """The stricter of the job's and the site's own."""
+    noise_error: float | None = None
+    """Once `measure` is a noisy histogram: the estimated W₁ error that the noise adds to it."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +39,8 @@ class Problem:
     settings: Settings
     members: tuple[Member, ...]
     edges: tuple[Edge, ...]
+    sites: tuple[str, ...] = ()
+    """In a masked job: all agents that hold data, wherever they run."""
 
 
 def check_names(names: Sequence[str]) -> None:
@@ -49,10 +57,18 @@ def check_names(names: Sequence[str]) -> None:
             )
 
 
-def check_name(name: str, field: str) -> None:
+def check_weights(weights: Sequence[float], *, masked: bool) -> None:
+    """`weights` has a 0 for each relay."""
+    if not any(weights):
+        raise InputError("agents: none has both data and a weight above 0. Give at least one.")
+    if masked:
+        check_enough_sites(sum(weight > 0 for weight in weights))
+
+
+def check_name(name: str, where: str) -> None:
     if not isinstance(name, str) or not re.fullmatch(NAME_PATTERN, name):
         raise InputError(
-            f"{field}: {name!r} is not a safe name. Use up to 63 letters, digits, dots, hyphens "
+            f"{where}: {name!r} is not a safe name. Use up to 63 letters, digits, dots, hyphens "
             "and underscores, with a letter or digit first and last."
         )
 

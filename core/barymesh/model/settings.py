@@ -9,6 +9,8 @@ from barymesh.errors import InputError
 
 MethodName = Literal["sinkhorn", "accelerated", "stochastic"]
 METHODS = get_args(MethodName)
+RouteName = Literal["edges", "tree"]
+"""How vectors travel: to every neighbour, or as sums over the spanning tree."""
 Batch = int | Literal["exact"]
 
 
@@ -25,6 +27,8 @@ class Settings:
     epsilon: float | None = None
     lambda_max: float | None = None
     debias: bool = False
+    route: RouteName = "edges"
+    masked: bool = False
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
@@ -46,6 +50,19 @@ class Settings:
             raise InputError("epsilon: only the accelerated method grows its batch. Use batch.")
         if self.debias and self.method != "sinkhorn":
             raise InputError("debias: only the sinkhorn method can debias. Use method: sinkhorn.")
+        if self.masked and self.method != "sinkhorn":
+            raise InputError(
+                f"privacy.masked: the {self.method} method steps by its neighbours' own vectors, "
+                "which masks hide. Use method: sinkhorn, or drop masked."
+            )
+        if self.route not in get_args(RouteName):
+            raise InputError(f"route: {self.route!r} is not known. Use auto, edges or tree.")
+        if self.route == "tree" and self.method != "sinkhorn":
+            raise InputError(
+                f"route: the {self.method} method runs along the edges only. Use method: sinkhorn."
+            )
+        if self.masked and self.route != "tree":
+            raise InputError("route: masks cancel only in sums over the tree. Remove route.")
 
 
 def positive(value: object, field: str) -> float:

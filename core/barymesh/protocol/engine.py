@@ -1,212 +1,129 @@
-"""The round protocol: survey, rounds and stopping, for the agents that one process holds.
+"""A run, for the agents that one process holds: the survey, and then a route.
 
-It does no I/O. Before each `advance`, the rows of `vectors` and `notes` that belong to own agents
-are what they send in this exchange, and the caller fills in the rows of the other neighbours.
+It does no I/O, and knows nothing of what the route's messages mean. The simulator, which holds
+every agent, only calls `advance`. A real agent sends `outgoing`, and loads what it hears.
 """
 
-from dataclasses import astuple
+from dataclasses import replace
 
 import numpy as np
 
-from barymesh.arrays import Array, Floats, State, nest, unnest
-from barymesh.errors import InputError
-from barymesh.methods.base import Method
-from barymesh.methods.bumps import bumps_on
-from barymesh.methods.debias import Debiasing
-from barymesh.methods.paper import Accelerated, Stochastic
-from barymesh.methods.sinkhorn import Sinkhorn
-from barymesh.model.problem import Problem
-from barymesh.model.settings import Settings
-from barymesh.numerics.oracles import ExactOracle, SampledOracle
-from barymesh.protocol import stopping, survey
-from barymesh.protocol.stopping import Check, Checker, History
+from barymesh.arrays import State, nest, unnest
+from barymesh.errors import PeerError
+from barymesh.methods.choice import Plan
+from barymesh.model.problem import Member, Problem
+from barymesh.privacy.vault import Vault
+from barymesh.protocol import survey
+from barymesh.protocol.contracts import Payload, Route
+from barymesh.protocol.payloads import check_finite, check_lengths
 from barymesh.protocol.wiring import Wiring
+from barymesh.results.history import Check
 from barymesh.results.result import Outcome
 
-_FLOAT32_TOLERANCE = 1e-5
-"""Below this tolerance vectors travel as float64: float32 leaves gaps of 3e-7 on each edge."""
-
-_SURVEYING, _CHECKING = (0, 8 * len(survey.Note)), (0, 8 * len(stopping.Note))
-
-
-def vector_layout(size: int, settings: Settings) -> tuple[int, np.dtype[np.floating]]:
-    """The length and type of the vector that an agent sends in a round."""
-    wire = np.dtype("<f4" if settings.tolerance >= _FLOAT32_TOLERANCE else "<f8")
-    return size * (2 if settings.debias else 1), wire
+_NOTE = np.dtype("<f8")
 
 
 class Engine:
-    def __init__(self, problem: Problem) -> None:
-        self._support, self._settings = problem.support, problem.settings
-        names = [member.name for member in problem.members]
-        self.wiring = Wiring(names, problem.edges)
-        self._weights = np.array([member.weight for member in problem.members], dtype=np.float64)
-        exact = self._settings.method == "sinkhorn" or self._settings.batch == "exact"
-        self._oracle = (ExactOracle if exact else SampledOracle)(
-            names,
-            [member.measure for member in problem.members],
-            self._support,
-            self._settings.gamma,
-            self._settings.seed,
-        )
-        width, wire = vector_layout(self._support.size, self._settings)
-        self.vectors: Floats = np.zeros((len(self.wiring.names), width), dtype=wire)
-        self._solving = (width * wire.itemsize, _CHECKING[1])
-        self.notes = self._survey = survey.opening_notes(self.wiring, self._weights)
-        self.history = History()
+    def __init__(self, problem: Problem, vault: Vault | None = None) -> None:
+        """`vault` keeps the secrets of a real agent's masks."""
+        if any(m.measure and m.privacy.epsilon and m.noise_error is None for m in problem.members):
+            raise AssertionError("data that needs noise has reached the protocol without it")
+        self._members = problem.members
+        self.wiring = Wiring([member.name for member in problem.members], problem.edges)
+        self._plan = Plan(problem, vault)
+        self.largest = self._plan.largest
+        """A bound on the bytes of any payload."""
+        self._survey = survey.opening_notes(self.wiring, self._plan.shown_weights)
+        self.route: Route | None = None
         self.exchange = 0
-        """Exchanges completed: those of the survey, one a round, and those of a last check."""
-        self.round = 0
-        """Rounds completed."""
+        """Exchanges completed."""
         self.survey_length = 0
         """The number of exchanges that the survey took; 0 while it goes on."""
-        self.finished = False
-        self._check_began = self._check_round = 0
-        self._checked: State = {}
 
     @property
-    def sends_vectors(self) -> bool:
-        return self.survey_length > 0 and self.round < self._settings.max_rounds
+    def round(self) -> int:
+        """Rounds completed."""
+        return self.route.round if self.route else 0
 
     @property
-    def dual_values(self) -> Array:
-        """Each own agent's term of the dual objective, without the constant −γ E log q(Y)."""
-        return self._settings.gamma * self._weights * self.method.values
+    def finished(self) -> bool:
+        return self.route is not None and self.route.finished
 
-    def layout(self, exchange: int) -> tuple[tuple[int, int], ...]:
-        """The possible (vector bytes, note bytes) of a message of this exchange."""
-        if not self.survey_length and exchange > self.exchange:
-            return _SURVEYING, self._solving, _CHECKING
-        if not self.survey_length or exchange < self.survey_length:
-            return (_SURVEYING,)
-        in_rounds = exchange - self.survey_length < self._settings.max_rounds
-        return (self._solving if in_rounds else _CHECKING,)
+    @property
+    def checks(self) -> list[Check]:
+        return self.route.history.checks if self.route else []
+
+    def outgoing(self) -> list[Payload]:
+        """What the one own agent sends to each neighbour in this exchange."""
+        if self.route:
+            return self.route.outgoing()
+        notes = self._survey[0].astype(_NOTE, copy=False).tobytes()
+        return [Payload(notes=notes)] * (len(self.wiring.names) - 1)
+
+    def check(self, exchange: int, payload: Payload) -> None:
+        """Raise `PeerError` for what cannot be right. Another thread may be in `advance`."""
+        # `advance` sets these two in the other order.
+        completed = self.exchange
+        surveyed = self.survey_length
+        if self.route and 0 < surveyed <= exchange:
+            self.route.check(exchange - surveyed, payload)
+        elif surveyed or exchange <= completed:
+            check_lengths(payload, 0, _NOTE.itemsize * len(survey.Finding))
+            check_finite(payload, _NOTE)
+        if len(payload.vector) + len(payload.notes) > self.largest:
+            raise PeerError(f"sent a message of the wrong length: over {self.largest} bytes")
+
+    def load(self, row: int, payload: Payload) -> None:
+        """Take a neighbour's payload of this exchange."""
+        if not self.route or self.exchange == self.survey_length:
+            # It may have come before the survey ended, when it could not be checked in full.
+            self.check(self.exchange, payload)
+        if self.route:
+            self.route.load(row, payload)
+        else:
+            self._survey[row] = np.frombuffer(payload.notes, _NOTE)
 
     def advance(self) -> None:
         """Complete this exchange, and prepare what the own agents send in the next."""
-        if not self.survey_length:
-            if survey.advance(self.wiring, self.notes, self.exchange + 1):
-                self._start_method()
-                self.survey_length = self.exchange + 1
-            # Last, since another thread may be calling `layout`.
-            self.exchange += 1
-        else:
-            self.exchange += 1
-            absorbing = self.sends_vectors
-            if absorbing:
-                self.method.absorb(self.vectors)
-                self.round += 1
-            self._advance_check(absorbing)
-        if self.sends_vectors and not self.finished:
-            self.vectors[: self.wiring.own] = self.method.propose(self.round + 1)
+        if self.route:
+            self.route.advance()
+        elif survey.advance(self.wiring, self._survey, self.exchange + 1):
+            route = self._new_route()
+            route.begin()
+            self.route = route
+            self.survey_length = self.exchange + 1
+        self.exchange += 1
 
-    def estimates(self) -> Array:
-        """The own agents' current estimates (agents, n)."""
-        return self.method.estimates(self.vectors)[: self.wiring.own]
-
-    def _start_method(self) -> None:
-        network = survey.findings(self.wiring, self._survey)
-        self._checker = Checker(self.wiring, network)
-        self.notes = self._checker.notes
-        self.method = self._method_for(network)
-
-    def _method_for(self, network: survey.Network) -> Method:
-        settings, size = self._settings, self._support.size
-        if settings.method != "sinkhorn":
-            kind = Accelerated if settings.method == "accelerated" else Stochastic
-            return kind(self._oracle, self.wiring, network, settings, size)
-        assert isinstance(self._oracle, ExactOracle)
-        debiasing = None
-        if settings.debias:
-            debiasing = Debiasing(self._support, settings.gamma, self.wiring, network)
-        bumps, wire = bumps_on(self._support, settings.gamma), self.vectors.dtype
-        return Sinkhorn(self._oracle, self.wiring, network, size, wire, bumps, debiasing)
-
-    def _advance_check(self, new_round: bool) -> None:
-        if self._check_round:
-            self._checker.advance(self.exchange - self._check_began)
-            self._conclude_if_due()
-        # The last round is always checked, with exchanges of scalars alone, so that a run
-        # that stops there reports on the estimates that it returns.
-        is_last = self.round == self._settings.max_rounds
-        if new_round and not self.finished and (is_last or not self._check_round):
-            self._begin_check()
-            self._conclude_if_due()
-
-    def _begin_check(self) -> None:
-        estimates = self.method.estimates(self.vectors)
-        # Gradients at huge potentials are mostly rounding, and their agreement proves nothing.
-        rounding = np.abs(self.method.potentials).max(axis=1) * np.finfo(np.float64).eps
-        residuals = np.maximum(self.method.residuals(self.vectors), rounding)
-        self._checker.begin(estimates, residuals, self.dual_values)
-        if not np.isfinite(self.notes[: self.wiring.own]).all():
-            raise InputError(
-                f"the numbers overflowed by round {self.round}. Raise gamma, or check that the "
-                "data and the support are in the same units."
-            )
-        self._check_began, self._check_round = self.exchange, self.round
-        # Momentum is not monotone, so the answer is the round that was checked, not a later one.
-        self._checked = {
-            "estimates": estimates[: self.wiring.own],
-            "potentials": self.method.potentials,
-        }
-
-    def _conclude_if_due(self) -> None:
-        if self.exchange - self._check_began == self._checker.duration:
-            check = self._checker.outcome(self._check_round)
-            self.history.add(check)
-            self.method.observe(check)
-            self._check_round = 0
-            is_last = check.round == self._settings.max_rounds
-            self.finished = is_last or check.error <= self._settings.tolerance
+    def _new_route(self) -> Route:
+        return self._plan.route(self.wiring, survey.findings(self.wiring, self._survey))
 
     def outcomes(self) -> list[Outcome]:
         """What each own agent ends with."""
-        estimates, potentials = self._checked["estimates"], self._checked["potentials"]
-        errors = self.method.sampling_errors(potentials)
-        history, shape = tuple(self.history.checks), self._support.shape
-        return [
-            Outcome(
-                name=name,
-                estimate=(estimates[row] / estimates[row].sum()).reshape(shape),
-                potential=potentials[row].reshape(shape),
-                converged=history[-1].error <= self._settings.tolerance,
-                rounds=self.round,
-                history=history,
-                weight=float(self._weights[row]),
-                sampling_error=float(errors[row]),
-            )
-            for row, name in enumerate(self.wiring.names[: self.wiring.own])
-        ]
+        assert self.route is not None
+        pairs = zip(self._members, self.route.outcomes(), strict=True)
+        return [_with_privacy(outcome, member) for member, outcome in pairs]
 
     def state(self) -> State:
         """Views of the live arrays: write them out before the next `advance`."""
-        counters = (self.exchange, self.round, self.survey_length, self.finished)
-        checking = (self._check_began, self._check_round, self.history.count)
-        state = {"counters": np.array([*counters, *checking]), "survey": self._survey}
-        if not self.survey_length:
-            return state
         return {
-            **state,
-            "vectors": self.vectors[: self.wiring.own],
-            "notes": self.notes,
-            "gaps": self._checker.gaps,
-            "history": np.array([astuple(check) for check in self.history.checks]),
-            **nest("checked", self._checked),
-            **nest("method", self.method.state()),
+            "counters": np.array([self.exchange, self.survey_length]),
+            "survey": self._survey,
+            **nest("route", self.route.state() if self.route else {}),
         }
 
     def restore(self, state: State) -> None:
-        counters = state["counters"].tolist()
-        self.exchange, self.round, self.survey_length = counters[:3]
-        self.finished = bool(counters[3])
-        self._check_began, self._check_round, count = counters[4:]
+        self.exchange, self.survey_length = state["counters"].tolist()
         self._survey[:] = state["survey"]
         if self.survey_length:
-            self._start_method()
-            self.vectors[: self.wiring.own] = state["vectors"]
-            self.notes[:], self._checker.gaps[:] = state["notes"], state["gaps"]
-            rows = state["history"].tolist()
-            self.history = History([Check(int(row[0]), *row[1:]) for row in rows], count)
-            self._checked = unnest("checked", state)
-            self.method.restore(unnest("method", state))
+            self.route = self._new_route()
+            self.route.restore(unnest("route", state))
+
+
+def _with_privacy(outcome: Outcome, member: Member) -> Outcome:
+    holds_data = member.measure is not None
+    return replace(
+        outcome,
+        holds_data=holds_data,
+        epsilon=member.privacy.epsilon if holds_data else None,
+        noise_error=outcome.noise_error or member.noise_error or 0.0,
+    )

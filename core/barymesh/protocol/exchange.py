@@ -7,8 +7,7 @@ more than one exchange apart, so keeping the last `interval` + 2 messages, in th
 serves any neighbour after any crashes.
 """
 
-import math
-import struct
+import io
 import zlib
 from collections import deque
 from dataclasses import dataclass
@@ -17,7 +16,10 @@ import numpy as np
 
 from barymesh.arrays import State, nest, unnest
 from barymesh.errors import InputError, PeerError
+from barymesh.methods.choice import vector_bytes
 from barymesh.model.problem import Problem
+from barymesh.privacy.vault import Vault
+from barymesh.protocol.contracts import Payload
 from barymesh.protocol.engine import Engine
 
 _LOG_BYTES = 16 << 20
@@ -25,13 +27,13 @@ _LOG_BYTES = 16 << 20
 
 @dataclass(frozen=True, slots=True)
 class Message:
-    """What an agent sends to all its neighbours in one exchange."""
+    """What an agent sends to one neighbour in one exchange."""
 
     exchange: int
     vector: bytes
     notes: bytes
     digest: int
-    """A running checksum of everything that the sender has sent."""
+    """A running checksum of everything that the sender has sent to that neighbour."""
 
 
 @dataclass(frozen=True)
@@ -44,17 +46,22 @@ class Position:
 
 
 class Exchange:
-    def __init__(self, problem: Problem, interval: int | None = None) -> None:
+    def __init__(
+        self, problem: Problem, interval: int | None = None, *, vault: Vault | None = None
+    ) -> None:
         """`interval` must be the same for all agents; by default it follows the vector's size."""
-        self.engine = Engine(problem)
+        self.engine = Engine(problem, vault)
         self.neighbours = self.engine.wiring.names[1:]
-        self.interval = interval or min(max(_LOG_BYTES // self.engine.vectors[0].nbytes, 16), 256)
-        self._log: deque[Message] = deque(maxlen=self.interval + 2)
+        usual = vector_bytes(problem.support, problem.settings)
+        self.interval = interval or min(max(_LOG_BYTES // usual, 16), 256)
+        self._logs: dict[str, deque[Message]] = {
+            name: deque(maxlen=self.interval + 2) for name in self.neighbours
+        }
         self._inboxes: dict[str, deque[Message]] = {name: deque() for name in self.neighbours}
         self._digests = dict.fromkeys(self.neighbours, 0)
         self._cursors: dict[str, int] = {}
         self._unverified: dict[str, Position] = {}
-        self._log_own_message()
+        self._log_own_messages()
 
     @property
     def waiting_for(self) -> list[str]:
@@ -79,12 +86,13 @@ class Exchange:
 
     def connect(self, name: str, theirs: Position) -> None:
         """A link is up, and the neighbour has said what it still needs."""
-        if theirs.expected < self._log[0].exchange:
+        log = self._logs[name]
+        if theirs.expected < log[0].exchange:
             raise PeerError(
                 f"{name} asks for exchange {theirs.expected}, which is no longer kept: it has "
                 "lost its state. Restore its state folder, or start all agents afresh."
             )
-        if theirs.expected > self._log[-1].exchange + self.interval + 1:
+        if theirs.expected > log[-1].exchange + self.interval + 1:
             raise InputError(
                 f"{name} has had {theirs.expected} messages from this agent, whose state goes back "
                 f"to exchange {self.engine.exchange}. Restore the state folder, or start all "
@@ -100,40 +108,29 @@ class Exchange:
     def next_for(self, name: str) -> Message | None:
         """The next message to send on the link, if there is one."""
         cursor = self._cursors.get(name)
-        if cursor is None or cursor > self._log[-1].exchange:
+        log = self._logs[name]
+        if cursor is None or cursor > log[-1].exchange:
             return None
         # A link that lags the log is to a neighbour that got the rest by an earlier link.
-        message = self._log[max(cursor - self._log[0].exchange, 0)]
+        message = log[max(cursor - log[0].exchange, 0)]
         self._cursors[name] = message.exchange + 1
         return message
 
     def receive(self, name: str, message: Message) -> None:
         """Take a message. Old ones are ignored; a `PeerError` calls for a new link."""
         inbox = self._inboxes[name]
-        expected = inbox[-1].exchange + 1 if inbox else self.engine.exchange
+        expected = self.position(name).expected
         if message.exchange < expected or self.engine.finished:
             return
         if message.exchange > expected or len(inbox) > self.interval + 2:
             raise PeerError(
                 f"{name} sent exchange {message.exchange}, too far ahead of {self.engine.exchange}."
             )
-        self._check_layout(name, message)
-        vector = np.frombuffer(message.vector, self.engine.vectors.dtype)
-        notes = struct.unpack(f"<{len(message.notes) // 8}d", message.notes)
-        if np.count_nonzero(np.isfinite(vector)) < len(vector) or not all(
-            map(math.isfinite, notes)
-        ):
-            raise PeerError(f"{name} sent NaN or infinity in exchange {message.exchange}.")
+        try:
+            self.engine.check(message.exchange, Payload(message.vector, message.notes))
+        except PeerError as error:
+            raise _blamed(name, message, error) from None
         inbox.append(message)
-
-    def _check_layout(self, name: str, message: Message) -> None:
-        allowed = self.engine.layout(message.exchange)
-        if (len(message.vector), len(message.notes)) not in allowed:
-            vector, notes = max(allowed)
-            raise PeerError(
-                f"{name} sent a message of the wrong length: {len(message.vector)} bytes of vector "
-                f"and {len(message.notes)} of notes, where {vector} and {notes} are due."
-            )
 
     def advance(self) -> None:
         """Complete an exchange, when `ready`: `load`, `Engine.advance` and `publish`."""
@@ -143,35 +140,38 @@ class Exchange:
 
     def load(self) -> None:
         """Hand the neighbours' messages to the engine, which can then work in another thread."""
-        engine = self.engine
         for row, (name, inbox) in enumerate(self._inboxes.items(), start=1):
-            # A message that came before the survey ended could not be checked in full then.
-            self._check_layout(name, inbox[0])
-            engine.notes[row] = np.frombuffer(inbox[0].notes, "<f8")
-            if inbox[0].vector:
-                engine.vectors[row] = np.frombuffer(inbox[0].vector, engine.vectors.dtype)
+            try:
+                self.engine.load(row, Payload(inbox[0].vector, inbox[0].notes))
+            except PeerError as error:
+                raise _blamed(name, inbox[0], error) from None
 
     def publish(self) -> None:
         for name, inbox in self._inboxes.items():
             self._digests[name] = inbox.popleft().digest
         if not self.engine.finished:
-            self._log_own_message()
+            self._log_own_messages()
             self._verify()
 
-    def _log_own_message(self) -> None:
-        engine = self.engine
-        vector = engine.vectors[0].tobytes() if engine.sends_vectors else b""
-        notes = engine.notes[0].astype("<f8", copy=False).tobytes()
-        digest = zlib.crc32(notes, zlib.crc32(vector, self._log[-1].digest if self._log else 0))
-        self._log.append(Message(engine.exchange, vector, notes, digest))
+    def _log_own_messages(self) -> None:
+        # Neighbours that have been told the same throughout share one message.
+        made: dict[tuple[int, int], Message] = {}
+        for log, payload in zip(self._logs.values(), self.engine.outgoing(), strict=True):
+            before = log[-1].digest if log else 0
+            key = (id(payload), before)
+            if key not in made:
+                digest = zlib.crc32(payload.notes, zlib.crc32(payload.vector, before))
+                made[key] = Message(self.engine.exchange, *payload, digest)
+            log.append(made[key])
 
     def _verify(self) -> None:
         """Make sure that what was recomputed is what the neighbours got the first time."""
         for name, theirs in list(self._unverified.items()):
-            index = theirs.expected - 1 - self._log[0].exchange
-            if index < len(self._log):
+            log = self._logs[name]
+            index = theirs.expected - 1 - log[0].exchange
+            if index < len(log):
                 del self._unverified[name]
-                if index >= 0 and self._log[index].digest != theirs.digest:
+                if index >= 0 and log[index].digest != theirs.digest:
                     raise InputError(
                         f"{name} holds messages from this agent that it does not reproduce: its "
                         "data, its libraries or its kind of CPU have changed. Undo the change, or "
@@ -179,21 +179,31 @@ class Exchange:
                     )
 
     def state(self) -> State:
-        log = self._log
+        """Each distinct message is stored once, and `addressed` says who is sent which."""
+        messages = {id(message): message for log in self._logs.values() for message in log}
+        places = {key: place for place, key in enumerate(messages)}
+        heads = [(m.exchange, len(m.vector), len(m.notes), m.digest) for m in messages.values()]
+        bodies = b"".join(part for m in messages.values() for part in (m.vector, m.notes))
         return {
             "digests": np.array(list(self._digests.values()), dtype=np.int64),
-            "log": np.array([(m.exchange, len(m.vector), len(m.notes), m.digest) for m in log]),
-            "bodies": np.frombuffer(b"".join(p for m in log for p in (m.vector, m.notes)), "u1"),
+            "log": np.array(heads),
+            "bodies": np.frombuffer(bodies, "u1"),
+            "addressed": np.array([[places[id(m)] for m in log] for log in self._logs.values()]),
             **nest("engine", self.engine.state()),
         }
 
     def restore(self, state: State) -> None:
         self.engine.restore(unnest("engine", state))
         self._digests = dict(zip(self.neighbours, state["digests"].tolist(), strict=True))
-        self._log.clear()
-        bodies, start = state["bodies"], 0
-        for exchange, vector_size, notes_size, digest in state["log"].tolist():
-            middle, end = start + vector_size, start + vector_size + notes_size
-            vector, notes = bodies[start:middle].tobytes(), bodies[middle:end].tobytes()
-            self._log.append(Message(exchange, vector, notes, digest))
-            start = end
+        bodies = io.BytesIO(state["bodies"].data)
+        messages = [
+            Message(exchange, bodies.read(vector_size), bodies.read(notes_size), digest)
+            for exchange, vector_size, notes_size, digest in state["log"].tolist()
+        ]
+        for log, places in zip(self._logs.values(), state["addressed"].tolist(), strict=True):
+            log.clear()
+            log.extend(messages[place] for place in places)
+
+
+def _blamed(name: str, message: Message, error: PeerError) -> PeerError:
+    return PeerError(f"{name} {error} in exchange {message.exchange}.")

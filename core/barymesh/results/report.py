@@ -126,10 +126,17 @@ def _cards(result: Result, view: View, gaps: Mapping[str, float], everyone: int)
     for name in names:
         agent, canvas = result.agents[name], Vector(140, 100)
         view.sketch(canvas, Box(1, 1, 138, 98), agent.estimate)
-        facts = [f"gap {gaps[name]:.1e}", f"weight {agent.weight:g}"]
-        facts += [_count(degrees[name], "neighbour")] * (len(gaps) == everyone)
-        facts += [f"{agent.bytes_sent / 1e6:,.2f} MB sent"] * bool(agent.bytes_sent)
-        facts += [_count(agent.restarts, "restart")] * bool(agent.restarts)
+        facts = [f"gap {gaps[name]:.1e}"]
+        if not agent.holds_data:
+            facts.append("relay")
+        elif agent.weight is not None:
+            facts.append(f"weight {agent.weight:g}")
+        if len(gaps) == everyone:
+            facts.append(_count(degrees[name], "neighbour"))
+        if agent.bytes_sent:
+            facts.append(f"{agent.bytes_sent / 1e6:,.2f} MB sent")
+        if agent.restarts:
+            facts.append(_count(agent.restarts, "restart"))
         cards.append(
             f"<figure>{canvas.svg(f'The estimate of {name}')}<figcaption><b>{escape(name)}</b>"
             f"<br>{escape(', '.join(facts))}</figcaption></figure>"

@@ -4,18 +4,23 @@ from __future__ import annotations  # Naming np.random would import it, in every
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from barymesh.arrays import Array
-from barymesh.errors import BarymeshWarning
+from barymesh.errors import BarymeshWarning, InputError
 from barymesh.model.problem import Edge
 from barymesh.model.settings import Settings
 from barymesh.model.supports import Support
-from barymesh.protocol.stopping import Check
 from barymesh.results import summaries
+from barymesh.results.history import Check
+
+
+class MixedResultsError(InputError):
+    """Results that were to be merged are not of one run."""
 
 
 @dataclass(frozen=True)
@@ -31,12 +36,32 @@ class Outcome:
     converged: bool
     rounds: int
     history: tuple[Check, ...] = field(repr=False)
-    weight: float
+    weight: float | None
+    """None in a result fetched from a masked job, where it stays on site."""
     sampling_error: float
-    """The estimated L1 error from a fixed pool of draws; 0 where there is none."""
+    """The estimated L1 error from a fixed pool of draws; 0 where there is none.
+    On sums over the tree it is the whole network's, as `noise_error` is."""
     pid: int = 0
     bytes_sent: int = 0
     restarts: int = 0
+    epsilon: float | None = None
+    """Of its differential privacy; None without."""
+    noise_error: float = 0.0
+    """The estimated W₁ error that the noise of differential privacy adds, in the data's units."""
+    holds_data: bool = True
+    """False for a relay."""
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Which job, members and data a mesh's answer is of. All its agents report the same."""
+
+    job: str = ""
+    """A digest of the graph and the settings."""
+    epoch: int = 0
+    absent: tuple[str, ...] = ()
+    data_versions: Mapping[str, str] = field(default_factory=dict)
+    """By site: random, and new whenever its data changes. They say nothing of the data."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +80,40 @@ class Result:
     """Checks of the whole network over the run. The last is of the estimates returned."""
     support: Support = field(repr=False)
     edges: tuple[Edge, ...] = field(repr=False)
+    route: str = "edges"
+    masked: bool = False
+    origin: Origin = field(default_factory=Origin, repr=False)
+    warnings: tuple[str, ...] = field(default=(), repr=False)
+    """What the job was warned of before it ran."""
+
+    @property
+    def epoch(self) -> int:
+        """Counts a mesh's fresh starts, from 0."""
+        return self.origin.epoch
+
+    @property
+    def absent(self) -> tuple[str, ...]:
+        """The sites that the others went on without."""
+        return self.origin.absent
+
+    @property
+    def noise_error(self) -> float:
+        """The estimated W₁ error that differential privacy adds, in the data's units."""
+        return self._pooled([agent.noise_error for agent in self.agents.values()])
+
+    @property
+    def privacy(self) -> dict[str, Any]:
+        """`masked`; the `epsilon` that holds for all sites in the result; and `noise_error`."""
+        spent = [agent.epsilon for agent in self.agents.values() if agent.holds_data]
+        epsilon = None if not spent or None in spent else max(filter(None, spent))
+        return {"masked": self.masked, "epsilon": epsilon, "noise_error": self.noise_error}
+
+    def _pooled(self, errors: Sequence[float]) -> float:
+        """The effect on the barycenter of independent errors at the agents."""
+        if self.route == "tree":
+            return max(errors)
+        weights = np.array([agent.weight for agent in self.agents.values()])
+        return float(np.linalg.norm(weights / weights.sum() * errors))
 
     @property
     def disagreement(self) -> float:
@@ -69,9 +128,7 @@ class Result:
     @property
     def sampling_error(self) -> float:
         """The estimated L1 error that fixed pools of draws leave in the barycenter."""
-        weights = np.array([agent.weight for agent in self.agents.values()])
-        errors = [agent.sampling_error for agent in self.agents.values()]
-        return float(np.linalg.norm(weights / weights.sum() * errors))
+        return self._pooled([agent.sampling_error for agent in self.agents.values()])
 
     def mean(self) -> Array:
         """The barycenter's mean (d,). On a circle, its mean direction."""
@@ -110,12 +167,8 @@ def gather(
     edges: Sequence[Edge],
     solve_seconds: float,
 ) -> Result:
-    most = max(outcome.weight for outcome in outcomes)
-    total = np.zeros(support.shape)
-    for outcome in outcomes:
-        total += outcome.weight / most * outcome.estimate
     return Result(
-        barycenter=total / total.sum(),
+        barycenter=_weighted_mean(outcomes) if settings.route == "edges" else outcomes[0].estimate,
         converged=all(outcome.converged for outcome in outcomes),
         rounds=outcomes[0].rounds,
         method=settings.method,
@@ -127,6 +180,39 @@ def gather(
         history=outcomes[0].history,
         support=support,
         edges=tuple(edges),
+        route=settings.route,
+        masked=settings.masked,
+    )
+
+
+def _weighted_mean(outcomes: Sequence[Outcome]) -> Array:
+    weights = [outcome.weight or 0.0 for outcome in outcomes]
+    most = max(weights)
+    total = np.zeros(outcomes[0].estimate.shape)
+    for weight, outcome in zip(weights, outcomes, strict=True):
+        total += weight / most * outcome.estimate
+    return total / float(total.sum())
+
+
+def merge(results: Sequence[Result]) -> Result:
+    """The results of several agents as one. They must all be of the same run."""
+    first = results[0]
+    for other in results:
+        # All agents of a run hold the same checks.
+        if other.origin != first.origin or other.history != first.history:
+            names = (next(iter(result.agents)) for result in (first, other))
+            raise MixedResultsError(
+                f"the results of {' and '.join(names)} are from different runs, jobs or data. "
+                "Ask one job's agents, once all have finished."
+            )
+    outcomes = [outcome for result in results for outcome in result.agents.values()]
+    return replace(
+        first,
+        barycenter=_weighted_mean(outcomes) if first.route == "edges" else first.barycenter,
+        agents={outcome.name: outcome for outcome in outcomes},
+        edges=tuple(sorted({edge for result in results for edge in result.edges})),
+        solve_seconds=max(result.solve_seconds for result in results),
+        warnings=tuple(dict.fromkeys(note for result in results for note in result.warnings)),
     )
 
 

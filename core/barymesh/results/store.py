@@ -13,12 +13,23 @@ from barymesh.arrays import Array
 from barymesh.errors import InputError
 from barymesh.model.problem import check_name
 from barymesh.model.supports import stored_support
-from barymesh.protocol.stopping import Check
-from barymesh.results.result import Outcome, Result
+from barymesh.results.history import Check
+from barymesh.results.result import Origin, Outcome, Result
 
-VERSION = 1
-_PLAIN = ("converged", "rounds", "method", "gamma", "tolerance", "debias", "solve_seconds")
-_PER_AGENT = ("pid", "bytes_sent", "restarts", "weight", "sampling_error")
+VERSION = 2
+_PLAIN: tuple[str, ...] = (
+    "converged",
+    "rounds",
+    "method",
+    "gamma",
+    "tolerance",
+    "debias",
+    "solve_seconds",
+)
+_PLAIN += ("route", "masked")
+_PER_AGENT: tuple[str, ...] = ("pid", "bytes_sent", "restarts", "weight", "sampling_error")
+_PER_AGENT += ("epsilon", "noise_error", "holds_data")
+"""Format 1 lacks the second line of each, and the origin and warnings. Their defaults suit it."""
 
 
 def to_parts(result: Result) -> tuple[dict[str, Any], dict[str, Array]]:
@@ -35,6 +46,9 @@ def to_parts(result: Result) -> tuple[dict[str, Any], dict[str, Array]]:
     summary = {
         "version": VERSION,
         **{key: getattr(result, key) for key in _PLAIN},
+        **asdict(result.origin),
+        "privacy": result.privacy,
+        "warnings": result.warnings,
         "consensus": result.consensus,
         "disagreement": result.disagreement,
         "sampling_error": result.sampling_error,
@@ -69,7 +83,7 @@ def from_parts(summary: Mapping[str, Any], array: Callable[[str], Array | None])
             converged=summary["converged"],
             rounds=summary["rounds"],
             history=history,
-            **{key: figures[key] for key in _PER_AGENT},
+            **{key: figures[key] for key in _PER_AGENT if key in figures},
         )
     return Result(
         barycenter=required("barycenter"),
@@ -77,7 +91,14 @@ def from_parts(summary: Mapping[str, Any], array: Callable[[str], Array | None])
         history=history,
         support=support,
         edges=tuple((a, b) for a, b in summary["edges"]),
-        **{key: summary[key] for key in _PLAIN},
+        origin=Origin(
+            summary.get("job", ""),
+            summary.get("epoch", 0),
+            tuple(summary.get("absent", ())),
+            summary.get("data_versions", {}),
+        ),
+        warnings=tuple(summary.get("warnings", ())),
+        **{key: summary[key] for key in _PLAIN if key in summary},
     )
 
 

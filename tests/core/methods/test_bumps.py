@@ -8,6 +8,7 @@ import pytest
 import barymesh
 from barymesh import Circle, Grid, Histogram, InputError
 from barymesh.job.load import load_job
+from barymesh.methods import sinkhorn
 from barymesh.methods.bumps import bumps_on
 from barymesh.protocol import engine
 from barymesh.protocol.exchange import Exchange
@@ -72,7 +73,7 @@ def test_distant_shapes_take_far_fewer_rounds(monkeypatch):
     y, x = np.indices((48, 48))
     discs = [np.hypot(y - a, x - b) < r for a, b, r in [(12, 12, 7), (34, 20, 11), (20, 36, 9)]]
     rounds = barymesh.barycenter(discs, gamma=2).rounds
-    monkeypatch.setattr(engine, "bumps_on", lambda *_: None)
+    monkeypatch.setattr(sinkhorn, "bumps_on", lambda *_: None)
     assert rounds < barymesh.barycenter(discs, gamma=2).rounds / 2
 
 
@@ -98,7 +99,7 @@ def test_a_run_saved_without_bumps_resumes_right_though_one_agent_is_a_round_ahe
             b.receive("a", message)
 
     with monkeypatch.context() as format_1:
-        format_1.setattr(engine, "bumps_on", lambda *_: None)
+        format_1.setattr(sinkhorn, "bumps_on", lambda *_: None)
         a, b = stopped = [Exchange(part) for part in own]
         meet(a, b)
         while a.engine.round < 2:
@@ -123,7 +124,7 @@ def test_a_run_saved_without_bumps_resumes_right_though_one_agent_is_a_round_ahe
 def test_a_run_saved_without_bumps_as_the_survey_ended_is_refused(monkeypatch):
     problem = load_job(ROOT / "tests/formats/1/sinkhorn/job.yaml").problem()
     with monkeypatch.context() as format_1:
-        format_1.setattr(engine, "bumps_on", lambda *_: None)
+        format_1.setattr(sinkhorn, "bumps_on", lambda *_: None)
         stopped = engine.Engine(problem)
         while not stopped.survey_length:
             stopped.advance()

@@ -25,7 +25,7 @@ def keep_one_message_too_few(monkeypatch):
 
     def faulty(self, *arguments):
         start(self, *arguments)
-        self._log = deque(self._log, self._log.maxlen - 1)
+        self._logs = {name: deque(log, log.maxlen - 1) for name, log in self._logs.items()}
 
     monkeypatch.setattr(Exchange, "__init__", faulty)
 

@@ -101,6 +101,11 @@ class Support(ABC):
         """The distance between neighbours along each axis, if the points are evenly spaced."""
         return None
 
+    @property
+    def _bins(self) -> tuple[Axis, ...] | None:
+        """The centres of public bins along each coordinate, for differential privacy."""
+        return None
+
     def _terms(self) -> dict[str, str]:
         """What two agents compare to be sure that they mean the same points and cost."""
         cost = "a function" if callable(self.cost) else self.cost

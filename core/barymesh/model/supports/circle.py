@@ -12,6 +12,7 @@ import numpy as np
 
 from barymesh.arrays import Array, Indices, Mask
 from barymesh.errors import InputError
+from barymesh.model.supports.axis import Axis
 from barymesh.model.supports.base import Cost, Fetch, Marginal, Support, marginals_of
 
 _LEAST_RESULTANT = 0.01
@@ -60,6 +61,10 @@ class Circle(Support):
     @property
     def _steps(self) -> tuple[float]:
         return (math.tau / self.size,)
+
+    @property
+    def _bins(self) -> tuple[Axis]:
+        return (Axis(0.0, float(self.points[-1, 0]), self.size),)
 
     def _coordinate_names(self) -> list[str]:
         return ["angle"]

@@ -102,6 +102,10 @@ class Grid(Support):
     def _steps(self) -> tuple[float, ...]:
         return tuple(axis.step for axis in self.axes)
 
+    @property
+    def _bins(self) -> tuple[Axis, ...]:
+        return self.axes
+
     def _box(self) -> tuple[Array, Array]:
         low, high = np.array([(axis.start, axis.stop) for axis in self.axes], dtype=float).T
         return low, high

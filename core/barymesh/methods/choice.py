@@ -1,0 +1,81 @@
+"""Which method and route a job runs on. A new method is added here."""
+
+import numpy as np
+
+from barymesh.arrays import Array
+from barymesh.methods.bumps import bumps_on
+from barymesh.methods.masses import vector_layout
+from barymesh.methods.paper import Accelerated, Stochastic
+from barymesh.methods.sinkhorn import Sinkhorn
+from barymesh.methods.sinkhorn_sums import SinkhornOnSums
+from barymesh.model.problem import Problem
+from barymesh.model.settings import Settings
+from barymesh.model.supports import Support
+from barymesh.numerics.oracles import ExactOracle, SampledOracle
+from barymesh.privacy import fixed_point
+from barymesh.privacy.masks import CARD_BYTES, Masks
+from barymesh.privacy.vault import Vault
+from barymesh.protocol.contracts import EdgeMethod, Route, SumMethod
+from barymesh.protocol.edges import AlongEdges
+from barymesh.protocol.sums import OverTree
+from barymesh.protocol.survey import Network
+from barymesh.protocol.wiring import Wiring
+
+_NOTES_BYTES = 1 << 12
+
+
+def vector_bytes(support: Support, settings: Settings) -> int:
+    """The longest vector that an agent sends to one neighbour in a round."""
+    if settings.route == "tree":
+        bumps = bumps_on(support, settings.gamma)
+        return fixed_point.ENTRY_BYTES * (support.size + (2 * bumps.size if bumps else 0))
+    width, wire = vector_layout(support.size, settings)
+    return width * wire.itemsize
+
+
+def largest_payload(support: Support, settings: Settings, sites: int) -> int:
+    return max(vector_bytes(support, settings), sites * CARD_BYTES) + _NOTES_BYTES
+
+
+class Plan:
+    """All that can be prepared before the survey."""
+
+    def __init__(self, problem: Problem, vault: Vault | None) -> None:
+        self._problem = problem
+        self._vault = vault
+        support, settings = problem.support, problem.settings
+        self.largest = largest_payload(support, settings, len(problem.sites))
+        holders = [(m.name, m.measure) for m in problem.members if m.measure is not None]
+        is_exact = settings.method == "sinkhorn" or settings.batch == "exact"
+        self._oracle = (ExactOracle if is_exact else SampledOracle)(
+            [name for name, _ in holders],
+            [measure for _, measure in holders],
+            support,
+            settings.gamma,
+            settings.seed,
+        )
+
+    @property
+    def shown_weights(self) -> Array:
+        """What the survey tells neighbours. Sums need only the total weight."""
+        weights = np.array([member.weight for member in self._problem.members], dtype=np.float64)
+        return weights if self._problem.settings.route == "edges" else np.ones_like(weights)
+
+    def route(self, wiring: Wiring, network: Network) -> Route:
+        problem, settings = self._problem, self._problem.settings
+        if settings.route == "edges":
+            return AlongEdges(self._edge_method(wiring, network), wiring, network.tree, settings)
+        masks = Masks(problem, self._vault) if settings.masked else None
+        return OverTree(self._sum_method(), problem, wiring, network.tree, masks)
+
+    def _edge_method(self, wiring: Wiring, network: Network) -> EdgeMethod:
+        problem = self._problem
+        if problem.settings.method == "sinkhorn":
+            assert isinstance(self._oracle, ExactOracle)
+            return Sinkhorn(problem, self._oracle, wiring, network)
+        kind = Accelerated if problem.settings.method == "accelerated" else Stochastic
+        return kind(problem, self._oracle, wiring, network)
+
+    def _sum_method(self) -> SumMethod:
+        assert isinstance(self._oracle, ExactOracle)
+        return SinkhornOnSums(self._problem, self._oracle)
