@@ -12,6 +12,8 @@ METHODS = get_args(MethodName)
 RouteName = Literal["edges", "tree"]
 """How vectors travel: to every neighbour, or as sums over the spanning tree."""
 Batch = int | Literal["exact"]
+Debias = bool | Literal["smooth"]
+"""True undoes the blur exactly, and "smooth" to first order."""
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,7 @@ class Settings:
     batch: Batch | None = None
     epsilon: float | None = None
     lambda_max: float | None = None
-    debias: bool = False
+    debias: Debias = False
     route: RouteName = "edges"
     masked: bool = False
 
@@ -48,6 +50,10 @@ class Settings:
             raise InputError("batch: epsilon sets the batch size too. Remove one of the two.")
         if self.epsilon is not None and self.method == "stochastic":
             raise InputError("epsilon: only the accelerated method grows its batch. Use batch.")
+        if self.debias not in (True, False, None, "smooth"):
+            raise InputError(f"debias: {self.debias!r} is not known. Use true, false or smooth.")
+        if self.debias != "smooth":
+            object.__setattr__(self, "debias", bool(self.debias))
         if self.debias and self.method != "sinkhorn":
             raise InputError("debias: only the sinkhorn method can debias. Use method: sinkhorn.")
         if self.masked and self.method != "sinkhorn":
