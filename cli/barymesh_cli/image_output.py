@@ -1,0 +1,24 @@
+"""The barycenter of images, in their own format."""
+
+from pathlib import Path
+
+from barymesh.errors import InputError
+from barymesh.job.for_images import ImageSpec
+from barymesh.job.load import Job
+from barymesh.results.result import Result
+from barymesh_cli import console
+
+
+def write_like_input(result: Result, folder: Path, job: Job) -> None:
+    """Write `barycenter.image.EXT` like the job's first image, if it has any."""
+    for k, agent in enumerate(job.spec.agents):
+        if isinstance(agent.measure, ImageSpec) and result.barycenter.ndim > 1:
+            from barymesh.formats.images.intensities import write_like
+
+            template, stem = job.files(k)["measure"], folder / "barycenter.image"
+            try:
+                write_like(result.barycenter, template, stem, invert=agent.measure.invert)
+            except InputError as error:
+                # The input may have moved during a long run, which must not cost the result.
+                console.warn(f"the barycenter is not written in its input's format: {error}")
+            return
