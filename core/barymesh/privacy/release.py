@@ -1,0 +1,144 @@
+"""A site swaps its rows for a noisy histogram, before anything else sees them.
+
+See docs/differential-privacy.md.
+"""
+
+from dataclasses import replace
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+
+from barymesh.arrays import Array
+from barymesh.errors import InputError
+from barymesh.model.measures import Gaussian, Histogram, Measure, Sampler, Samples, VonMises
+from barymesh.model.problem import Member
+from barymesh.model.supports import Support
+from barymesh.privacy.ledger import Ledger, Release
+from barymesh.privacy.noise import Counts, Tree, noisy_tree
+from barymesh.privacy.noise_error import estimated_error
+
+_MOST_COLUMNS = 3
+_LEAST_EPSILON = 1e-9
+_MOST_OBSERVATIONS = 1e13
+"""Beyond this, counts cannot be told exactly from a histogram's masses and total."""
+
+
+def check_releasable(member: Member, support: Support) -> None:
+    """Raise `InputError` if the member asks for a guarantee that cannot be given. It is free."""
+    epsilon = member.privacy.epsilon
+    if member.measure is None or epsilon is None or member.noise_error is not None:
+        return
+    if reason := _why_not(member.measure, support):
+        raise InputError(f"privacy.epsilon: no guarantee can be given for {member.name}: {reason}")
+    if epsilon < _LEAST_EPSILON:
+        raise InputError(f"privacy.epsilon: {epsilon:g} leaves only noise. Try 0.1 to 10.")
+    if find_spec("opendp") is None:
+        raise InputError(
+            "privacy.epsilon: the noise comes from OpenDP, which is not installed. "
+            "Install it with: pip install 'barymesh[privacy]'"
+        )
+
+
+def released(member: Member, support: Support, ledger: Path | None) -> Member:
+    """The member with a noisy histogram for its measure, if it has an `epsilon`.
+
+    `ledger` is this one site's folder. With None, the noise is new and nothing is recorded. The
+    answer's `privacy.epsilon` is the histogram's own, which is smaller if a stricter one is reused.
+    """
+    check_releasable(member, support)
+    epsilon = member.privacy.epsilon
+    budget = member.privacy.budget
+    if member.measure is None or epsilon is None or member.noise_error is not None:
+        return member
+    counts = _counts(member.measure, support)
+
+    def draw() -> Release:
+        tree = Tree(counts.shape, ordered=support._bins is not None)
+        histogram = tree.histogram(noisy_tree(tree, counts, epsilon))
+        return Release(histogram, epsilon, estimated_error(tree, histogram, epsilon, support))
+
+    if ledger is not None:
+        key = counts.astype("<i8").tobytes()
+        release = Ledger(ledger).release(_bins_in_words(support), key, epsilon, budget, draw)
+    elif budget is not None and epsilon > budget:
+        raise InputError(
+            f"privacy.budget: {budget:g} is below epsilon, {epsilon:g}. Lower epsilon."
+        )
+    else:
+        release = draw()
+    return replace(
+        member,
+        measure=_as_measure(release.histogram, support),
+        privacy=replace(member.privacy, epsilon=release.epsilon),
+        noise_error=release.noise_error,
+    )
+
+
+def _why_not(measure: Measure, support: Support) -> str | None:
+    if isinstance(measure, Gaussian | VonMises | Sampler):
+        return "its measure is a law, and has no rows to protect. Give a table, or drop epsilon."
+    # Exact types, since what is built on them, such as a table of quantiles, may not be rows.
+    if type(measure) is Histogram:
+        if measure._total is None or measure._total > _MOST_OBSERVATIONS:
+            return (
+                "its masses are not counts, so there is no telling how much one person adds. "
+                "Give the number of observations in each bin."
+            )
+        return None
+    if type(measure) is not Samples:
+        return (
+            "noise is added to one table of rows or of counts, and this measure is neither, as "
+            "with quantiles or with one measure for each key. Give the rows, one key to a job."
+        )
+    if measure._is_weighted:
+        return (
+            "its rows have weights, so one row could move the answer by any amount. "
+            "Drop the weights, or use privacy.masked alone."
+        )
+    if (columns := measure.points.shape[1]) > _MOST_COLUMNS:
+        return (
+            f"it has {columns} columns, and noise drowns a histogram of over {_MOST_COLUMNS}. "
+            "Choose fewer with `columns`, or use privacy.masked alone."
+        )
+    if support._bins is None:
+        return (
+            "the support has no public bounds, and bins taken from the rows would give them "
+            "away. Use a grid, or a free support with `bounds`."
+        )
+    return None
+
+
+def _counts(measure: Measure, support: Support) -> Counts:
+    """The true counts, in the shape of the bins. Each row goes to the nearest centre."""
+    bins = support._bins
+    shape = (support.size,) if bins is None else tuple(int(axis.points) for axis in bins)
+    if isinstance(measure, Histogram):
+        assert measure._total is not None
+        return np.rint(measure.masses * measure._total).astype(np.int64).reshape(shape)
+    assert isinstance(measure, Samples)
+    assert bins is not None
+    places = []
+    for axis, values in zip(bins, support._canonical(measure.points).T, strict=True):
+        inside = values if support._closed else np.clip(values, axis.start, axis.stop)
+        nearest = np.rint((inside - axis.start) / (axis.step or 1.0)).astype(np.intp)
+        places.append(nearest % axis.points)
+    flat = np.ravel_multi_index(places, shape)
+    return np.bincount(flat, minlength=int(np.prod(shape))).astype(np.int64).reshape(shape)
+
+
+def _bins_in_words(support: Support) -> str:
+    """Ledgers hold this text, and a change to it would make every site pay again."""
+    if support._bins is None:
+        return support._description()
+    axes = (f"{a.points} from {float(a.start)!r} to {float(a.stop)!r}" for a in support._bins)
+    return " by ".join(axes) + (" round a circle" if support._closed else "")
+
+
+def _as_measure(histogram: Array, support: Support) -> Measure:
+    bins = support._bins
+    if bins is None or support._steps is not None:  # The bins are the support's own points.
+        return Histogram(histogram.reshape(support.shape))
+    held = np.nonzero(histogram)
+    centres = [axis.values[along] for axis, along in zip(bins, held, strict=True)]
+    return Samples(np.stack(centres, axis=1), histogram[held])
