@@ -18,7 +18,7 @@ from barymesh.model.measures import Histogram, Measure, Sampler
 from barymesh.model.privacy import Privacy
 from barymesh.model.problem import Member, Problem, check_names, check_setting_fits, check_weights
 from barymesh.model.routes import RouteChoice, choose_route
-from barymesh.model.settings import Batch, MethodName, Settings
+from barymesh.model.settings import Batch, Debias, MethodName, Settings
 from barymesh.model.supports import Grid, Support
 from barymesh.protocol.simulator import solve
 from barymesh.results import maps
@@ -39,7 +39,7 @@ def barycenter(
     batch: Batch | None = None,
     epsilon: float | None = None,
     lambda_max: float | None = None,
-    debias: bool = False,
+    debias: Debias = False,
     route: RouteChoice = "auto",
     privacy: Mapping[str, Any] | None = None,
 ) -> Result:

@@ -56,9 +56,13 @@ def simulator_bytes(support: Support, settings: Settings, agents: int, edges: in
 
 
 def _arrays(support: Support, settings: Settings, agents: int, edges: int) -> int:
-    vectors = 12 + (14 if settings.debias else 9) * agents + 1.5 * edges
+    vectors = (
+        12
+        + (14 if settings.debias is True else 10 if settings.debias else 9) * agents
+        + 1.5 * edges
+    )
     matrix = support._matrix
     squares = 0 if matrix is None else matrix.size
-    if settings.debias and not support._product_axes and support.size**2 <= MAX_CACHED:
+    if settings.debias is True and not support._product_axes and support.size**2 <= MAX_CACHED:
         squares += 2 * support.size**2
     return int(8 * (vectors * support.size + squares))

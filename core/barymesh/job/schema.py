@@ -9,7 +9,7 @@ from barymesh.job.for_tables import PointsSpec, TableSpec
 from barymesh.job.spec import Count, Kind, Positive, Spec
 from barymesh.model.problem import NAME_PATTERN
 from barymesh.model.routes import RouteChoice
-from barymesh.model.settings import MethodName
+from barymesh.model.settings import Debias, MethodName
 
 VERSION = 1
 
@@ -135,7 +135,7 @@ class SharedSpec(Spec, frozen=True, kw_only=True):
     batch: Count | Literal["exact"] | None = None
     epsilon: Positive | None = None
     lambda_max: Positive | None = None
-    debias: bool = False
+    debias: Debias = False
     route: RouteChoice = "auto"
     privacy: PrivacySpec | None = None
 

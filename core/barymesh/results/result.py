@@ -13,9 +13,10 @@ from numpy.typing import ArrayLike
 from barymesh.arrays import Array
 from barymesh.errors import BarymeshWarning, InputError
 from barymesh.model.problem import Edge
-from barymesh.model.settings import Settings
+from barymesh.model.settings import Debias, Settings
 from barymesh.model.supports import Support
 from barymesh.results import summaries
+from barymesh.results.caveats import caveats as caveats
 from barymesh.results.history import Check
 
 
@@ -32,6 +33,7 @@ class Outcome:
     """Its estimate of the barycenter, in the support's shape."""
     potential: Array | None = field(repr=False)
     """Its u. Mass at y goes to the support's points in proportion to exp(u − c(y, ·)/γ).
+    A cohort has one for each image: (count, *shape).
     It stays on site, so a result that was fetched over the network has none."""
     converged: bool
     rounds: int
@@ -73,7 +75,7 @@ class Result:
     method: str
     gamma: float
     tolerance: float
-    debias: bool
+    debias: Debias
     solve_seconds: float
     agents: Mapping[str, Outcome] = field(repr=False)
     history: tuple[Check, ...] = field(repr=False)
@@ -214,31 +216,3 @@ def merge(results: Sequence[Result]) -> Result:
         solve_seconds=max(result.solve_seconds for result in results),
         warnings=tuple(dict.fromkeys(note for result in results for note in result.warnings)),
     )
-
-
-def caveats(result: Result) -> list[str]:
-    """What the user must be told about this result."""
-    notes = []
-    if not result.converged:
-        last = result.history[-1]
-        cause = (
-            "sampling noise is" if result.method != "sinkhorn" else "debiasing has still to move"
-        )
-        gap = f"agents differ by up to {last.disagreement:.2g}"
-        remedy = "Raise max_rounds, gamma or the tolerance."
-        if last.residual > last.disagreement:
-            gap = f"{cause} about {last.residual:.2g}"
-            if result.debias and result.gamma > 1.5 * (default := result.support.default_gamma()):
-                remedy = f"Lower gamma to about {default:.2g}, or raise the tolerance."
-            elif result.debias:
-                remedy = "Raise max_rounds or the tolerance."
-        notes.append(
-            f"not converged after {result.rounds} rounds: {gap} in L1, and the tolerance is "
-            f"{result.tolerance:g}. {remedy}"
-        )
-    if result.sampling_error > result.tolerance:
-        notes.append(
-            f"the pools of draws leave a sampling error of about {result.sampling_error:.1g} in "
-            "L1, above the tolerance. A pool four times as large halves it."
-        )
-    return notes

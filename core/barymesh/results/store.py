@@ -75,11 +75,13 @@ def from_parts(summary: Mapping[str, Any], array: Callable[[str], Array | None])
     agents = {}
     for name, figures in summary["agents"].items():
         check_name(name, "agents")
-        potential = array(f"potentials/{name}")
+        if (potential := array(f"potentials/{name}")) is not None:
+            images = () if potential.size == support.size else (-1,)
+            potential = potential.reshape(*images, *support.shape)
         agents[name] = Outcome(
             name=name,
             estimate=required(f"agents/{name}"),
-            potential=None if potential is None else potential.reshape(support.shape),
+            potential=potential,
             converged=summary["converged"],
             rounds=summary["rounds"],
             history=history,

@@ -150,14 +150,27 @@ class Support(ABC):
     def default_gamma(self) -> float:
         """A γ that blurs by about the distance between neighbouring points."""
         if callable(self.cost):
-            return self._gamma_from_costs()
+            return self._gamma_for_function()
         spacing = self._squared_spacing() or 1.0
         return 2 * spacing if self.cost == "squared" else math.sqrt(spacing)
 
+    def _gamma_for_function(self) -> float:
+        # A cost that is flat near 0, as a fourth power is, makes neighbours all but free. Then γ
+        # is the share of the largest cost that it would be under squared distance.
+        gamma = self._gamma_from_costs()
+        squares = self._squared_distances
+        share = 2 * self._typical_gap(squares) / (self._span(squares) or math.inf)
+        steep = min(share, 0.1) * self._span(self.costs)
+        return steep if steep > 2 * gamma else gamma
+
     def _gamma_from_costs(self) -> float:
         # Among categories every point is a neighbour, and blurring that far would erase the data.
-        span = float(np.ptp(self.costs(self._sources([0, self.size // 2, self.size - 1]))))
+        span = self._span(self.costs)
         return min(2 * (self._typical_gap(self.costs) or 1.0), span / 10 or math.inf)
+
+    def _span(self, costs_from: Callable[[Array], Array]) -> float:
+        """About the range of all costs."""
+        return float(np.ptp(costs_from(self._sources([0, self.size // 2, self.size - 1]))))
 
     def _typical_gap(self, costs_from: Callable[[Array], Array]) -> float:
         """The median, over some of the points, of the extra cost of the second nearest point."""
