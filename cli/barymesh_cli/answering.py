@@ -10,7 +10,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
+from barymesh.formats import ownership
 from barymesh.model.supports import Support
+from barymesh.results.listing import files_in_use
 from barymesh.results.result import Result
 from barymesh_cli.exits import CommandError, Exit
 
@@ -61,23 +63,22 @@ def saved_names(folder: Path, support: Support) -> list[str]:
 
 
 @contextmanager
-def new_file(path: Path | None, *, force: bool, encoding: str = "utf-8") -> Iterator[TextIO]:
+def new_file(
+    path: Path | None, *, force: bool, encoding: str = "utf-8", inputs: Sequence[Path] = ()
+) -> Iterator[TextIO]:
     """A stream to standard output, or to a file that appears only once it is complete."""
     if path is None:
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(encoding="utf-8", errors="replace", newline="")
         yield sys.stdout
         return
-    check_free(path, force=force)
-    partial = path.with_name(f".partial-{os.getpid()}")
+    check_free(path, force=force, inputs=inputs)
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
+        with ownership.replacing(path) as partial:
             with partial.open("w", encoding=encoding, errors="replace", newline="") as stream:
                 yield stream
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
+            # A file may have appeared while this one was written.
+            check_free(path, force=force, inputs=inputs)
     except OSError as error:
         raise CommandError(
             f"--out: cannot write {path}: {error.strerror or error}. Choose another place."
@@ -85,12 +86,20 @@ def new_file(path: Path | None, *, force: bool, encoding: str = "utf-8") -> Iter
 
 
 def check_free(path: Path, *, force: bool, inputs: Sequence[Path] = ()) -> None:
+    """Refuse a file that exists. `force` never reaches an input, a link or a result's file.
+
+    A result's folder among the `inputs` stands for its files, and for those that its job read.
+    """
     if not os.path.lexists(path):
         return
-    if not path.is_file():
-        raise CommandError(f"--out: {path} is not an ordinary file. Name a new file.")
-    if any(other.exists() and path.samefile(other) for other in inputs):
+    read = [file for each in inputs for file in (files_in_use(each) if each.is_dir() else [each])]
+    if path in ownership.Inputs(read):
         raise CommandError(f"--out: {path} is an input. Choose another name.")
+    if path.is_symlink() or not path.is_file():
+        raise CommandError(f"--out: {path} is not an ordinary file. Name a new file.")
+    for folder in path.resolve().parents[:2]:
+        if path in ownership.Inputs(f for f in files_in_use(folder) if ".." not in f.parts):
+            raise CommandError(f"--out: the result in {folder} needs {path}. Choose another name.")
     if not force:
         raise CommandError(f"--out: {path} exists. Choose another name, or pass --force.")
 

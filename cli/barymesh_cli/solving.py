@@ -1,18 +1,26 @@
 """What `run` and `simulate` share: flags, checks before the first round, and the ending."""
 
 import argparse
-import os
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
+from barymesh.errors import BarymeshWarning
+from barymesh.job.for_images import ImageSpec
+from barymesh.job.inputs import files_read
 from barymesh.job.load import Job, load_job
+from barymesh.job.spec import blame
 from barymesh.model.settings import METHODS
 from barymesh.results.result import Result, caveats
-from barymesh.results.saving import save_result
+from barymesh.results.saving import check_folder, save_result
 from barymesh_cli import console, flags
-from barymesh_cli.exits import CommandError, Exit
+from barymesh_cli.exits import Exit
 from barymesh_cli.outputs import write_extras
 
 _OVERRIDES = ("method", "tolerance", "max_rounds", "seed")
+_EXTRAS = ("barycenter.csv", "barycenter.png", "report.html")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -26,38 +34,77 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--quiet", action="store_true", help="print warnings and errors only")
 
 
+@contextmanager
+def noting_warnings() -> Iterator[list[str]]:
+    """Show each warning once as the block ends, and list barymesh's own for `finish`."""
+    notes: list[str] = []
+    caught: list[warnings.WarningMessage] = []
+    try:
+        with warnings.catch_warnings(
+            record=True, action="always", category=BarymeshWarning
+        ) as caught:
+            yield notes
+    finally:
+        for text, each in {str(each.message): each for each in caught}.items():
+            if issubclass(each.category, BarymeshWarning):
+                notes.append(text)
+            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
+
+
 def job_from(arguments: argparse.Namespace) -> Job:
+    """The job with the flags' overrides, once --out is known to be able to take its result."""
     given = {key: value for key in _OVERRIDES if (value := getattr(arguments, key)) is not None}
     job = load_job(arguments.job, given)
-    check_out(arguments.out)
-    out = arguments.out.resolve()
-    folders = {out / "agents", out / "potentials", out / "support"}
-    for k in range(len(job.names)):
-        for path in map(Path, map(os.path.realpath, job.files(k).values())):
-            if path.parent in folders or (
-                path.parent == out and path.name.startswith("barycenter.")
-            ):
-                raise CommandError(f"--out: results could replace {path}. Choose another folder.")
+    check_out(arguments.out, job)
     return job
 
 
-def check_out(out: Path) -> None:
+def check_out(out: Path, job: Job | None = None) -> None:
     """Fail now rather than after the last round."""
-    nearest = next(path for path in (out, *out.absolute().parents) if os.path.lexists(path))
-    if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
-        raise CommandError(f"--out: {nearest} is not a folder that you can write. Choose another.")
-    if (out / "report.html").exists() and not (out / "summary.json").exists():
-        raise CommandError(f"--out: results would replace {out / 'report.html'}. Choose another.")
+    with blame("--out"):
+        if job:
+            check_folder(out, job.names, job.support, files_read(job), [*_EXTRAS, *_images(job)])
+        else:
+            check_folder(out, extras=_EXTRAS)
 
 
-def finish(result: Result, out: Path, *, quiet: bool, job: Job | None = None) -> Exit:
-    save_result(result, out, lambda stage: write_extras(result, stage, job))
+def _images(job: Job) -> list[str]:
+    """The name of the barycenter in the format of the job's first image, if it has one."""
+    for k, agent in enumerate(job.spec.agents):
+        if isinstance(agent.measure, ImageSpec):
+            first = job.files(k)["measure"]
+            suffix = ".nii.gz" if first.name.lower().endswith(".nii.gz") else first.suffix
+            return [f"barycenter.image{suffix}"]
+    return []
+
+
+def finish(
+    result: Result, out: Path, *, quiet: bool, job: Job | None = None, notes: Sequence[str] = ()
+) -> Exit:
+    """Save the result, with the `notes` that the job was warned of, and say how it ended."""
+    result = replace(result, warnings=tuple(dict.fromkeys([*notes, *result.warnings])))
+    inputs = files_read(job) if job else []
+    save_result(result, out, lambda stage: write_extras(result, stage, job), inputs)
     if not quiet:
-        print(
-            f"{'Converged' if result.converged else 'Stopped'} after {result.rounds} rounds of "
-            f"{result.method} in {result.solve_seconds:.2f} s, with gamma {result.gamma:g}. "
-            f"Agents differ by at most {result.disagreement:.1e} in L1.\nResults are in {out}"
-        )
+        print(f"{_verdict(result)}\nResults are in {out}")
+    if absent := result.origin.absent:
+        console.warn(f"the barycenter leaves out these absent agents: {', '.join(absent)}.")
     for caveat in caveats(result):
         console.warn(caveat)
     return Exit.OK if result.converged else Exit.UNCONVERGED
+
+
+def _verdict(result: Result) -> str:
+    ending = "Converged" if result.converged else "Stopped"
+    rounds = f"{result.rounds} round{'' if result.rounds == 1 else 's'}"
+    blur = f"with gamma {result.gamma:g}" if result.gamma else "with no blur"
+    if result.route == "tree":
+        agreement = "Every agent holds the same barycenter"
+    else:
+        # Only masses on fixed points, which always have a blur, are compared in L1.
+        unit = " in L1" if result.gamma else ""
+        agreement = f"Agents differ by at most {result.disagreement:.1e}{unit}"
+    return (
+        f"{ending} after {rounds} of {result.method} in {result.solve_seconds:.2f} s, {blur}. "
+        f"{agreement}."
+    )

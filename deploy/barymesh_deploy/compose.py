@@ -8,7 +8,10 @@ import os
 from pathlib import Path
 from typing import Any
 
+from barymesh.errors import InputError
+from barymesh.job.inputs import files_read
 from barymesh.job.load import Job
+from barymesh.results.listing import RESULT_NAME
 from barymesh_coordinator.graph import graph_text
 from barymesh_deploy import conventions, image, monitoring
 from barymesh_deploy.conventions import CONFIG, GRPC_PORT, STATE
@@ -17,6 +20,7 @@ from barymesh_deploy.rendering import Files, under, write_folder, yaml_text
 Service = dict[str, Any]
 
 _FILE, _FOLDER = "docker-compose.yml", "deploy/compose"
+_RECORD = "deploy/.barymesh-compose.json"
 _COORDINATOR = f"coordinator:{GRPC_PORT}"
 _CONFINED = {"cap_drop": ["ALL"], "security_opt": ["no-new-privileges:true"]}
 _AFTER_SETUP = {"depends_on": {"setup": {"condition": "service_completed_successfully"}}}
@@ -31,10 +35,22 @@ _HEALTH = {
 
 def write_compose(job: Job, out: Path) -> None:
     job.check_data()
+    _check_results_spare_inputs(job, out)
     files = render(job, out)
     if _has_colon(out):
         files["results/.keep"] = ""
-    write_folder(out, files, _FILE)
+    write_folder(out, files, _FILE, _RECORD, files_read(job))
+
+
+def _check_results_spare_inputs(job: Job, out: Path) -> None:
+    """The container that writes the results does not know the job, so this is the time to ask."""
+    results = Path(os.path.realpath(out / "results"))
+    for path in files_read(job):
+        real = Path(os.path.realpath(path))
+        if real.is_relative_to(results) and RESULT_NAME.fullmatch(str(real.relative_to(results))):
+            raise InputError(
+                f"--out: results could replace {path}, which the job reads. Choose another folder."
+            )
 
 
 def render(job: Job, out: Path) -> Files:

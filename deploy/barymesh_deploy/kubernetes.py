@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from barymesh.errors import InputError
+from barymesh.job.inputs import files_read
 from barymesh.job.load import Job
 from barymesh_coordinator.graph import graph_text
 from barymesh_deploy import conventions, monitoring, pods
@@ -22,6 +23,7 @@ from barymesh_proto.network.identity import FILES
 
 OWN_NAMESPACE = "barymesh"
 
+_RECORD = ".barymesh-kubernetes.json"
 _AGENTS = {NAME: "barymesh", COMPONENT: "agent"}
 _KUSTOMIZATION = {"apiVersion": "kustomize.config.k8s.io/v1beta1", "kind": "Kustomization"}
 _SCRATCH: Object = {"emptyDir": {}}
@@ -46,7 +48,7 @@ def write_kubernetes(job: Job, out: Path, cluster: Cluster) -> list[str]:
         raise InputError(f"{error.filename}: {error.strerror}. Make it readable.") from None
     parties = ["authority", "coordinator", "operator", *(f"agents/{n}" for n in job.names)]
     keys = [f"keys/{party}" for party in parties if cluster.with_keys]
-    write_folder(out, files, "kustomization.yaml", keys)
+    write_folder(out, files, "kustomization.yaml", _RECORD, files_read(job), keys)
     if cluster.with_keys:
         issue_all(out / "keys", job.names)
     return notes

@@ -1,17 +1,17 @@
 """Rendered files, and writing them without harm to what a folder already holds."""
 
-import os
+import hashlib
 import re
 import shutil
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from pathlib import Path
 
 import yaml
 
 from barymesh.errors import InputError
-
-HEADER = "# Written by `barymesh deploy`, which replaces it when run again.\n"
+from barymesh.formats import ownership
+from barymesh_deploy import unrecorded
+from barymesh_deploy.unrecorded import HEADER as HEADER
 
 Files = dict[str, str | Path]
 """By path within a folder: the text, or a file to copy."""
@@ -46,44 +46,80 @@ def under(folder: str, files: Mapping[str, str | Path]) -> Files:
     return {f"{folder}/{name}": contents for name, contents in files.items()}
 
 
-def write_folder(out: Path, files: Files, anchor: str, reserved: Iterable[str] = ()) -> None:
-    """Write the files. Only an earlier rendering, known by its `anchor` file, is overwritten.
+def write_folder(
+    out: Path,
+    files: Files,
+    anchor: str,
+    record: str,
+    inputs: Iterable[Path],
+    reserved: Iterable[str] = (),
+) -> None:
+    """Write all the files or none, replacing only what an earlier rendering left, unchanged.
 
-    `reserved` names files that the caller is about to write itself.
+    The file `record` lists those; a rendering without one is known by its `anchor` file. The job's
+    `inputs` are never replaced. `reserved` names keys that the caller is about to issue.
     """
-    if not _is_rendered(out / anchor):
-        for name in (anchor, *files, *reserved):
-            if os.path.lexists(out / name):
-                raise InputError(
-                    f"--out: {out / name} was not written by `barymesh deploy`, and would be "
-                    "replaced. Choose another folder."
-                )
     try:
-        # The anchor goes first, so that a rendering that fails half way can be repeated.
-        for name in sorted(files, key=lambda name: name != anchor):
+        recorded = ownership.read_record(out / record)
+        if recorded is None:
+            ours = unrecorded.rendered_files(out, files, anchor)
+        else:
+            ours = ownership.unchanged(out, recorded)
+        digests = {name: _digest(contents) for name, contents in files.items()}
+        read = ownership.Inputs(inputs)
+        ours = {name: digest for name, digest in ours.items() if out / name not in read}
+        # The user's own copy of a file, or the original itself, may already be in its place.
+        in_place = {n for n in files if n not in ours and _holds(out / n, digests[n])}
+        due = [name for name in files if name not in in_place]
+        is_first = recorded is None and not ours
+        _refuse_harm(out, [*due, *(reserved if is_first else ())], ours, read)
+        new = {n: digests[n] for n in files if n not in in_place or isinstance(files[n], str)}
+        # The record goes first, so that a rendering that fails half way can be repeated.
+        ownership.write_record(out / record, ours, new)
+        for name in due:
             _write(out / name, files[name])
+        ownership.write_record(out / record, ours | new)
     except OSError as error:
         raise InputError(
             f"{error.filename or out}: {error.strerror}. Mend that, or choose another --out."
         ) from None
 
 
-def _is_rendered(path: Path) -> bool:
-    try:
-        with path.open("rb") as file:
-            return HEADER.encode() in file.read(200)
-    except OSError:
-        return False
+def _refuse_harm(
+    out: Path, names: Iterable[str], ours: Mapping[str, str], inputs: ownership.Inputs
+) -> None:
+    for name in names:
+        if out / name in inputs:
+            raise InputError(
+                f"--out: the job reads {out / name}, which would be replaced. "
+                "Choose another folder."
+            )
+        if path := ownership.obstacle(out, name, ours):
+            raise InputError(
+                f"--out: {path} was not written by `barymesh deploy`, or has changed since, and "
+                "would be replaced. Move it, or choose another folder."
+            )
+
+
+def _digest(contents: str | Path) -> str:
+    if isinstance(contents, Path):
+        return ownership.digest(contents)
+    return hashlib.sha256(contents.encode()).hexdigest()
+
+
+def _holds(path: Path, digest: str) -> bool:
+    return path.is_file() and ownership.digest(path) == digest
 
 
 def _write(path: Path, contents: str | Path) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    if isinstance(contents, Path):
-        with suppress(shutil.SameFileError):
-            shutil.copyfile(contents, path)
+    with ownership.replacing(path) as partial:
+        if isinstance(contents, Path):
             # A copy of private data is as private, and can be replaced.
-            path.chmod(contents.stat().st_mode & 0o666 | 0o600)
-    else:
-        path.write_text(contents, encoding="utf-8")
-        if contents.startswith("#!"):
-            path.chmod(0o755)
+            mode = contents.stat().st_mode & 0o666 | 0o600
+            partial.touch(0o600)
+            shutil.copyfile(contents, partial)
+            partial.chmod(mode)
+        else:
+            partial.write_bytes(contents.encode())
+            if contents.startswith("#!"):
+                partial.chmod(0o755)

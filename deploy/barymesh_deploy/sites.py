@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
 
 from barymesh.job import schema
+from barymesh.job.inputs import files_read
 from barymesh.job.load import Job
 from barymesh_coordinator.graph import graph_text
 from barymesh_deploy import conventions, monitoring
@@ -48,7 +49,7 @@ def write_sites(job: Job, out: Path, addresses: Addresses) -> list[str]:
     parties = ["authority", "coordinator", "operator", *(f"agents/{n}" for n in job.names)]
     files |= {f"{party}/.gitignore": "*.key\n" for party in parties}
     keys = [f"{party}/{name}" for party in parties for name in (*FILES, "ca.key")]
-    write_folder(out, files, "coordinator/start.sh", keys)
+    write_folder(out, files, "coordinator/start.sh", ".barymesh-sites.json", files_read(job), keys)
     issue_all(out, job.names)
     return notes
 

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import yaml
 
+from barymesh.formats import ownership
 from barymesh.job.load import load_job, load_site
 from barymesh_cli.main import run
 from barymesh_deploy import compose, conventions, image, monitoring
@@ -42,6 +43,8 @@ def test_the_root_compose_project_is_what_deploy_writes():
     kept = {f"deploy/compose/{k}": v for k, v in contents(ROOT / "deploy/compose").items()}
     kept["docker-compose.yml"] = (ROOT / "docker-compose.yml").read_bytes()
     assert {k: v.decode() for k, v in kept.items()} == compose.render(load_job(EXAMPLE), ROOT)
+    record = ownership.read_record(ROOT / "deploy/.barymesh-compose.json")
+    assert ownership.unchanged(ROOT, record).keys() == kept.keys()
 
 
 def test_the_examples_manifests_are_what_deploy_writes(tmp_path):

@@ -12,8 +12,10 @@ configure = solving.configure
 
 
 def execute(arguments: argparse.Namespace) -> Exit:
-    job = solving.job_from(arguments)
-    problem, settings = job.problem(), job.settings
+    with solving.noting_warnings() as notes:
+        job = solving.job_from(arguments)
+        problem = job.problem()
+    settings = job.settings
     with ProgressBar(settings.tolerance, settings.max_rounds, quiet=arguments.quiet) as bar:
 
         def show(engine: Engine) -> None:
@@ -21,4 +23,4 @@ def execute(arguments: argparse.Namespace) -> Exit:
             bar.update(engine.round, checks[-1].disagreement if checks else None)
 
         result = solve(problem, show)
-    return solving.finish(result, arguments.out, quiet=arguments.quiet, job=job)
+    return solving.finish(result, arguments.out, quiet=arguments.quiet, job=job, notes=notes)
