@@ -12,7 +12,7 @@ from typing import TextIO
 
 from barymesh.formats import ownership
 from barymesh.model.supports import Support
-from barymesh.results.listing import files_in_use
+from barymesh.results.listing import named_files
 from barymesh.results.result import Result
 from barymesh_cli.exits import CommandError, Exit
 
@@ -92,14 +92,16 @@ def check_free(path: Path, *, force: bool, inputs: Sequence[Path] = ()) -> None:
     """
     if not os.path.lexists(path):
         return
-    read = [file for each in inputs for file in (files_in_use(each) if each.is_dir() else [each])]
+    read = [each for each in inputs if not each.is_dir()]
+    for folder in filter(Path.is_dir, inputs):
+        read += [*named_files(folder, "files"), *named_files(folder, "inputs")]
     if path in ownership.Inputs(read):
         raise CommandError(f"--out: {path} is an input. Choose another name.")
     if path.is_symlink() or not path.is_file():
         raise CommandError(f"--out: {path} is not an ordinary file. Name a new file.")
     for folder in path.resolve().parents[:2]:
-        if path in ownership.Inputs(f for f in files_in_use(folder) if ".." not in f.parts):
-            raise CommandError(f"--out: the result in {folder} needs {path}. Choose another name.")
+        if path in ownership.Inputs(named_files(folder, "files")):
+            raise CommandError(f"--out: {path} is part of a result. Choose another name.")
     if not force:
         raise CommandError(f"--out: {path} exists. Choose another name, or pass --force.")
 

@@ -69,12 +69,12 @@ def check_out(out: Path, job: Job | None = None) -> None:
 
 
 def _images(job: Job) -> list[str]:
-    """The name of the barycenter in the format of the job's first image, if it has one."""
+    """The names that the barycenter may have in the format of the job's first image."""
     for k, agent in enumerate(job.spec.agents):
         if isinstance(agent.measure, ImageSpec):
-            first = job.files(k)["measure"]
-            suffix = ".nii.gz" if first.name.lower().endswith(".nii.gz") else first.suffix
-            return [f"barycenter.image{suffix}"]
+            files = job.files(k).values()
+            ends = {".nii.gz" if f.name.lower().endswith(".nii.gz") else f.suffix for f in files}
+            return [f"barycenter.image{end}" for end in ends]
     return []
 
 

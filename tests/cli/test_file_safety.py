@@ -194,6 +194,8 @@ def test_force_spares_links_and_replaces_what_it_is_meant_to():
     for count in (3, 1):
         quietly("sample", "out", "--count", count, "--out", "out/draws.csv", "--force")
     assert len(Path("out/draws.csv").read_text().splitlines()) == 2
+    quietly("simulate", "job.yaml", "--out", ".")
+    assert call("init", "a.csv", "--out", "job.yaml", "--force").code == 0
 
 
 def test_the_jobs_warnings_are_shown_and_saved_once():

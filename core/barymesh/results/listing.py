@@ -5,14 +5,18 @@ import json
 import math
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
+from barymesh.arrays import Array
+from barymesh.errors import InputError
 from barymesh.formats import ownership
+
+T = TypeVar("T")
 
 SUMMARY = "summary.json"
 
@@ -104,10 +108,34 @@ def _has_contents_of_format_1(path: Path, name: str, support: Mapping[str, Any])
     return b"<svg" in contents and b"arycenter" in contents
 
 
-def files_in_use(folder: Path) -> list[Path]:
-    """The files of the folder's result, and those that its job read."""
-    if (summary := summary_in(folder)) is None:
+def named_files(folder: Path, key: str) -> list[Path]:
+    """What the folder's result lists under `key`: its own "files", or its job's "inputs"."""
+    if (summary := summary_in(folder)) is None or not isinstance(summary.get(key), list):
         return []
-    inputs = summary.get("inputs")
-    names = [SUMMARY, *summary["files"], *(inputs if isinstance(inputs, list) else ())]
+    names = [*summary[key], SUMMARY] if key == "files" else summary[key]
     return [folder / name for name in names if isinstance(name, str) and "\0" not in name]
+
+
+def read_whole(folder: Path, build: Callable[[Any, Callable[[str], Array | None]], T]) -> T:
+    """`build(summary, array)` from the files of one result, and never from a mixture of two."""
+    mixed = "has changed since this result was saved, or a save was cut short. Run the job again."
+
+    def array(key: str) -> Array | None:
+        name = f"{key}.npy"
+        digests = summary.get("digests")
+        if (digests is not None and name not in digests) or not (folder / name).exists():
+            return None
+        with (folder / name).open("rb") as file:
+            if digests and hashlib.file_digest(file, "sha256").hexdigest() != digests[name]:
+                raise InputError(f"{name} {mixed}")
+            file.seek(0)
+            values: Array = np.load(file, allow_pickle=False)
+        return values
+
+    with ownership.holding(folder, shared=True):
+        text = (folder / SUMMARY).read_bytes()
+        summary = json.loads(text)
+        built = build(summary, array)
+        if (folder / SUMMARY).read_bytes() != text:
+            raise InputError("the result was replaced while it was read. Try again.")
+    return built

@@ -2,10 +2,9 @@
 
 import json
 import os
-import sys
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -39,7 +38,7 @@ def check_folder(
     arrays = ["barycenter", *(support._stored()[1] if support else ())]
     arrays += [f"{kind}/{name}" for name in agents for kind in ("agents", "potentials")]
     names = [SUMMARY, *(f"{key}.npy" for key in arrays), *extras]
-    with _explained(folder), _alone_in(folder):
+    with _explained(folder), ownership.holding(folder):
         _refuse_harm(folder, names, _own_files(folder), ownership.Inputs(inputs))
 
 
@@ -71,7 +70,7 @@ def save_result(
             text = json.dumps(summary, indent=1, allow_nan=False)
             ownership.write_durably(stage / SUMMARY, text + "\n")
             new[SUMMARY] = ownership.digest(stage / SUMMARY)
-            with _alone_in(folder):
+            with ownership.holding(folder):
                 _move_in(stage, new, folder, ownership.Inputs(inputs))
 
 
@@ -110,23 +109,6 @@ def _refuse_harm(
                 f"results would replace {path}, which barymesh did not write, or which has "
                 "changed since. Move it, or choose another folder."
             )
-
-
-@contextmanager
-def _alone_in(folder: Path) -> Iterator[None]:
-    """Wait for any other writer, where the file system can lock a folder."""
-    handle = None
-    try:
-        if sys.platform != "win32":
-            import fcntl
-
-            with suppress(OSError):
-                handle = os.open(folder, os.O_RDONLY)
-                fcntl.flock(handle, fcntl.LOCK_EX)
-        yield
-    finally:
-        if handle is not None:
-            os.close(handle)
 
 
 @contextmanager
