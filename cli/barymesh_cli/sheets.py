@@ -5,13 +5,17 @@ from collections.abc import Iterable, Sequence
 from typing import TextIO
 
 from barymesh.arrays import Array, row_chunks
-from barymesh.formats.tables.cells import is_number
+from barymesh.formats.tables.cells import currency, is_number
 
 
 def as_text(cell: str) -> str:
     """The cell, with an apostrophe before it if a spreadsheet would run it as a formula."""
     runs = cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r"))
-    return f"'{cell}" if runs and cell.strip() != "-" and not is_number(cell) else cell
+    if not runs or cell.strip() == "-":
+        return cell
+    # -A$1 and -USD5 are amounts to us, and references to a spreadsheet.
+    is_amount = is_number(cell) and not currency(cell)[:1].isalpha()
+    return cell if is_amount else f"'{cell}"
 
 
 def write_rows(stream: TextIO, rows: Iterable[Sequence[str]], delimiter: str = ",") -> None:

@@ -3,6 +3,7 @@
 import argparse
 import itertools
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -34,7 +35,7 @@ def execute(arguments: argparse.Namespace) -> Exit:
         answering.check_free(arguments.out, force=arguments.force, inputs=[arguments.table])
     result = load_result(arguments.result)
     agent = arguments.agent or _only_agent(result)
-    options = answering.table_options(arguments)
+    options: dict[str, Any] = answering.table_options(arguments)
     table = read_table(arguments.table, wanted=arguments.columns or (), **options)
     indices = _columns(table, arguments.columns, result, arguments.result)
     rows = table.floats(indices)

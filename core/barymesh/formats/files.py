@@ -87,3 +87,8 @@ def shorten(text: str, length: int = 40) -> str:
 def listing(names: Sequence[str], most: int = 20) -> str:
     shown = ", ".join(shorten(name) for name in names[:most])
     return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
+
+
+def counted(number: int, noun: str) -> str:
+    """Such as "1 row" or "2,000 rows"."""
+    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"

@@ -1,11 +1,13 @@
 """The one place that turns bytes into text."""
 
 import codecs
+import importlib
+import io
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TextIO
+from typing import BinaryIO, TextIO
 
 from barymesh.errors import InputError
 from barymesh.formats.files import check_file, reading, warn
@@ -18,6 +20,11 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_PACKED = {
+    "gzip": re.compile(rb"\x1f\x8b"),
+    "bz2": re.compile(rb"BZh\d1AY&SY"),
+    "lzma": re.compile(rb"\xfd7zXZ\x00"),
+}
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
@@ -34,9 +41,12 @@ def open_text(
     """Like `read_text`, for files too large to hold twice. A mark outranks `encoding`."""
     check_file(path, max_bytes)
     with reading(path, "text"):
+        if max_bytes is not None and _packing(path):
+            # Its size on disk says nothing of the size of its text.
+            raise InputError(f"{path.name} is compressed. Unpack it first.")
         codec = _codec(path, encoding)
         try:
-            with path.open(encoding=codec) as stream:
+            with io.TextIOWrapper(open_bytes(path), codec) as stream:
                 yield stream
         except UnicodeError:
             raise InputError(
@@ -45,8 +55,21 @@ def open_text(
             ) from None
 
 
-def _codec(path: Path, encoding: str | None) -> str:
+def open_bytes(path: Path) -> BinaryIO:
+    """The file's bytes, unpacked if they are compressed with gzip, bzip2 or xz."""
+    module = _packing(path)
+    stream: BinaryIO = importlib.import_module(module).open(path) if module else path.open("rb")
+    return stream
+
+
+def _packing(path: Path) -> str | None:
     with path.open("rb") as stream:
+        start = stream.read(10)
+    return next((module for module, magic in _PACKED.items() if magic.match(start)), None)
+
+
+def _codec(path: Path, encoding: str | None) -> str:
+    with open_bytes(path) as stream:
         start = stream.read(4096)
     codec = next((name for mark, name in _MARKS if start.startswith(mark)), None)
     if encoding is not None:
@@ -91,7 +114,7 @@ def _wide_codec(start: bytes) -> str | None:
 
 def _decodes(path: Path, codec: str) -> bool:
     try:
-        with path.open(encoding=codec, newline="") as stream:
+        with io.TextIOWrapper(open_bytes(path), codec, newline="") as stream:
             while stream.read(1 << 20):
                 pass
     except UnicodeDecodeError:

@@ -12,8 +12,9 @@ import numpy as np
 from barymesh.errors import InputError
 from barymesh.formats.files import listing, reading, require, shorten
 from barymesh.formats.npy import check_real, open_npy
-from barymesh.formats.tables.assembly import HEAD_ROWS, Row, assemble
+from barymesh.formats.tables.assembly import HEAD_ROWS, assemble
 from barymesh.formats.tables.cells import TEXT, Cells, is_number, name_key
+from barymesh.formats.tables.headers import Row
 from barymesh.formats.tables.table import Table
 
 _MAX_ARRAY_COLUMNS = 100_000

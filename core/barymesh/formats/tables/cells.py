@@ -24,6 +24,13 @@ _MISSING = frozenset(
 _SHEET_ERROR = re.compile(r"#[\w/]+!")
 _SPELLINGS = str.maketrans({"−": "-", "–": "-", "’": "'"})
 _BLOCK = 4096
+_CURRENCY = re.compile(r"[A-Z]{0,2}\$|[£¥฿\u20a0-\u20c0]|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD")
+_MONEY = re.compile(
+    rf"(?P<sign>[+-]?)\s*(?:{_CURRENCY.pattern})\s*(?P<after>.+)"
+    rf"|(?P<before>.*[\d)-])\s*(?:{_CURRENCY.pattern})"
+)
+# "(000)" says that a column is in thousands.
+_BRACKETED = re.compile(r"\(\s*(?!\D*00)([^()+-][^()]*?)\s*\)")
 
 
 def _pattern(mark: str, groups: str) -> re.Pattern[str]:
@@ -49,6 +56,9 @@ def to_number(cell: str, mark: str) -> float | None:
         ).translate(_SPELLINGS)
     cell = cell.strip()
     match = _NUMBER[mark].fullmatch(cell)
+    if match is None and len(cell) < 60:
+        cell = _without_accounting(cell)
+        match = _NUMBER[mark].fullmatch(cell)
     if match is None:
         return math.inf if cell.lower().lstrip("+-") in ("inf", "infinity", "∞") else None
     if match["group"]:
@@ -56,13 +66,37 @@ def to_number(cell: str, mark: str) -> float | None:
     return float(cell.replace(mark, "."))
 
 
+def _without_accounting(cell: str) -> str:
+    """Turn $5 into 5, both ($5) and $(5) into -5, and a spreadsheet's "$ -" into 0."""
+    if bracketed := _BRACKETED.fullmatch(cell):
+        return "-" + _without_currency(bracketed[1])
+    amount = _without_currency(cell)
+    if bracketed := _BRACKETED.fullmatch(amount):
+        return "-" + bracketed[1]
+    return "0" if amount == "-" and cell != "-" else amount
+
+
+def _without_currency(cell: str) -> str:
+    money = _MONEY.fullmatch(cell)
+    if money is None:
+        return cell
+    return money["before"] or money["sign"] + money["after"]
+
+
+def currency(cell: str) -> str:
+    """The sign or code of the currency in a cell, or "" if it has none."""
+    found = _CURRENCY.search(cell)
+    return found[0] if found else ""
+
+
 def is_number(cell: str) -> bool:
     return to_number(cell, ".") is not None or to_number(cell, ",") is not None
 
 
 def is_quantity(cell: str) -> bool:
-    """A number, perhaps with a sign of currency or percent: data, even where we refuse it."""
-    return is_number(cell.strip().strip("%$€£¥<>~"))
+    """A number, perhaps with a sign such as % or <: data, even where we refuse it."""
+    bare = cell.strip().strip("%<>~").replace("%)", ")")
+    return is_number(bare)
 
 
 def is_word(cell: str) -> bool:
@@ -86,7 +120,11 @@ def proven_marks(cells: Iterable[str]) -> set[str]:
 
 
 def to_numbers(cells: Cells, mark: str) -> Array | int:
-    """A column's values with NaN for gaps, or the index of the first cell that is neither."""
+    """A column's values with NaN for gaps, or the index of the first cell that is neither.
+
+    An amount in a second currency counts as neither.
+    """
+    currencies = {""}
     values = np.empty(len(cells))
     other = "," if mark == "." else "."
     for start in range(0, len(cells), _BLOCK):
@@ -101,7 +139,8 @@ def to_numbers(cells: Cells, mark: str) -> Array | int:
                 continue
         for index, cell in enumerate(block, start):
             value = to_number(cell, mark)
-            if value is None and not is_missing(cell):
+            currencies.add(currency(cell))
+            if (value is None and not is_missing(cell)) or len(currencies) > 2:
                 return index
             values[index] = math.nan if value is None else value
     return values

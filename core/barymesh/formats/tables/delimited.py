@@ -2,14 +2,18 @@
 
 import csv
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from itertools import chain
 from pathlib import Path
 
 from barymesh.errors import InputError
-from barymesh.formats.files import shorten
-from barymesh.formats.tables.assembly import HEAD_ROWS, Row, assemble
+from barymesh.formats.files import counted, shorten, warn
+from barymesh.formats.tables.assembly import HEAD_ROWS, assemble
 from barymesh.formats.tables.cells import is_missing, is_number, to_number
+from barymesh.formats.tables.clean import Needs, read_clean
+from barymesh.formats.tables.draws import without_warm_up
+from barymesh.formats.tables.headers import Row
 from barymesh.formats.tables.table import Table
 from barymesh.formats.text import open_text
 
@@ -21,16 +25,25 @@ _NO_DELIMITER = "\x1f"
 
 
 def read_delimited(
-    path: Path, *, wanted: Sequence[str], decimal: str | None, encoding: str | None
+    path: Path,
+    *,
+    wanted: Sequence[str],
+    decimal: str | None,
+    encoding: str | None,
+    check_width: Callable[[int], None] | None = None,
+    needs: Needs | None = None,
 ) -> Table:
+    """Read a table of text. `check_width` may refuse early, by how many numbers a row holds."""
     with open_text(path, encoding=encoding) as stream:
         head: list[str] = []
         sample: list[str] = []
-        delimiter, comment = None, ""
+        delimiter = None
+        comment = ""
         for written in stream:
             line = written.lstrip("\ufeff")
             if not sample and (declared := _DECLARATION.fullmatch(line)):
-                delimiter, line = declared[1], "\n"
+                delimiter = declared[1]
+                line = "\n"
             elif _REMARK.match(line):
                 # numpy.savetxt writes the header as a comment.
                 if not sample and line.startswith("#"):
@@ -41,19 +54,62 @@ def read_delimited(
             if len(sample) == HEAD_ROWS:
                 break
         delimiter = delimiter or _find_delimiter(path, sample, decimal)
-        return assemble(
+        if check_width and delimiter and sample:
+            cells = sample[-1].split(delimiter)
+            check_width(sum(is_number(cell.strip().strip('"')) for cell in cells))
+        shortcut = None
+        # Comments are judged against all the columns, and the shortcut leaves some out.
+        has_remarks = any(map(_REMARK.match, head))
+        if (
+            needs
+            and not has_remarks
+            and delimiter != " "
+            and stream.encoding in ("utf-8", "utf-8-sig")
+        ):
+            shortcut = partial(read_clean, path, needs=needs)
+        remarks: dict[int, str] = {}
+        table = assemble(
             path.name,
-            _rows(path, chain(head, stream), delimiter),
+            _rows(path, _without_remarks(chain(head, stream), remarks), delimiter),
             wanted=wanted,
             decimal=decimal,
             delimiter=delimiter,
             line_word="line",
             comment=_split(comment, delimiter),
+            shortcut=shortcut,
+        )
+    _warn_of_rows_in_remarks(table, remarks)
+    return without_warm_up(table, remarks)
+
+
+def _without_remarks(lines: Iterable[str], remarks: dict[int, str]) -> Iterator[str]:
+    """Empty the lines that are comments, and put their text in `remarks` by line number."""
+    for number, line in enumerate(lines, 1):
+        if line[:1] in "#`\x1a" and _REMARK.match(line):
+            remarks[number] = line.lstrip("# ").rstrip("\n")
+            yield "\n"
+        else:
+            yield line
+
+
+def _warn_of_rows_in_remarks(table: Table, remarks: dict[int, str]) -> None:
+    """A row may begin with "# " by chance, as with a label "# 4"."""
+    like_rows = [
+        line
+        for line, text in remarks.items()
+        if len(cells := _split(text, table.delimiter)) == len(table.cells)
+        and any(map(is_number, cells))
+        and (table.delimiter != " " or all(map(is_number, cells)))
+        and tuple(map(str.strip, cells)) != table.header
+    ]
+    if like_rows:
+        warn(
+            f"{table.source}: skipped {counted(len(like_rows), 'comment')} with the form of a row, "
+            f"the first at line {like_rows[0]}. If that is data, put its first cell in quotes."
         )
 
 
 def _rows(path: Path, lines: Iterable[str], delimiter: str | None) -> Iterator[Row]:
-    lines = ("\n" if line[:1] in "#`\x1a" and _REMARK.match(line) else line for line in lines)
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip() for line in lines)
     elif delimiter is None:

@@ -1,26 +1,28 @@
 """Tables in any format, and the samples in them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from barymesh.arrays import Array
 from barymesh.errors import InputError
 from barymesh.formats import npy
-from barymesh.formats.files import listing, shorten, signature, warn
+from barymesh.formats.files import check_file, listing, shorten, signature, warn
 from barymesh.formats.tables import binary
+from barymesh.formats.tables.clean import Needs
 from barymesh.formats.tables.delimited import read_delimited
+from barymesh.formats.tables.draws import is_sampler_column
+from barymesh.formats.tables.foreign import refuse_foreign
+from barymesh.formats.tables.groups import Key, rows_where, split
 from barymesh.formats.tables.table import Table
 
-__all__ = ["Table", "read_samples", "read_table"]
+__all__ = ["Table", "read_keyed_samples", "read_rows", "read_samples", "read_table"]
 
-_FOREIGN = {
-    b"\xd0\xcf\x11\xe0": "is an old or password-protected workbook. Save it as plain xlsx or CSV.",
-    b"\x1f\x8b": "is compressed. Unpack it first.",
-    b"\x89PNG": "is an image, not a table. Use it in a measure of kind image.",
-    b"\xff\xd8\xff": "is an image, not a table. Use it in a measure of kind image.",
-}
+Weighted = tuple[Array, Array | None]
+"""Points (N, d) and their weights (N,), not normalised."""
 
 
 def read_table(
@@ -30,8 +32,14 @@ def read_table(
     decimal: str | None = None,
     encoding: str | None = None,
     wanted: Sequence[str] = (),
+    check_width: Callable[[int], None] | None = None,
+    needs: Needs | None = None,
 ) -> Table:
-    """Read a table. Column names in `wanted` settle which row is the header, if several may be."""
+    """Read a table. Column names in `wanted` settle which row is the header, if several may be.
+
+    `check_width` is told early how many numbers a row of text holds, and may refuse the file.
+    With `needs`, other columns may be left out, which is several times faster on long files.
+    """
     if decimal not in (None, ".", ","):
         raise InputError(f'{path.name} cannot have "{decimal}" as decimal. Set it to "." or ",".')
     start = signature(path)
@@ -45,12 +53,35 @@ def read_table(
         return binary.read_npy_table(path)
     if start.startswith(b"PAR1") and (path.suffix.lower() == ".parquet" or start[4:5] == b"\x15"):
         return binary.read_parquet(path, decimal=decimal)
-    for magic, problem in _FOREIGN.items():
-        if start.startswith(magic):
-            raise InputError(f"{path.name} {problem}")
+    refuse_foreign(path)
     if path.suffix.lower() in (".npy", ".parquet"):
         raise InputError(f"{path.name} is not in the format that its name says. Save it again.")
-    return read_delimited(path, wanted=wanted, decimal=decimal, encoding=encoding)
+    return read_delimited(
+        path,
+        wanted=wanted,
+        decimal=decimal,
+        encoding=encoding,
+        check_width=check_width,
+        needs=needs,
+    )
+
+
+def read_rows(
+    path: Path, wanted: Sequence[str], where: Mapping[str, str] | None, **options: Any
+) -> Table:
+    """The rows of a table that `where` selects, or all. `options` are those of `read_table`."""
+    if not where:
+        return read_table(path, wanted=wanted, **options)
+    check_file(path)
+    status = path.stat()
+    version = (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+    return rows_where(_pooled(path, version, (*wanted, *where), **options), where)
+
+
+@lru_cache(maxsize=1)
+def _pooled(path: Path, version: object, wanted: tuple[str, ...], **options: Any) -> Table:
+    """A pooled table is read once for all its sites, and again when its `version` changes."""
+    return read_table(path, wanted=wanted, **options)
 
 
 def read_samples(
@@ -58,32 +89,76 @@ def read_samples(
     *,
     columns: Sequence[str] | None = None,
     weight_column: str | None = None,
-    sheet: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-) -> tuple[Array, Array | None]:
-    """Points (N, d) and their weights (N,), not normalised. By default, every numeric column."""
-    weighted = [] if weight_column is None else [weight_column]
-    wanted = [*(columns or ()), *weighted]
-    table = read_table(path, sheet=sheet, decimal=decimal, encoding=encoding, wanted=wanted)
-    weight = [table.index(name) for name in weighted]
+    where: Mapping[str, str] | None = None,
+    **options: Any,
+) -> Weighted:
+    """A table's rows as points. By default, every numeric column is a coordinate."""
+    return _read(path, columns, weight_column, where, (), options)[1]
+
+
+def read_keyed_samples(
+    path: Path,
+    by: Sequence[str],
+    *,
+    columns: Sequence[str] | None = None,
+    weight_column: str | None = None,
+    where: Mapping[str, str] | None = None,
+    **options: Any,
+) -> dict[Key, Weighted]:
+    """Like `read_samples`, for each key that the columns `by` hold."""
+    table, (points, weights) = _read(path, columns, weight_column, where, by, options)
+    return {
+        key: (points[rows], None if weights is None else weights[rows])
+        for key, rows in split(table, by).items()
+    }
+
+
+def _read(
+    path: Path,
+    columns: Sequence[str] | None,
+    weight_column: str | None,
+    where: Mapping[str, str] | None,
+    by: Sequence[str],
+    options: Mapping[str, Any],
+) -> tuple[Table, Weighted]:
+    """The complete rows, as a table and as points."""
+    others = [*by] if weight_column is None else [*by, weight_column]
+    needs = Needs(None if columns is None else tuple(columns), weight_column, (*by, *(where or ())))
+    # Which columns are numeric may differ between a group and the whole table.
+    is_sure = columns is not None or not where
+    wanted = [*(columns or ()), *others]
+    table = read_rows(path, wanted, where, needs=needs if is_sure else None, **options)
     if columns is None:
-        chosen = [index for index in table.numeric_indices() if index not in weight]
+        taken = {table.index(name) for name in (*others, *(where or ()))}
+        names = table.names
+        chosen = [
+            index
+            for index in table.numeric_indices()
+            if index not in taken and not is_sampler_column(names[index])
+        ]
     else:
         chosen = [table.index(name) for name in columns]
     if not chosen:
         raise no_numbers(table)
-    values = table.floats(chosen + weight)
-    if weight and (values[:, -1] < 0).any():
-        where = table.where(int(np.argmax(values[:, -1] < 0)), weight[0])
+    return samples_in(table, chosen, None if weight_column is None else table.index(weight_column))
+
+
+def samples_in(table: Table, chosen: list[int], weight: int | None) -> tuple[Table, Weighted]:
+    """The rows that are complete in these columns, as a table and as points."""
+    indices = chosen if weight is None else [*chosen, weight]
+    values = table.floats(indices)
+    if weight is not None and (values[:, -1] < 0).any():
+        where = table.where(int(np.argmax(values[:, -1] < 0)), weight)
         raise InputError(f"{where} is negative. Weights must be 0 or more.")
     warn_of_total(table, values)
-    values = _complete_rows(table, values, chosen + weight)
-    if not weight:
-        return values, None
+    table, values = complete_rows(table, values, indices)
+    if weight is None:
+        return table, (values, None)
     if not values[:, -1].any():
-        raise InputError(f"{path.name} has only weights of 0. Correct them, or drop weight_column.")
-    return values[:, :-1].copy(), values[:, -1].copy()
+        raise InputError(
+            f"{table.source} has only weights of 0. Correct them, or drop weight_column."
+        )
+    return table, (values[:, :-1].copy(), values[:, -1].copy())
 
 
 def no_numbers(table: Table) -> InputError:
@@ -106,9 +181,10 @@ def warn_of_total(table: Table, values: Array) -> None:
         )
 
 
-def _complete_rows(table: Table, values: Array, indices: list[int]) -> Array:
+def complete_rows(table: Table, values: Array, indices: list[int]) -> tuple[Table, Array]:
+    """Drop the rows where `values`, of the columns at `indices`, has gaps, and count them."""
     gaps = np.isnan(values)
-    skipped = gaps.any(axis=1)
+    skipped = np.asarray(gaps.any(axis=1))
     if skipped.all():
         name = shorten(table.names[indices[int(np.argmax(gaps.sum(axis=0)))]])
         raise InputError(
@@ -116,10 +192,9 @@ def _complete_rows(table: Table, values: Array, indices: list[int]) -> Array:
             "Fill them in, or set columns to others."
         )
     if not skipped.any():
-        return values
+        return table, values
     warn(
         f"{table.source}: skipped {skipped.sum():,} of {len(table):,} rows with missing values, "
         f"the first at {table.line_word} {table.lines[np.argmax(skipped)]}."
     )
-    complete: Array = values[~skipped]
-    return complete
+    return table.take(~skipped), values[~skipped]

@@ -1,16 +1,18 @@
 """A table in memory, whatever format it came from."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from itertools import islice
 
 import numpy as np
 
-from barymesh.arrays import Array, Indices
+from barymesh.arrays import Array, Indices, Mask
 from barymesh.errors import InputError
 from barymesh.formats.files import listing, shorten
 from barymesh.formats.tables.cells import (
     TEXT,
     Cells,
+    currency,
     is_number,
     is_quantity,
     mostly_numbers,
@@ -37,6 +39,8 @@ class Table:
     decimal: str | None = None
     """The decimal mark, if the user stated it."""
     line_word: str = "row"
+    whole: "Table | None" = field(default=None, repr=False)
+    """The table that these rows were taken from. All of it tells the decimal mark."""
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -64,13 +68,26 @@ class Table:
             )
         return found[0]
 
-    def numeric_indices(self) -> list[int]:
-        """The columns that hold numbers, less the row numbers that pandas and R put first."""
-        found = [
+    def has(self, name: str) -> bool:
+        """Whether `index` would find a column of this name."""
+        return name_key(name) in map(name_key, self.names)
+
+    def take(self, rows: Indices | Mask) -> "Table":
+        """Some of the rows, which keep their line numbers."""
+        cells = tuple(column[rows] for column in self.cells)
+        return replace(self, cells=cells, lines=self.lines[rows], whole=self.whole or self)
+
+    def numeric_indices(self, most: int | None = None) -> list[int]:
+        """The columns that hold numbers, less the row numbers that pandas and R put first.
+
+        The search ends once it has found `most`.
+        """
+        numeric = (
             index
             for index, cells in enumerate(self.cells)
             if (mostly_numbers(_sample(cells)) if cells.dtype == TEXT else _has_values(cells))
-        ]
+        )
+        found = list(islice(numeric, most))
         labelled = self.header is not None and name_key(self.header[0]) in ("", "unnamed:0")
         return found[1:] if labelled and len(found) > 1 and found[0] == 0 else found
 
@@ -121,7 +138,9 @@ class Table:
             return point
         # Every mark in the column has three digits after it. Perhaps other columns show its role.
         row = int(np.argmax(np.abs(point - comma) > 0))
-        marks = proven_marks(c for o in self.cells if o.dtype == TEXT for c in _sample(o))
+        marks = proven_marks(
+            c for o in (self.whole or self).cells if o.dtype == TEXT for c in _sample(o)
+        )
         has_commas = any("," in cell for cell in cells)
         if not has_commas and (self.delimiter == "," or (not marks and self.delimiter != ";")):
             return point
@@ -134,6 +153,12 @@ class Table:
 
     def _not_a_number(self, row: int, index: int) -> InputError:
         cell, where = self.cells[index][row], self.where(row, index)
+        above = set(map(currency, self.cells[index][:row].tolist())) - {""}
+        if is_number(cell) and above and currency(cell) not in {"", *above}:
+            return InputError(
+                f"{where} is in another currency than the {above.pop()} above it. "
+                "Convert the amounts to one."
+            )
         if is_number(cell) and self.decimal is not None:
             return InputError(
                 f'{where} is not a number with "{self.decimal}" as its decimal mark. '
