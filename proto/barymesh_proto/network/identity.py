@@ -1,5 +1,6 @@
 """Who is who: names in certificates, and one party's keys."""
 
+import math
 import ssl
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -26,6 +27,8 @@ class Keys:
     certificate: bytes
     key: bytes = field(repr=False)
     identities: tuple[str, ...]
+    expires: float = math.inf
+    """When the certificate does, in seconds since 1970."""
 
 
 def load_keys(folder: Path, identity: str | None = None) -> Keys:
@@ -38,7 +41,7 @@ def load_keys(folder: Path, identity: str | None = None) -> Keys:
         except OSError as error:
             raise SetupError(f"{folder / name}: {error.strerror}. {remedy}") from None
     try:
-        identities = _shake_hands_with_self(folder, as_server=identity is not None)
+        certificate = _shake_hands_with_self(folder, as_server=identity is not None)
     except ssl.SSLCertVerificationError as error:
         problem = f"{error.verify_message}, when checked against {CA_FILE}"
         raise SetupError(f"{folder / CERTIFICATE_FILE}: {problem}. {remedy}") from None
@@ -47,15 +50,18 @@ def load_keys(folder: Path, identity: str | None = None) -> Keys:
             f"{folder}: {', '.join(FILES)} are not a PEM authority, a certificate and its "
             f"unencrypted key ({error.reason or 'unreadable'}). {remedy}"
         ) from None
+    names = certificate.get("subjectAltName", ())
+    identities = tuple(name for kind, name in names if kind == "DNS")
     if identity is not None and identity not in identities:
         raise SetupError(
             f"{folder / CERTIFICATE_FILE} is for {', '.join(identities) or 'no DNS name'}, not for "
             f"{identity}. Use this party's own folder of certificates."
         )
-    return Keys(contents[0], contents[1], contents[2], identities)
+    expires = ssl.cert_time_to_seconds(certificate["notAfter"]) if certificate else math.inf
+    return Keys(contents[0], contents[1], contents[2], identities, expires)
 
 
-def _shake_hands_with_self(folder: Path, *, as_server: bool) -> tuple[str, ...]:
+def _shake_hands_with_self(folder: Path, *, as_server: bool) -> dict[str, Any]:
     """gRPC reports a bad certificate only as a failed connection, so try it in memory first."""
     upward, downward = ssl.MemoryBIO(), ssl.MemoryBIO()
     ends = []
@@ -69,5 +75,4 @@ def _shake_hands_with_self(folder: Path, *, as_server: bool) -> tuple[str, ...]:
     for end in ends * 3:
         with suppress(ssl.SSLWantReadError):
             end.do_handshake()
-    certificate: dict[str, Any] = ends[1].getpeercert() or {}
-    return tuple(name for kind, name in certificate.get("subjectAltName", ()) if kind == "DNS")
+    return dict(ends[1].getpeercert() or {})
