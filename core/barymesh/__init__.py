@@ -6,19 +6,23 @@ The names below are the public interface. Other modules may change between relea
 from barymesh.api import barycenter, simulate, transport, transport_costs
 from barymesh.errors import BarymeshWarning, InputError
 from barymesh.model.measures import Gaussian, Histogram, Measure, Sampler, Samples, VonMises
-from barymesh.model.supports import Circle, Grid, Points, Support
+from barymesh.model.rows import Keyed, Quantiles
+from barymesh.model.supports import Circle, Free, Grid, Points, Support
 from barymesh.results.result import Result
 from barymesh.results.store import load_result
 
 __all__ = [
     "BarymeshWarning",
     "Circle",
+    "Free",
     "Gaussian",
     "Grid",
     "Histogram",
     "InputError",
+    "Keyed",
     "Measure",
     "Points",
+    "Quantiles",
     "Result",
     "Sampler",
     "Samples",

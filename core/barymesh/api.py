@@ -18,8 +18,9 @@ from barymesh.model.measures import Histogram, Measure, Sampler
 from barymesh.model.privacy import Privacy
 from barymesh.model.problem import Member, Problem, check_names, check_setting_fits, check_weights
 from barymesh.model.routes import RouteChoice, choose_route
+from barymesh.model.rows import completed
 from barymesh.model.settings import Batch, Debias, MethodName, Settings
-from barymesh.model.supports import Grid, Support
+from barymesh.model.supports import Free, Grid, Support
 from barymesh.protocol.simulator import solve
 from barymesh.results import maps
 from barymesh.results.result import Result, caveats
@@ -68,6 +69,8 @@ def barycenter(
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
         held.append(measure)
+    if support and support._free:
+        support = completed(support._free, filter(None, held))
     asked = Privacy().tightened(Privacy.of(privacy))
     given = zip(names, held, _weights(weights, names), strict=True)
     members = tuple(Member(name, m, weight if m else 0.0, asked) for name, m, weight in given)
@@ -85,7 +88,9 @@ def barycenter(
         by_position: dict[Any, str] = dict(enumerate(names))
         pairs = ([by_position.get(end, str(end)) for end in edge] for edge in graph)
         edges = graphs.listed_edges(pairs, names)
-    chosen = choose_route(route, method, pulls, edges, needs_sums=asked.masked)
+    chosen = choose_route(
+        route, method, pulls, edges, needs_sums=asked.masked or bool(support._free)
+    )
     settings = replace(settings, route=chosen, masked=asked.masked)
     advice.review(support, settings, members)
     sites = tuple(member.name for member in members if member.measure)
@@ -97,13 +102,21 @@ def simulate(job: str | os.PathLike[str]) -> Result:
     return _solved(load_job(Path(job)).problem())
 
 
-def transport(result: Result, agent: str, rows: ArrayLike, *, amount: float = 1.0) -> Array:
+def transport(
+    result: Result,
+    agent: str,
+    rows: ArrayLike,
+    *,
+    amount: float = 1.0,
+    split_ties: bool = False,
+    seed: int | None = None,
+) -> Array:
     """Move an agent's rows, old or new, `amount` of the way onto the barycenter.
 
     `rows` is (N, d), or (N,) in one dimension, and the answer has the same shape.
     """
     result._warn_if_unconverged()
-    return maps.move(result, agent, rows, amount)
+    return maps.move(result, agent, rows, amount, split_ties=split_ties, seed=seed)
 
 
 def transport_costs(
@@ -158,7 +171,7 @@ def _as_measure(value: Any) -> Measure:
 
 def _support_of(measure: Measure) -> Support:
     if not isinstance(measure, Histogram):
-        raise InputError("only masses imply a support. Pass one, such as Grid((-5, 5, 100)).")
+        return Free()
     return Grid.image(measure.masses.shape)
 
 

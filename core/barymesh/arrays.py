@@ -51,6 +51,8 @@ def along_axis(values: Array, matrix: Array, later: int) -> Array:
 
 
 def finite_array(values: ArrayLike, what: str) -> Array:
+    if hasattr(values, "recordmask") and np.ma.is_masked(values):
+        raise InputError(f"{what}: some values are masked. Remove them, or use `.filled(...)`.")
     try:
         if np.iscomplexobj(values):
             raise TypeError

@@ -5,6 +5,7 @@ from typing import Any
 
 from barymesh.errors import InputError
 from barymesh.job import schema
+from barymesh.job.for_free import FreeSpec
 from barymesh.job.for_images import PixelsSpec
 from barymesh.job.for_tables import PointsSpec
 from barymesh.model.measures import Gaussian, Measure, Sampler, VonMises
@@ -15,7 +16,7 @@ def build_support(shared: schema.SharedSpec, folder: Path) -> Support:
     match spec := shared.support:
         case schema.GridSpec():
             return Grid(*((a.start, a.stop, a.points) for a in spec.axes), cost=shared.cost)
-        case PixelsSpec():
+        case PixelsSpec() | FreeSpec():
             return spec.build(shared.cost)
         case schema.CircleSpec():
             return Circle(spec.points, cost=shared.cost)
@@ -35,7 +36,7 @@ def build_measure(
         case schema.DistributionSpec():
             measure = Sampler(_scipy_law(spec), pool=spec.pool)
         case _:
-            return spec.build(support, folder, shared.support)
+            return spec.build(support, folder, shared.support)._in_order(support.names)
     measure._check(support)
     return measure
 

@@ -16,10 +16,12 @@ from msgspec.structs import replace
 from barymesh.errors import BarymeshWarning, InputError
 from barymesh.job import schema
 from barymesh.job.build import build_measure, build_support
+from barymesh.job.for_free import FreeSpec
 from barymesh.job.spec import blame
 from barymesh.job.syntax import read_tree
 from barymesh.job.typed import convert
 from barymesh.model import advice, graphs
+from barymesh.model.measures import Measure
 from barymesh.model.privacy import Privacy, check_enough_sites
 from barymesh.model.problem import (
     Edge,
@@ -127,6 +129,7 @@ class Site:
 
 def load_job(path: Path, overrides: Mapping[str, Any] | None = None) -> Job:
     spec = _overridden(_read(path, schema.JobSpec), overrides or {})
+    spec = _filled_in(path, spec, {f"agents[{k}]": agent for k, agent in enumerate(spec.agents)})
     with blame(path):
         names = [agent.name for agent in spec.agents]
         check_names(names)
@@ -151,6 +154,7 @@ def _overridden(spec: schema.JobSpec, overrides: Mapping[str, Any]) -> schema.Jo
 
 def load_site(path: Path) -> Site:
     spec = _read(path, schema.SiteSpec)
+    spec = _filled_in(path, spec, {"agent": spec.agent})
     with blame(path):
         check_name(spec.agent.name, "agent.name")
         support, settings = _shared(spec, [spec.agent], (), path.parent)
@@ -187,6 +191,23 @@ def _read(path: Path, kind: type[S]) -> S:
         return convert(tree, kind)
 
 
+def _filled_in(path: Path, spec: S, agents: Mapping[str, schema.AgentSpec]) -> S:
+    """With what a free support leaves to the measures written out, so that site files hold it."""
+    if not isinstance(spec.support, FreeSpec):
+        return spec
+    listed = list(agents.items())
+
+    def read(k: int, support: Support) -> Measure:
+        field, agent = listed[k]
+        assert agent.measure is not None
+        with blame(f"{field}.measure"):
+            return build_measure(agent.measure, spec, support, path.parent)
+
+    with blame(path):
+        measures = [agent.measure for agent in agents.values()]
+        return replace(spec, support=spec.support.filled_in(measures, read))
+
+
 def _shared(
     spec: schema.SharedSpec, agents: Sequence[schema.AgentSpec], edges: Sequence[Edge], folder: Path
 ) -> tuple[Support, Settings]:
@@ -194,9 +215,10 @@ def _shared(
         support = build_support(spec, folder)
     masked = any(privacy_of(spec, agent).masked for agent in agents)
     weights = {agent.name: agent.pull for agent in agents}
+    needs_sums = masked or support._free is not None
     worked_out = {
         "gamma": spec.gamma or support.default_gamma(),
-        "route": choose_route(spec.route, spec.method, weights, edges, needs_sums=masked),
+        "route": choose_route(spec.route, spec.method, weights, edges, needs_sums=needs_sums),
         "masked": masked,
     }
     given = {f.name: getattr(spec, f.name) for f in fields(Settings) if f.name not in worked_out}

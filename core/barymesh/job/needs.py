@@ -4,6 +4,7 @@ import numpy as np
 
 from barymesh.methods.choice import vector_bytes
 from barymesh.model.measures import Gaussian, Histogram, Measure, Sampler, Samples
+from barymesh.model.rows import Keyed
 from barymesh.model.settings import Settings
 from barymesh.model.supports import Support
 from barymesh.numerics import quadrature
@@ -23,6 +24,11 @@ def measure_bytes(support: Support, settings: Settings, measure: Measure | None)
     """The data, and the kernel that is kept for it."""
     if measure is None:
         return 0
+    if support._free:
+        # The rows, their sorted or whitened copies, and the plan between some rows and the atoms.
+        values = measure.points.size if isinstance(measure, Samples | Keyed) else 1 << 18
+        rows = values // support.dimension
+        return 8 * (4 * values + 12 * rows) + (40_000_000 if support.dimension > 1 else 0)
     if support._product_axes and isinstance(measure, Histogram):
         return 3 * measure.masses.nbytes
     if support._product_axes and isinstance(measure, Gaussian) and support.dimension > 1:

@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
+from barymesh.job.for_free import FreeSpec
 from barymesh.job.for_images import ImageSpec, PixelsSpec
 from barymesh.job.for_tables import PointsSpec, TableSpec
 from barymesh.job.spec import Count, Kind, Positive, Spec
@@ -92,7 +93,7 @@ class EdgesSpec(Kind, frozen=True, kw_only=True, tag="edges"):
     edges: list[Annotated[list[str], Meta(min_length=2, max_length=2)]]
 
 
-SupportSpec = GridSpec | PixelsSpec | CircleSpec | PointsSpec
+SupportSpec = GridSpec | PixelsSpec | CircleSpec | PointsSpec | FreeSpec
 FileSpec = ImageSpec | TableSpec
 MeasureSpec = GaussianSpec | VonMisesSpec | DistributionSpec | FileSpec
 GraphSpec = (

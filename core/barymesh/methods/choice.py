@@ -4,6 +4,8 @@ import numpy as np
 
 from barymesh.arrays import Array
 from barymesh.methods.bumps import bumps_on
+from barymesh.methods.free.line import OnLine
+from barymesh.methods.free.method import longest_vector
 from barymesh.methods.masses import vector_layout
 from barymesh.methods.paper import Accelerated, Stochastic
 from barymesh.methods.sinkhorn import Sinkhorn
@@ -26,6 +28,8 @@ _NOTES_BYTES = 1 << 12
 
 def vector_bytes(support: Support, settings: Settings) -> int:
     """The longest vector that an agent sends to one neighbour in a round."""
+    if free := support._free:
+        return fixed_point.ENTRY_BYTES * longest_vector(free)
     if settings.route == "tree":
         bumps = bumps_on(support, settings.gamma)
         return fixed_point.ENTRY_BYTES * (support.size + (2 * bumps.size if bumps else 0))
@@ -45,6 +49,9 @@ class Plan:
         self._vault = vault
         support, settings = problem.support, problem.settings
         self.largest = largest_payload(support, settings, len(problem.sites))
+        if free := support._free:
+            self._on_free = OnLine(problem, free)
+            return
         holders = [(m.name, m.measure) for m in problem.members if m.measure is not None]
         is_exact = settings.method == "sinkhorn" or settings.batch == "exact"
         self._oracle = (ExactOracle if is_exact else SampledOracle)(
@@ -77,5 +84,7 @@ class Plan:
         return kind(problem, self._oracle, wiring, network)
 
     def _sum_method(self) -> SumMethod:
+        if self._problem.support._free:
+            return self._on_free
         assert isinstance(self._oracle, ExactOracle)
         return SinkhornOnSums(self._problem, self._oracle)

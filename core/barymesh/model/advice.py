@@ -29,6 +29,10 @@ def review(
     support: Support, settings: Settings, members: Iterable[Member], *, one_site: bool = False
 ) -> None:
     """Warn at most once of each kind of trouble. One member's data is held at a time."""
+    if support._free:
+        for _ in members:
+            pass
+        return
     outside, spreads, weights = {}, [], []
     has_places = support._matrix is None
     is_far = support._far_outside(settings.gamma)

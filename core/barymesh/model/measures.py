@@ -2,21 +2,26 @@
 
 from __future__ import annotations  # Naming np.random would import it, in every agent.
 
+import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from barymesh.arrays import Array, Indices, as_points, checksum, finite_array
 from barymesh.errors import InputError
+from barymesh.model.labels import as_names, by_label, names_of
 from barymesh.model.supports import Circle, Support
 
 
 class Measure(ABC):
     """A probability measure. The methods are for barymesh's own use."""
+
+    names: tuple[str, ...] | None = None
+    """Of its coordinates, if it was given any."""
 
     @abstractmethod
     def _draw(self, support: Support, rng: np.random.Generator, count: int) -> Array:
@@ -30,8 +35,25 @@ class Measure(ABC):
         """Raise `InputError` unless the measure can be carried to this support."""
         if support._matrix is not None:
             raise InputError("a cost matrix gives costs from its own points only. Use a histogram.")
-        dimension = self._draw(support, np.random.default_rng(0), 2).shape[1]
-        if dimension != support.dimension:
+        if support.by:
+            raise InputError(
+                f"the job has a barycenter for each {' and '.join(support.by)}, and this measure "
+                "has no keys. Give a table with those columns; in Python, use Keyed."
+            )
+        self._check_width(support)
+
+    @property
+    def _width(self) -> int:
+        """Its number of coordinates, or 0 if it suits any."""
+        return int(self._draw(Circle(1), np.random.default_rng(0), 2).shape[1])
+
+    def _in_order(self, names: Sequence[str] | None, *, strict: bool = False) -> Self:
+        """With its columns in the order of these names. `strict` refuses any other names."""
+        return self
+
+    def _check_width(self, support: Support) -> None:
+        dimension = self._width
+        if dimension and support.dimension and dimension != support.dimension:
             raise InputError(
                 f"the measure has {dimension} coordinates and the support {support.dimension}. "
                 "Make them agree; for a table, choose with `columns`."
@@ -49,12 +71,17 @@ class Gaussian(Measure):
 
     def _check(self, support: Support) -> None:
         for name, values in (("mean", self.mean), ("std", self.std)):
-            if len(values) not in (1, support.dimension):
+            if support.dimension and len(values) not in (1, support.dimension):
                 raise InputError(
                     f"{name} has {len(values)} values. Give one number, or one for each of the "
                     f"support's {support.dimension} coordinates."
                 )
         super()._check(support)
+
+    @property
+    def _width(self) -> int:
+        longest = max(len(self.mean), len(self.std))
+        return longest if longest > 1 else 0
 
     def _draw(self, support: Support, rng: np.random.Generator, count: int) -> Array:
         return self.mean + self.std * rng.standard_normal((count, support.dimension))
@@ -96,21 +123,33 @@ class _Finite(Measure):
 
 
 class Histogram(_Finite):
-    """Masses on the support's own points, such as an image. They are scaled to sum to 1."""
+    """Masses on the support's own points, such as an image. They are scaled to sum to 1.
+
+    What a masked array masks has no mass.
+    """
 
     def __init__(self, masses: ArrayLike) -> None:
-        given = finite_array(masses, "masses")
+        given = finite_array(_unmasked(masses), "masses")
         self.masses = _normalised(given, "masses")
         self._total = float(given.sum()) if (given == np.rint(given)).all() else None
         """The number of observations, if the masses are whole numbers and so may be counts."""
 
     def _check(self, support: Support) -> None:
+        if support._free or support._atoms:
+            raise InputError(
+                "masses need fixed points to lie on, which a free support lacks. Use a grid; or, "
+                "if these are observations, give them as samples."
+            )
         flat = self.masses.shape == (support.size,)
         if not flat and self.masses.squeeze().shape != tuple(n for n in support.shape if n > 1):
             raise InputError(
                 f"the masses have shape {self.masses.shape} and the support {support.shape}. "
                 "Give one mass for each point of the support."
             )
+
+    @property
+    def _width(self) -> int:
+        return 0
 
     def _draw(self, support: Support, rng: np.random.Generator, count: int) -> Array:
         return support._sources(self._pick(rng, count))
@@ -120,17 +159,54 @@ class Histogram(_Finite):
 
 
 class Samples(_Finite):
-    """Observations (N, d) or (N,), used where they lie, with optional weights (N,)."""
+    """Observations (N, d) or (N,), used where they lie, with optional weights (N,).
 
-    def __init__(self, points: ArrayLike, weights: ArrayLike | None = None) -> None:
-        self.points = as_points(points, "the samples")
+    `names` are the columns', and by default a DataFrame's own. A Series of weights is matched to
+    a DataFrame's rows by its index. A row with a masked value or weight is left out.
+    """
+
+    def __init__(
+        self,
+        points: ArrayLike,
+        weights: ArrayLike | None = None,
+        *,
+        names: Sequence[str] | None = None,
+    ) -> None:
+        self.names = names_of(points) if names is None else as_names(names, "names")
+        weights = _unmasked(by_label(weights, points, "sample weights"))
+        self.points = as_points(_unmasked(points), "the samples")
+        if self.names and len(self.names) != self._width:
+            raise InputError(
+                f"names: there are {len(self.names)}. Give {self._width}, one a column."
+            )
         self._is_weighted = weights is not None
         count = len(self.points)
-        self.masses = _normalised(np.ones(count) if weights is None else weights, "sample weights")
-        if self.masses.shape != (count,):
+        given = np.ones(count) if weights is None else finite_array(weights, "sample weights")
+        if given.shape != (count,):
             raise InputError(
-                f"the sample weights have shape {self.masses.shape}. Give {count}, one a sample."
+                f"the sample weights have shape {given.shape}. Give {count}, one a sample."
             )
+        if hasattr(points, "recordmask"):
+            is_whole = ~np.ma.getmaskarray(points).reshape(count, -1).any(axis=1)
+            if not is_whole.any():
+                raise InputError("the samples: every row has a masked value. Give whole rows.")
+            self.points = self.points[is_whole]
+            given = given[is_whole]
+        self.masses = _normalised(given, "sample weights")
+        self._weights = given
+        """As they were given: whole numbers may be counts."""
+
+    @property
+    def _width(self) -> int:
+        return int(self.points.shape[1])
+
+    def _in_order(self, names: Sequence[str] | None, *, strict: bool = False) -> Self:
+        if (order := column_order(self.names, names, strict=strict)) is None:
+            return self
+        other = copy.copy(self)
+        other.points = self.points[:, order]
+        other.names = tuple(names or ())
+        return other
 
     def _draw(self, support: Support, rng: np.random.Generator, count: int) -> Array:
         return self.points[self._pick(rng, count)]
@@ -175,6 +251,27 @@ class Sampler(Measure):
     def _fingerprint(self) -> str:
         draws = self._draw(Circle(1), np.random.default_rng(0), 64)
         return f"sampler {self.pool} {checksum(draws.astype(np.float32).astype(np.float64))}"
+
+
+def column_order(
+    own: Sequence[str] | None, wanted: Sequence[str] | None, *, strict: bool
+) -> list[int] | None:
+    """Where each wanted column is, or None if the columns are to stay as they are."""
+    if not own or not wanted or tuple(own) == tuple(wanted):
+        return None
+    if set(own) == set(wanted):
+        return [own.index(name) for name in wanted]
+    if strict and max(len(own), len(wanted)) > 1:
+        raise InputError(
+            f"its columns are {', '.join(own):.200}, and the others' {', '.join(wanted):.200}. "
+            "Give all the same names, or pass `.to_numpy()` to match them by position."
+        )
+    return None
+
+
+def _unmasked(values: Any) -> Any:
+    """With 0 for whatever a masked array masks. Naming np.ma would import it, in every agent."""
+    return values.filled(0) if hasattr(values, "recordmask") else values
 
 
 def _normalised(values: ArrayLike, what: str) -> Array:

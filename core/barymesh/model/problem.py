@@ -74,6 +74,14 @@ def check_name(name: str, where: str) -> None:
 
 
 def check_setting_fits(support: Support, settings: Settings) -> None:
+    if support._free:
+        if settings.method != "sinkhorn":
+            raise InputError(
+                f"method: {settings.method} needs a fixed support. Use a grid, or remove method."
+            )
+        if settings.route != "tree":
+            raise InputError("route: a free support is found by sums over the tree. Remove route.")
+        return
     matrix = support._matrix
     if settings.debias and matrix is not None and not np.allclose(matrix, matrix.T):
         raise InputError("debias: the cost matrix is not symmetric. Make it so, or drop debias.")

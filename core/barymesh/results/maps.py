@@ -3,6 +3,8 @@
 Mass at y goes to the support's points in proportion to exp(u − c(y, ·)/γ).
 """
 
+from __future__ import annotations  # Naming np.random would import it, in every agent.
+
 import math
 import warnings
 from collections.abc import Callable
@@ -20,6 +22,7 @@ from barymesh.numerics import quadrature
 from barymesh.numerics.kernels.cloud import CloudOracle, log_plan
 from barymesh.numerics.kernels.separable import SeparableOracle
 from barymesh.numerics.oracles import Oracle, generator
+from barymesh.results import free_maps
 from barymesh.results.result import Outcome, Result
 
 _NUDGE = 1e-6
@@ -27,8 +30,19 @@ _MISMATCH = 0.05
 _CONDENSE_ABOVE = 20_000
 
 
-def move(result: Result, name: str, rows: ArrayLike, amount: float) -> Array:
-    """Each row, moved `amount` of the way to the mean of where its mass goes."""
+def move(
+    result: Result,
+    name: str,
+    rows: ArrayLike,
+    amount: float,
+    *,
+    split_ties: bool = False,
+    seed: int | np.random.Generator | None = None,
+) -> Array:
+    """Each row, moved `amount` of the way to the mean of where its mass goes.
+
+    With `split_ties` it goes instead to one of those places, drawn from `seed`.
+    """
     support, potential = result.support, _potential(result, name)[1]
     if support._matrix is not None:
         raise InputError(
@@ -44,6 +58,10 @@ def move(result: Result, name: str, rows: ArrayLike, amount: float) -> Array:
             f"{support.dimension} coordinates."
         )
     sources = given.reshape(-1, support.dimension)
+    rng = np.random.default_rng(seed) if split_ties else None
+    if atoms := support._atoms:
+        ends = free_maps.destinations(atoms, result.barycenter, potential, sources, rng)
+        return support._between(sources, ends, amount).reshape(given.shape)
     if far := int(support._far_outside(result.gamma)(sources).sum()):
         warnings.warn(
             f"{far:,} of {len(sources):,} rows lie far outside the support, and are moved towards "
@@ -54,7 +72,12 @@ def move(result: Result, name: str, rows: ArrayLike, amount: float) -> Array:
     ends = np.empty_like(sources)
     for part in row_chunks(len(sources), support.size):
         plan = floored_exp(log_plan(support, result.gamma, sources[part], potential)[0])
-        ends[part] = support._plan_means(plan)
+        if rng is None:
+            ends[part] = support._plan_means(plan)
+        else:
+            upto = np.cumsum(plan, axis=1)
+            drawn = (upto < rng.random((len(plan), 1)) * upto[:, -1:]).sum(axis=1)
+            ends[part] = support._draws_at(drawn, rng)
     return support._between(sources, ends, amount).reshape(given.shape)
 
 
@@ -65,6 +88,8 @@ def cost(result: Result, name: str, measure: Measure) -> float:
     about 1e-9 through the solver's own kernels, so a large image needs no n×n plan.
     """
     agent, potential = _potential(result, name)
+    if atoms := result.support._atoms:
+        return free_maps.cost(atoms, result.barycenter, potential, name, measure)
     oracle_at = _oracles(result.support, result.gamma, name, measure)
     (logs, above), (_, below) = (
         oracle_at(result.gamma / (1 + nudge)).evaluate(potential[None])

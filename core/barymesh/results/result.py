@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike
 
 from barymesh.arrays import Array
 from barymesh.errors import BarymeshWarning, InputError
+from barymesh.model.labels import Key
 from barymesh.model.problem import Edge
 from barymesh.model.settings import Debias, Settings
 from barymesh.model.supports import Support
-from barymesh.results import summaries
+from barymesh.results import blocks, summaries
 from barymesh.results.caveats import caveats as caveats
 from barymesh.results.history import Check
 
@@ -34,6 +35,7 @@ class Outcome:
     potential: Array | None = field(repr=False)
     """Its u. Mass at y goes to the support's points in proportion to exp(u − c(y, ·)/γ).
     A cohort has one for each image: (count, *shape).
+    On a free support it is the site's map, in a form of barymesh's own.
     It stays on site, so a result that was fetched over the network has none."""
     converged: bool
     rounds: int
@@ -52,6 +54,8 @@ class Outcome:
     """The estimated W₁ error that the noise of differential privacy adds, in the data's units."""
     holds_data: bool = True
     """False for a relay."""
+    support: Support | None = field(default=None, repr=False)
+    """The atoms that the run found, if the job's support was free."""
 
 
 @dataclass(frozen=True)
@@ -69,7 +73,9 @@ class Origin:
 @dataclass(frozen=True)
 class Result:
     barycenter: Array = field(repr=False)
-    """The weighted mean of the agents' estimates, in the support's shape. It sums to 1."""
+    """The weighted mean of the agents' estimates, in the support's shape. It sums to 1.
+
+    On a free support: the masses of the atoms in `support.points`, which sum to 1 for each key."""
     converged: bool
     rounds: int
     method: str
@@ -87,6 +93,39 @@ class Result:
     origin: Origin = field(default_factory=Origin, repr=False)
     warnings: tuple[str, ...] = field(default=(), repr=False)
     """What the job was warned of before it ran."""
+    columns: tuple[str, ...] = field(default=(), repr=False)
+    """The data's own names for the coordinates of a support that has none."""
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Of the coordinates."""
+        return self.columns or tuple(self.support._coordinate_names())
+
+    @property
+    def by(self) -> tuple[str, ...]:
+        """The names of the key columns, if there is a barycenter for each key."""
+        return self.support.by
+
+    @property
+    def keys(self) -> tuple[Key, ...]:
+        """The keys that have an answer."""
+        return self.support.keys
+
+    def of(self, key: str | Sequence[str]) -> Result:
+        """One key's barycenter, as a result without keys."""
+        atoms = self.support._atoms
+        if atoms is None or not atoms.keys:
+            raise InputError("the result has no keys. Use it as it is.")
+        number = atoms._number_of(key)
+        support = atoms._of(number)
+        masses = self.barycenter[atoms._span(number)]
+        agents = {}
+        for name, agent in self.agents.items():
+            own = agent.potential
+            if own is not None:
+                own = blocks.of_blocks([blocks.block(own, number)])
+            agents[name] = replace(agent, estimate=masses, potential=own, support=support)
+        return replace(self, barycenter=masses, support=support, agents=agents)
 
     @property
     def epoch(self) -> int:
@@ -180,7 +219,7 @@ def gather(
         solve_seconds=solve_seconds,
         agents={outcome.name: outcome for outcome in outcomes},
         history=outcomes[0].history,
-        support=support,
+        support=outcomes[0].support or support,
         edges=tuple(edges),
         route=settings.route,
         masked=settings.masked,

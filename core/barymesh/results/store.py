@@ -49,6 +49,7 @@ def to_parts(result: Result) -> tuple[dict[str, Any], dict[str, Array]]:
         **asdict(result.origin),
         "privacy": result.privacy,
         "warnings": result.warnings,
+        "columns": result.columns,
         "consensus": result.consensus,
         "disagreement": result.disagreement,
         "sampling_error": result.sampling_error,
@@ -78,6 +79,8 @@ def from_parts(summary: Mapping[str, Any], array: Callable[[str], Array | None])
         if (potential := array(f"potentials/{name}")) is not None:
             images = () if potential.size == support.size else (-1,)
             potential = potential.reshape(*images, *support.shape)
+        if potential is not None and not support._atoms:
+            potential = potential.reshape(support.shape)
         agents[name] = Outcome(
             name=name,
             estimate=required(f"agents/{name}"),
@@ -99,6 +102,7 @@ def from_parts(summary: Mapping[str, Any], array: Callable[[str], Array | None])
             tuple(summary.get("absent", ())),
             summary.get("data_versions", {}),
         ),
+        columns=tuple(summary.get("columns", ())),
         warnings=tuple(summary.get("warnings", ())),
         **{key: summary[key] for key in _PLAIN if key in summary},
     )

@@ -16,16 +16,7 @@ def quantile(support: Support, masses: Array, q: ArrayLike) -> Array:
     levels = finite_array(q, "q")
     if ((levels < 0) | (levels > 1)).any():
         raise InputError("q: a quantile's level lies from 0 to 1. Write 0.95 for 95%.")
-    found = []
-    for values, shares, width in support._marginals(masses):
-        held = shares > 0
-        places, shares = values[held], shares[held]
-        upto = np.cumsum(shares)
-        cell = np.minimum(upto.searchsorted(levels * upto[-1]), len(upto) - 1)
-        # A cell's mass is spread evenly over it, so that quantiles do not jump from point to point.
-        beyond = np.clip((upto[cell] - levels * upto[-1]) / shares[cell], 0, 1)
-        found.append(np.clip(places[cell] + width * (0.5 - beyond), values[0], values[-1]))
-    return support._canonical(np.stack(found, axis=-1))
+    return support._quantiles(masses, levels)
 
 
 def interval(support: Support, masses: Array, level: float) -> Array:
@@ -44,5 +35,4 @@ def by_coordinate(support: Support, masses: Array, level: float) -> Array:
 def sample(support: Support, masses: Array, count: int, rng: np.random.Generator) -> Array:
     if not isinstance(count, Integral) or count < 0:
         raise InputError(f"count: {count!r} will not do. Use a whole number from 0.")
-    chosen = rng.choice(support.size, count, p=masses.ravel() / masses.sum())
-    return support._draws_at(chosen, rng)
+    return support._sample(masses, count, rng)

@@ -6,15 +6,17 @@ A support answers every question about itself, so that no other module tests its
 from collections.abc import Mapping
 from typing import Any
 
+from barymesh.model.supports.atoms import Atoms
 from barymesh.model.supports.axis import Axis
 from barymesh.model.supports.base import Cost, Fetch, Support
 from barymesh.model.supports.circle import Circle
+from barymesh.model.supports.free import Free
 from barymesh.model.supports.grid import Grid
 from barymesh.model.supports.points import Points
 
-__all__ = ["Axis", "Circle", "Cost", "Grid", "Points", "Support", "stored_support"]
+__all__ = ["Atoms", "Axis", "Circle", "Cost", "Free", "Grid", "Points", "Support", "stored_support"]
 
-_KINDS: dict[str, type[Support]] = {kind._kind: kind for kind in (Grid, Circle, Points)}
+_KINDS: dict[str, type[Support]] = {kind._kind: kind for kind in (Grid, Circle, Points, Atoms)}
 
 
 def stored_support(described: Mapping[str, Any], fetch: Fetch) -> Support:

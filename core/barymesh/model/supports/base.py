@@ -5,7 +5,7 @@ from __future__ import annotations  # Naming np.random would import it, in every
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,12 @@ from numpy.typing import ArrayLike
 from barymesh.arrays import Array, Indices, Mask, checksum, finite_array, row_chunks
 from barymesh.errors import InputError
 from barymesh.limits import MAX_SUPPORT_POINTS
+from barymesh.model.labels import Key
 from barymesh.model.supports.axis import Axis
+
+if TYPE_CHECKING:
+    from barymesh.model.supports.atoms import Atoms
+    from barymesh.model.supports.free import Free
 
 Cost = Literal["squared", "distance"] | Callable[[Array, Array], ArrayLike]
 """Squared distance, plain distance, or a function from sources (N, d) and the support's
@@ -46,6 +51,16 @@ class Support(ABC):
     _unit: ClassVar[str] = "in the data's units"
     _matrix: Array | None = None
     """The cost matrix, if that is how costs are given. Then only its own points have costs."""
+    _notes: tuple[str, ...] = ()
+    """What the run that found it has to tell."""
+    names: tuple[str, ...] | None = None
+    """Of its coordinates, if it was given any."""
+    by: tuple[str, ...] = ()
+    """The names of the parts of a key."""
+    keys: tuple[Key, ...] = ()
+    """There is a barycenter for each. Only a free support has any."""
+    levels: Array | None = None
+    """Of the quantile tables on a free support."""
 
     def __init__(self, shape: tuple[int, ...], dimension: int, cost: Cost) -> None:
         if not callable(cost) and not isinstance(cost, str):
@@ -92,6 +107,16 @@ class Support(ABC):
     def _from_stored(cls, described: Mapping[str, Any], fetch: Fetch) -> Support: ...
 
     @property
+    def _free(self) -> Free | None:
+        """Itself, if a run has yet to find its points."""
+        return None
+
+    @property
+    def _atoms(self) -> Atoms | None:
+        """Itself, if a run found its points."""
+        return None
+
+    @property
     def _product_axes(self) -> tuple[Axis, ...] | None:
         """The axes, if the kernel is a product of one kernel for each."""
         return None
@@ -117,6 +142,8 @@ class Support(ABC):
         return {"support": self._description(), "cost": cost}
 
     def _coordinate_names(self) -> list[str]:
+        if self.names:
+            return list(self.names)
         return ["x"] if self.dimension == 1 else [f"x{k + 1}" for k in range(self.dimension)]
 
     def _blur(self, gamma: float) -> float | None:
@@ -217,6 +244,23 @@ class Support(ABC):
     def _covariance(self, masses: Array) -> Array:
         apart = self._offsets(self.points, self._mean(masses))
         return (apart.T * masses) @ apart
+
+    def _quantiles(self, masses: Array, levels: Array) -> Array:
+        """Each coordinate's quantiles (*levels.shape, d)."""
+        found = []
+        for values, shares, width in self._marginals(masses):
+            places = values[shares > 0]
+            held = shares[shares > 0]
+            upto = np.cumsum(held)
+            cell = np.minimum(upto.searchsorted(levels * upto[-1]), len(upto) - 1)
+            # A cell's mass is spread evenly over it, so that quantiles do not jump between points.
+            beyond = np.clip((upto[cell] - levels * upto[-1]) / held[cell], 0, 1)
+            found.append(np.clip(places[cell] + width * (0.5 - beyond), values[0], values[-1]))
+        return self._canonical(np.stack(found, axis=-1))
+
+    def _sample(self, masses: Array, count: int, rng: np.random.Generator) -> Array:
+        """Independent draws (count, d)."""
+        return self._draws_at(rng.choice(self.size, count, p=masses.ravel() / masses.sum()), rng)
 
     def _offsets(self, places: Array, origins: Array) -> Array:
         """The shortest way from each origin to each place."""

@@ -1,0 +1,287 @@
+"""Quantile tables, tables with keys, and every measure as the rows that a free support needs."""
+
+from __future__ import annotations  # Naming np.random would import it, in every agent.
+
+import copy
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from barymesh.arrays import Array, Indices, as_points, checksum, finite_array
+from barymesh.errors import InputError
+from barymesh.model.labels import Key, as_key, as_names, by_label, key_words, names_of
+from barymesh.model.measures import Gaussian, Measure, Samples, column_order
+from barymesh.model.supports import Free, Support
+
+
+class Quantiles(Measure):
+    """A law on the line, known by its `values` at some `levels` from 0 to 1.
+
+    It is straight between the levels, and stays at its first and last value beyond them.
+    """
+
+    def __init__(self, levels: ArrayLike, values: ArrayLike, *, name: str | None = None) -> None:
+        self.names = (name,) if name else names_of(values)
+        given = finite_array(by_label(values, levels, "the values"), "the values").ravel()
+        at = finite_array(levels, "the levels").ravel()
+        _, self.levels, self.values = _ordered(np.zeros(len(at), np.intp), at, given, ())
+
+    @property
+    def _width(self) -> int:
+        return 1
+
+    def _check(self, support: Support) -> None:
+        if not support._free and not support._atoms:
+            raise InputError("a quantile table needs the free support. Use support: {kind: free}.")
+        super()._check(support)
+
+    def _draw(self, support: Support, rng: np.random.Generator, count: int) -> Array:
+        return np.interp(rng.random((count, 1)), self.levels, self.values)
+
+    def _fingerprint(self) -> str:
+        return f"quantiles {checksum(self.levels, self.values)}"
+
+
+class Keyed(Measure):
+    """One table for each key: all `Samples`, or all `Quantiles`.
+
+    A key is a text, or a tuple of texts with one for each name in `by`.
+    """
+
+    keys: tuple[Key, ...]
+    index: Indices
+    """Each row's place in `keys`."""
+    points: Array
+    weights: Array | None
+    levels: Array | None
+    """Each row's level, in a quantile table."""
+
+    def __init__(
+        self, tables: Mapping[Any, Samples | Quantiles], *, by: Sequence[str] | None = None
+    ) -> None:
+        given = list(tables.values()) if isinstance(tables, Mapping) else []
+        samples = [table for table in given if isinstance(table, Samples)]
+        quantiles = [table for table in given if isinstance(table, Quantiles)]
+        if not given or len(given) not in (len(samples), len(quantiles)):
+            raise InputError("Keyed takes a mapping from keys to Samples, or to Quantiles.")
+        names = next((table.names for table in given if table.names), None)
+        weights = levels = None
+        if quantiles:
+            blocks = [table.values[:, None] for table in quantiles]
+            levels = np.concatenate([table.levels for table in quantiles])
+        else:
+            blocks = [table._in_order(names, strict=True).points for table in samples]
+            if any(table._is_weighted for table in samples):
+                weights = np.concatenate([table._weights for table in samples])
+        if len({block.shape[1] for block in blocks}) > 1:
+            raise InputError("the keys' tables differ in their columns. Give all the same ones.")
+        index = np.repeat(np.arange(len(blocks)), [len(block) for block in blocks])
+        self._fill(list(tables), index, np.concatenate(blocks), weights, levels, names, by)
+
+    @classmethod
+    def from_rows(
+        cls,
+        keys: Sequence[Any],
+        index: ArrayLike,
+        points: ArrayLike,
+        weights: ArrayLike | None = None,
+        *,
+        levels: ArrayLike | None = None,
+        names: Sequence[str] | None = None,
+        by: Sequence[str] | None = None,
+    ) -> Keyed:
+        """From one long table, whose row j belongs to `keys[index[j]]`. Quick for many keys."""
+        keyed = cls.__new__(cls)
+        keyed._fill(keys, index, points, weights, levels, names or names_of(points), by)
+        return keyed
+
+    def _fill(
+        self,
+        keys: Sequence[Any],
+        index: ArrayLike,
+        points: ArrayLike,
+        weights: ArrayLike | None,
+        levels: ArrayLike | None,
+        names: Sequence[str] | None,
+        by: Sequence[str] | None,
+    ) -> None:
+        self.keys = tuple(map(as_key, keys))
+        self.by = as_names(by, "by")
+        self.names = as_names(names, "names")
+        self.points = as_points(points, "the rows")
+        self.index = np.asarray(index, dtype=np.intp)
+        is_listed = (self.index >= 0) & (self.index < len(self.keys))
+        if self.index.shape != (len(self.points),) or not is_listed.all():
+            raise InputError("index: give each row the position of its key.")
+        if len(set(self.keys)) < len(self.keys) or len(set(map(len, self.keys))) > 1:
+            raise InputError("keys: give distinct keys, each with the same number of parts.")
+        self.weights = None if weights is None else Samples(self.points, weights)._weights
+        self.levels = None
+        if levels is not None:
+            at = finite_array(levels, "the levels").ravel()
+            self.index, self.levels, values = _ordered(
+                self.index, at, self.points.ravel(), self.keys
+            )
+            self.points = values[:, None]
+            self.weights = None
+
+    @property
+    def _width(self) -> int:
+        return int(self.points.shape[1])
+
+    def _in_order(self, names: Sequence[str] | None, *, strict: bool = False) -> Keyed:
+        if (order := column_order(self.names, names, strict=strict)) is None:
+            return self
+        other = copy.copy(self)
+        other.points = self.points[:, order]
+        other.names = tuple(names or ())
+        return other
+
+    def _check(self, support: Support) -> None:
+        if not support._free and not support._atoms:
+            raise InputError("keys need the free support. Use support: {kind: free}.")
+        if support.by and len(self.keys[0]) != len(support.by):
+            raise InputError(
+                f"its keys have {len(self.keys[0])} parts, and the job's {len(support.by)}. "
+                f"Give one for each of {', '.join(support.by)}."
+            )
+        self._check_width(support)
+
+    def _draw(self, support: Support, rng: np.random.Generator, count: int) -> Array:
+        raise InputError("a table with keys has no one law to draw from. Choose a key.")
+
+    def _fingerprint(self) -> str:
+        keys = np.frombuffer(repr(self.keys).encode(), np.uint8).astype(np.float64)
+        arrays = [keys, self.index.astype(np.float64), self.points, self.weights, self.levels]
+        return f"keyed {checksum(*(array for array in arrays if array is not None))}"
+
+
+def _ordered(
+    index: Indices, levels: Array, values: Array, keys: Sequence[Key]
+) -> tuple[Indices, Array, Array]:
+    """A quantile table's rows by key and level, once they are found to be one."""
+    if len(levels) != len(values) or not len(levels):
+        raise InputError(f"there are {len(levels)} levels and {len(values)} values. Pair them.")
+    if levels.min() < 0 or levels.max() > 1:
+        raise InputError("the levels must lie from 0 to 1. Write 0.95 for 95%.")
+    order = np.lexsort((levels, index))
+    index, levels, values = index[order], levels[order], values[order]
+    same_key = np.diff(index) == 0
+    faults = {
+        "is there twice. Keep one, or name the columns that tell them apart as keys": (
+            np.diff(levels) == 0
+        ),
+        "has a lower value than the level before it. Quantiles must rise": np.diff(values) < 0,
+    }
+    for fault, found in faults.items():
+        if len(rows := np.flatnonzero(found & same_key) + 1):
+            of_key = f" of key {key_words(keys[index[rows[0]]])}" if keys else ""
+            raise InputError(f"level {levels[rows[0]]:g}{of_key} {fault}.")
+    return index, levels, values
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A site's rows of the support's keys, key after key, without those of weight 0."""
+
+    starts: Indices
+    """Key k has the rows from `starts[k]` up to `starts[k + 1]`."""
+    points: Array
+    weights: Array | None = None
+    levels: Array | None = None
+
+    @cached_property
+    def counts(self) -> Indices:
+        """The number of rows of each key."""
+        return np.diff(self.starts)
+
+    @cached_property
+    def index(self) -> Indices:
+        """Each row's key."""
+        return np.repeat(np.arange(len(self.counts)), self.counts)
+
+    def of(self, key: int) -> tuple[Array, Array]:
+        """One key's points, and their masses."""
+        span = slice(self.starts[key], self.starts[key + 1])
+        weights = np.ones(self.counts[key]) if self.weights is None else self.weights[span]
+        weights = weights / weights.max()
+        return self.points[span], weights / weights.sum()
+
+
+def rows_of(measure: Measure | None, support: Support, rng: np.random.Generator) -> Rows:
+    """Any measure as rows. A law gives draws from `rng`, and a relay nothing."""
+    if measure is None:
+        starts = np.zeros((len(support.keys) or 1) + 1, np.intp)
+        return Rows(starts, np.zeros((0, support.dimension)))
+    if isinstance(measure, Keyed):
+        return _listed_rows(measure, support)
+    weights = levels = None
+    if isinstance(measure, Quantiles):
+        points = measure.values[:, None]
+        levels = measure.levels
+    elif isinstance(measure, Samples):
+        points = measure.points
+        if measure._is_weighted:
+            points = points[measure.masses > 0]
+            weights = measure._weights[measure.masses > 0]
+    else:
+        points = _draws(measure, support, rng)
+    return Rows(np.array([0, len(points)]), points, weights, levels)
+
+
+def _draws(measure: Measure, support: Support, rng: np.random.Generator) -> Array:
+    count = getattr(measure, "pool", None) or max((1 << 18) // support.dimension, 1 << 14)
+    points = measure._draw(support, rng, count)
+    if isinstance(measure, Gaussian):
+        # Its first two moments are known, so they need not suffer from the draw.
+        centred = points - points.mean(axis=0)
+        root = np.linalg.cholesky(centred.T @ centred / count)
+        points = measure.mean + measure.std * np.linalg.solve(root, centred.T).T
+    return points
+
+
+def key_numbers(measure: Keyed, support: Support) -> Indices:
+    """Each row's place among the support's keys, or −1."""
+    numbers = {key: k for k, key in enumerate(support.keys)}
+    return np.array([numbers.get(key, -1) for key in measure.keys], dtype=np.intp)[measure.index]
+
+
+def _listed_rows(measure: Keyed, support: Support) -> Rows:
+    index = key_numbers(measure, support)
+    if measure.weights is not None:
+        index[measure.weights == 0] = -1
+    kept = np.flatnonzero(index >= 0)
+    # NumPy sorts short integers by radix.
+    kept = kept[np.argsort(index[kept].astype(np.min_scalar_type(index.max())), kind="stable")]
+    counts = np.bincount(index[kept], minlength=len(support.keys))
+    weights, levels = (None if a is None else a[kept] for a in (measure.weights, measure.levels))
+    return Rows(np.append(0, np.cumsum(counts)), measure.points[kept], weights, levels)
+
+
+def completed(support: Free, measures: Iterable[Measure]) -> Free:
+    """The support, with the columns, keys and levels that it leaves open taken from the data."""
+    found: dict[str, Any] = {}
+    keys: dict[Key, None] = {}
+    levels = []
+    width = support.dimension
+    for measure in measures:
+        width = width or measure._width
+        if not support.names and measure.names and len(measure.names) == width:
+            found.setdefault("columns", measure.names)
+        if isinstance(measure, Keyed):
+            keys |= dict.fromkeys(measure.keys)
+            parts = range(1, len(measure.keys[0]) + 1)
+            unnamed = [f"key{k}" for k in parts] if len(parts) > 1 else ["key"]
+            found.setdefault("by", support.by or measure.by or unnamed)
+        if isinstance(measure, Keyed | Quantiles) and measure.levels is not None:
+            levels.append(np.unique(measure.levels))
+    found.setdefault("columns", support.names or width or 1)
+    if keys and not support.keys:
+        found["keys"] = sorted(keys)
+    if levels and support.levels is None:
+        found["levels"] = np.concatenate(levels)
+    return support._with(**found)

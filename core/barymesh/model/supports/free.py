@@ -1,0 +1,215 @@
+"""A support that the run finds: what all sites must agree on beforehand."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from numbers import Integral
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from barymesh.arrays import Array, finite_array
+from barymesh.errors import InputError
+from barymesh.limits import MAX_ATOM_VALUES, MAX_COLUMNS, MAX_KEYS
+from barymesh.model.labels import Key, as_key, as_names
+from barymesh.model.supports.axis import Axis
+from barymesh.model.supports.base import Fetch, Support
+
+_BINS = {1: 256, 2: 32, 3: 16}
+"""Along each column, by the number of columns."""
+
+
+class Free(Support):
+    """Weighted atoms that follow the data, with no grid and no blur. See docs/free-support.md.
+
+    `columns` are the coordinates' names, or their number. `atoms` is their number for each key.
+    `scale` is what each column is divided by: the sites' mean standard deviation, nothing, or a
+    number for each. `bounds` are a (low, high) for each column, for differential privacy. `by`
+    names the parts of a key, `keys` lists those to answer, and `levels` are those of quantile
+    tables. `barycenter` takes `columns`, `by`, `keys` and `levels` from the data if need be.
+    """
+
+    _kind = "free"
+
+    def __init__(
+        self,
+        columns: Sequence[str] | int | None = None,
+        *,
+        atoms: int | None = None,
+        scale: Literal["auto", "none"] | ArrayLike | None = "auto",
+        bounds: ArrayLike | Mapping[str, ArrayLike] | None = None,
+        by: Sequence[str] = (),
+        keys: Iterable[Sequence[str] | str] | None = None,
+        levels: ArrayLike | None = None,
+    ) -> None:
+        if isinstance(columns, Integral):
+            dimension = int(columns)
+        else:
+            self.names = as_names(columns, "columns")
+            dimension = len(self.names or ())
+        check_column_count(dimension)
+        if atoms is not None and (not isinstance(atoms, Integral) or atoms < 1):
+            raise InputError(f"atoms: {atoms!r} will not do. Use a whole number from 1.")
+        self.atoms = None if atoms is None else int(atoms)
+        self.by = as_names(by, "by") or ()
+        self.keys = () if keys is None else _as_keys(keys, self.by)
+        self.levels = None if levels is None else _as_levels(levels)
+        self._given: dict[str, Any] = {"atoms": atoms, "scale": scale, "bounds": bounds}
+        self.dimension = dimension
+        """0 while the columns are not known."""
+        self.scale = _as_scale(scale, dimension)
+        """None for the sites' mean standard deviations."""
+        self.bounds = self._as_bounds(bounds) if dimension and bounds is not None else None
+        self._check_size()
+        super().__init__((self._key_count * self._most_atoms,), dimension, "squared")
+
+    def _with(self, **found: Any) -> Free:
+        """The same, with what was left open filled in."""
+        own = {"columns": self.names or self.dimension or None, "by": self.by}
+        shared = {"keys": self.keys or None, "levels": self.levels}
+        return Free(**self._given | own | shared | found)
+
+    def _as_bounds(self, bounds: ArrayLike | Mapping[str, ArrayLike]) -> Array:
+        names = self._coordinate_names()
+        if isinstance(bounds, Mapping):
+            if set(bounds) != set(names):
+                raise InputError(f"bounds: give a [low, high] for each of {', '.join(names)}.")
+            ends = finite_array([bounds[name] for name in names], "bounds")  # type: ignore[arg-type]
+        else:
+            ends = finite_array(bounds, "bounds")
+        if ends.shape == (2,):
+            ends = np.tile(ends, (self.dimension, 1))
+        if ends.shape != (self.dimension, 2) or (ends[:, 0] >= ends[:, 1]).any():
+            raise InputError(
+                f"bounds: give a [low, high] for each of the {self.dimension} columns, with low "
+                "below high."
+            )
+        return ends
+
+    def _check_size(self) -> None:
+        if self.levels is not None and self.dimension > 1:
+            raise InputError("levels: a quantile table has one column of values. Name that one.")
+        if self.dimension > 1 and self._most_atoms <= self.dimension:
+            raise InputError(
+                f"atoms: {self.atoms} cannot hold the covariance of {self.dimension} columns. "
+                f"Use at least {self.dimension + 1}."
+            )
+        values = self._key_count * self._most_atoms * self.dimension
+        if values > MAX_ATOM_VALUES:
+            raise InputError(
+                f"keys × atoms × columns is {values:,}, and the limit is {MAX_ATOM_VALUES:,}. "
+                "Use fewer atoms, or split the keys among jobs."
+            )
+
+    @property
+    def _free(self) -> Free:
+        return self
+
+    @property
+    def _key_count(self) -> int:
+        return len(self.keys) or 1
+
+    @property
+    def _most_atoms(self) -> int:
+        """For each key. Many keys share a budget, so that messages stay in the megabytes."""
+        if self.levels is not None:
+            return len(self.levels)
+        if self.atoms:
+            return self.atoms
+        if self.dimension <= 1:
+            return min(max((1 << 20) // self._key_count, 64), 4096)
+        return max(min(max((1 << 14) // self._key_count, 128), 1024), 2 * self.dimension)
+
+    @cached_property
+    def _key_numbers(self) -> dict[Key, int]:
+        return {key: k for k, key in enumerate(self.keys)}
+
+    @property
+    def points(self) -> Array:
+        raise InputError("a free support has no points before the run. Use result.support.points.")
+
+    def _squared_distances(self, sources: Array) -> Array:
+        return np.asarray(((sources[:, None] - self.points) ** 2).sum(axis=2))
+
+    def _squared_spacing(self) -> float:
+        return 0.0
+
+    def default_gamma(self) -> float:
+        """How far apart shapes are compared, in whitened units. It blurs nothing."""
+        return 3 * max(self.dimension, 1) / 10
+
+    def _blur(self, gamma: float) -> None:
+        return None
+
+    @property
+    def _bins(self) -> tuple[Axis, ...] | None:
+        count = _BINS.get(self.dimension)
+        if self.bounds is None or count is None:
+            return None
+        halves = np.diff(self.bounds, axis=1) / (2 * count)
+        centres = self.bounds + halves * [1, -1]
+        return tuple(Axis(low, high, count) for low, high in centres.tolist())
+
+    def _description(self) -> str:
+        arrays = [None if a is None else a.tolist() for a in (self.scale, self.bounds, self.levels)]
+        agreed = json.dumps([self.names, self.atoms, self.by, self.keys, *arrays])
+        digest = hashlib.sha256(agreed.encode()).hexdigest()[:16]
+        return f"free in {self.dimension} columns and {len(self.keys)} keys, with checksum {digest}"
+
+    def _in_words(self) -> str:
+        columns = "1 column" if self.dimension == 1 else f"{self.dimension} columns"
+        each = f" for each of {len(self.keys):,} keys" if self.keys else ""
+        if self.levels is not None:
+            return f"free: quantiles at {len(self.levels)} levels{each}"
+        return f"free: up to {self._most_atoms:,} atoms in {columns}{each}"
+
+    def _stored(self) -> tuple[dict[str, Any], dict[str, Array]]:
+        raise AssertionError("a result holds the atoms that its run found")
+
+    @classmethod
+    def _from_stored(cls, described: Mapping[str, Any], fetch: Fetch) -> Support:
+        raise AssertionError("a result holds the atoms that its run found")
+
+
+def check_column_count(count: int) -> None:
+    """Refuse more columns than a free support takes."""
+    if not 0 <= count <= MAX_COLUMNS:
+        raise InputError(
+            f"there are {count:,} columns, and a free support takes 1 to {MAX_COLUMNS:,}. "
+            "Choose some, or check that rows are observations and columns are variables."
+        )
+
+
+def _as_keys(given: Iterable[Sequence[str] | str], by: tuple[str, ...]) -> tuple[Key, ...]:
+    keys = tuple(dict.fromkeys(map(as_key, given)))
+    if not 1 <= len(keys) <= MAX_KEYS:
+        raise InputError(f"keys: there are {len(keys):,}. Give between 1 and {MAX_KEYS:,}.")
+    for key in keys:
+        if len(key) != len(by):
+            raise InputError(
+                f"keys: {list(key)!r:.80} has {len(key)} parts, and `by` names {len(by)} columns. "
+                "Give one part for each."
+            )
+    return keys
+
+
+def _as_levels(given: ArrayLike) -> Array:
+    levels = np.unique(finite_array(given, "levels"))
+    if not len(levels) or levels[0] < 0 or levels[-1] > 1:
+        raise InputError("levels: give numbers from 0 to 1. Write 0.95 for 95%.")
+    return levels
+
+
+def _as_scale(given: Any, dimension: int) -> Array | None:
+    if given is None or isinstance(given, str):
+        if given not in ("auto", "none", None):
+            raise InputError(f"scale: {given!r} is not known. Use auto, none or a list of numbers.")
+        return None if given == "auto" else np.ones(dimension)
+    scale = finite_array(given, "scale").ravel()
+    if (scale <= 0).any() or dimension not in (0, len(scale)):
+        raise InputError(f"scale: give a number above 0 for each of the {dimension} columns.")
+    return scale
