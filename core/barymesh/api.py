@@ -81,7 +81,6 @@ def barycenter(
     settings = Settings(
         gamma, method, tolerance, max_rounds, seed, batch, epsilon, lambda_max, debias
     )
-    check_setting_fits(support, settings)
     if graph is None or isinstance(graph, str):
         edges = graphs.named_edges(graph, names, settings.seed)
     else:
@@ -92,6 +91,7 @@ def barycenter(
         route, method, pulls, edges, needs_sums=asked.masked or bool(support._free)
     )
     settings = replace(settings, route=chosen, masked=asked.masked)
+    check_setting_fits(support, settings)
     advice.review(support, settings, members)
     sites = tuple(member.name for member in members if member.measure)
     return _solved(Problem(support, settings, members, edges, sites))

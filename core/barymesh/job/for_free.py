@@ -34,7 +34,7 @@ class FreeSpec(Kind, frozen=True, kw_only=True, tag="free"):
             self.columns or self.dimension,
             atoms=self.atoms,
             scale=self.scale,
-            bounds=self.bounds,  # type: ignore[arg-type]
+            bounds=self.bounds,
             by=self.by or (),
             keys=self.keys,
             levels=self.levels,

@@ -62,6 +62,8 @@ def simulator_bytes(support: Support, settings: Settings, agents: int, edges: in
 
 
 def _arrays(support: Support, settings: Settings, agents: int, edges: int) -> int:
+    if support._free:
+        return (6 + 8 * agents) * vector_bytes(support, settings)
     vectors = (
         12
         + (14 if settings.debias is True else 10 if settings.debias else 9) * agents

@@ -187,7 +187,7 @@ class Samples(_Finite):
                 f"the sample weights have shape {given.shape}. Give {count}, one a sample."
             )
         if hasattr(points, "recordmask"):
-            is_whole = ~np.ma.getmaskarray(points).reshape(count, -1).any(axis=1)
+            is_whole = ~np.ma.getmaskarray(np.ma.asarray(points)).reshape(count, -1).any(axis=1)
             if not is_whole.any():
                 raise InputError("the samples: every row has a masked value. Give whole rows.")
             self.points = self.points[is_whole]

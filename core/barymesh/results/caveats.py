@@ -11,7 +11,13 @@ if TYPE_CHECKING:
 def caveats(result: Result) -> list[str]:
     """What the user must be told about this result."""
     notes = []
-    if not result.converged:
+    if not result.converged and result.support._atoms:
+        notes.append(
+            f"not converged after {result.rounds} rounds: the atoms' law still changes by "
+            f"{result.history[-1].error:.2g}, and the tolerance is {result.tolerance:g}. "
+            "Raise max_rounds or the tolerance."
+        )
+    elif not result.converged:
         last = result.history[-1]
         cause = (
             "sampling noise is" if result.method != "sinkhorn" else "debiasing has still to move"
@@ -33,4 +39,4 @@ def caveats(result: Result) -> list[str]:
             f"the pools of draws leave a sampling error of about {result.sampling_error:.1g} in "
             "L1, above the tolerance. A pool four times as large halves it."
         )
-    return notes
+    return [*notes, *result.support._notes]

@@ -94,7 +94,7 @@ def cost(atoms: Atoms, masses: Array, stored: Array, name: str, measure: Measure
             own = Steps.of(np.array([0, len(points)]), points[:, 0], shares)
         else:
             own = _table_steps(rows.levels[rows.index == key], points[:, 0])
-        costs.append(_squared_distance(own, _steps_of(atoms._of(key), masses[atoms._span(key)])))
+        costs.append(_squared_distance(own, _steps_of(atoms._of(key), masses[atoms._slice(key)])))
     if not costs:
         raise InputError(f"{name}: it holds none of the result's keys. Give the data of the run.")
     return float(np.mean(costs))

@@ -118,7 +118,7 @@ class Result:
             raise InputError("the result has no keys. Use it as it is.")
         number = atoms._number_of(key)
         support = atoms._of(number)
-        masses = self.barycenter[atoms._span(number)]
+        masses = self.barycenter[atoms._slice(number)]
         agents = {}
         for name, agent in self.agents.items():
             own = agent.potential

@@ -76,15 +76,14 @@ def from_parts(summary: Mapping[str, Any], array: Callable[[str], Array | None])
     agents = {}
     for name, figures in summary["agents"].items():
         check_name(name, "agents")
-        if (potential := array(f"potentials/{name}")) is not None:
+        if (potential := array(f"potentials/{name}")) is not None and not support._atoms:
             images = () if potential.size == support.size else (-1,)
             potential = potential.reshape(*images, *support.shape)
-        if potential is not None and not support._atoms:
-            potential = potential.reshape(support.shape)
         agents[name] = Outcome(
             name=name,
             estimate=required(f"agents/{name}"),
             potential=potential,
+            support=support._atoms,
             converged=summary["converged"],
             rounds=summary["rounds"],
             history=history,

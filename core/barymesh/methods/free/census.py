@@ -52,7 +52,7 @@ class Holding:
         weights = rows.weights
         if weights is None or (weights != np.rint(weights)).any() or (weights > 2**53).any():
             return rows.counts.astype(np.float64)
-        divisors = reduce_runs(np.gcd, weights.astype(np.int64), rows.starts)  # type: ignore[arg-type]
+        divisors = reduce_runs(np.gcd, weights.astype(np.int64), rows.starts)
         return reduce_runs(np.add, weights, rows.starts) / np.maximum(divisors, 1)
 
 

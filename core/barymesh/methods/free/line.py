@@ -27,8 +27,8 @@ class OnLine(OnFreeSupport):
         """The atoms of each key."""
         support, census = self._support, self._census
         if support.atoms or support.levels is not None:
-            return census.answered * support._most_atoms
-        return census.answered * np.minimum(census.finest, support._most_atoms)
+            return np.where(census.answered, support._most_atoms, 0)
+        return np.where(census.answered, np.minimum(census.finest, support._most_atoms), 0)
 
     @cached_property
     def _cells(self) -> Cells:

@@ -68,11 +68,11 @@ class Atoms(Support):
             )
         return number
 
-    def _span(self, number: int) -> slice:
+    def _slice(self, number: int) -> slice:
         return slice(int(self.starts[number]), int(self.starts[number + 1]))
 
     def _of(self, number: int) -> Atoms:
-        points = self._points[self._span(number)]
+        points = self._points[self._slice(number)]
         return Atoms(
             points,
             np.array([0, len(points)]),

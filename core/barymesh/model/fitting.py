@@ -1,0 +1,69 @@
+"""A fixed support and a γ that suit some sites' rows. It takes every site's rows to choose."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from barymesh.arrays import Array
+from barymesh.errors import InputError
+from barymesh.model.supports import Grid, Points
+
+_TAIL = 0.001
+"""The share of a site's mass that may lie off each end, so that outliers do not coarsen a grid."""
+_BUDGETS = {2: 2500, 3: 4096}
+_SCATTERED = 4000
+
+
+def fitted_support(tables: Iterable[tuple[Array, Array | None]]) -> tuple[Grid | Points, float]:
+    """From each site's points and weights: a grid, or above three columns, random points."""
+    lows, highs, means, stds = np.transpose([_outline(*table) for table in tables], (1, 0, 2))
+    if not np.isfinite([lows, highs, stds]).all():
+        raise InputError("the numbers are too large to square. Use larger units.")
+    if lows.shape[1] > 3:
+        points = Points(_scattered(lows.min(0), highs.max(0), means.mean(0), stds.mean(0)))
+        return points, _round(points.default_gamma() / 2)
+    grid = Grid(*_axes(lows.min(0), highs.max(0), stds.mean(0)))
+    # Grids in more dimensions are coarser, so the blur is kept below their step.
+    return grid, _round(grid.default_gamma() / min(grid.dimension, 2))
+
+
+def _outline(points: Array, weights: Array | None) -> Array:
+    """The low end, high end, mean and standard deviation of the bulk (4, d)."""
+    weights = np.ones(len(points)) if weights is None else weights / weights.max()
+    ends = np.quantile(points, [_TAIL, 1 - _TAIL], axis=0, weights=weights, method="inverted_cdf")
+    bulk = np.clip(points, *ends)
+    with np.errstate(over="ignore", invalid="ignore"):
+        mean = np.average(bulk, axis=0, weights=weights)
+        std = np.sqrt(np.average((bulk - mean) ** 2, axis=0, weights=weights))
+    return np.vstack([ends, mean, std])
+
+
+def _axes(lows: Array, highs: Array, stds: Array) -> list[tuple[float, float, int]]:
+    spans = highs - lows
+    spans = np.where(spans > 0, spans, spans.max() or max(1.0, 1e-6 * np.abs(lows).max()))
+    if len(spans) == 1:
+        counts = np.clip(16 * spans / np.where(stds > 0, stds, spans), 200, 2000)
+    else:
+        # One γ serves all axes, so their steps are as alike as the budget allows.
+        step = np.exp((np.log(spans).sum() - math.log(_BUDGETS[len(spans)])) / len(spans))
+        counts = np.clip(spans / step, 8, _BUDGETS[len(spans)] / 8 ** (len(spans) - 1))
+    axes = []
+    for low, high, span, count in zip(lows, highs, spans, counts, strict=True):
+        digits = 1 - math.floor(math.log10(span / 2))
+        margin = span * max(0.05, 2 / count) + 10.0**-digits / 2
+        ends = (round(float(end), digits) + 0.0 for end in (low - margin, high + margin))
+        axes.append((next(ends), next(ends), round(count)))
+    return axes
+
+
+def _scattered(lows: Array, highs: Array, mean: Array, std: Array) -> Array:
+    """Points where the barycenter will be, and two that span the data."""
+    rng = np.random.default_rng(0)
+    offsets = 1.2 * std * rng.standard_normal((_SCATTERED // 2, len(mean)))
+    # In mirrored pairs, so that their scatter does not shift the mean.
+    return np.vstack([mean + offsets, mean - offsets, lows, highs])
+
+
+def _round(gamma: float) -> float:
+    return float(f"{gamma:.2g}")
