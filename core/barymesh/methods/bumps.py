@@ -15,7 +15,7 @@ from barymesh.model.supports import Support
 _RATIO = 4
 """Between the widths of two levels, and between the first and the kernel's standard deviation."""
 
-_BACKGROUND = 0.2
+BACKGROUND = 0.2
 """Mass spread over the support, so that bumps which hold next to none take next to no step."""
 
 _MAX_MATRIX = 1 << 20
@@ -39,7 +39,7 @@ class _Level:
 
 class Bumps:
     def __init__(self, levels: list[_Level], gamma: float, points: int) -> None:
-        self._levels, self._floor = levels, (_BACKGROUND / points + _ROUNDER) - _ROUNDER
+        self._levels, self._floor = levels, (BACKGROUND / points + _ROUNDER) - _ROUNDER
         self.size = levels[-1].place.stop
         self.reach = np.empty(self.size)
         """The gain that suits each bump where the transport plan is as narrow as the kernel."""
@@ -72,8 +72,8 @@ class Bumps:
 class Gains:
     """Each edge's step lengths on the bumps. Where mass splits, `Bumps.reach` is far too long."""
 
-    def __init__(self, bumps: Bumps, edges: int, height: int, wire: np.dtype[np.floating]) -> None:
-        self._reach, self._settling = bumps.reach.astype(wire), 50 + 5 * height
+    def __init__(self, reach: Array, edges: int, height: int, wire: np.dtype[np.floating]) -> None:
+        self._reach, self._settling = reach.astype(wire), 50 + 5 * height
         self._changes = np.array([1 + _GROWTH, _SHRINK], dtype=wire)
         self._gains = np.tile(self._reach, (edges, 1))
         self._misfits = np.zeros_like(self._gains)

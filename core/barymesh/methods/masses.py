@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from barymesh.arrays import Array, Floats, State
+from barymesh.arrays import Array, Floats, State, floored_exp
 from barymesh.model.problem import Problem
 from barymesh.model.settings import Settings
 from barymesh.protocol.contracts import Ending, Review
@@ -22,12 +22,19 @@ _FLOAT32_TOLERANCE = 1e-5
 def vector_layout(size: int, settings: Settings) -> tuple[int, np.dtype[np.floating]]:
     """The length and type of the vector that an agent sends in a round."""
     wire = np.dtype("<f4" if settings.tolerance >= _FLOAT32_TOLERANCE else "<f8")
-    return size * (2 if settings.debias else 1), wire
+    return size * (2 if settings.debias is True else 1), wire
 
 
 def rounding(potentials: Array) -> Array:
     """Gradients at huge potentials are mostly rounding, and their agreement proves nothing."""
     return np.asarray(np.abs(potentials).max(axis=1) * np.finfo(np.float64).eps)
+
+
+def log_normalised(logs: Array) -> Array:
+    """The logs of the same masses, scaled to sum to 1 along the last axis."""
+    shifted = logs - logs.max(axis=-1, keepdims=True)
+    shifted -= np.log(floored_exp(shifted.copy()).sum(axis=-1, keepdims=True))
+    return np.asarray(shifted)
 
 
 class MassMethod(ABC):
@@ -73,15 +80,20 @@ class MassMethod(ABC):
             kept={"estimates": own, "potentials": self.potentials},
         )
 
+    def site_potentials(self, potentials: Array) -> list[Array]:
+        """Each own agent's share of the potentials that were kept, as its outcome holds it."""
+        return [potential.reshape(self._support.shape) for potential in potentials]
+
     def outcomes(self, kept: State, ending: Ending) -> list[Outcome]:
-        estimates, potentials = kept["estimates"], kept["potentials"]
-        errors = self.sampling_errors(potentials)
+        estimates = kept["estimates"]
+        potentials = self.site_potentials(kept["potentials"])
+        errors = self.sampling_errors(kept["potentials"])
         shape = self._support.shape
         return [
             Outcome(
                 name=name,
                 estimate=(estimates[row] / estimates[row].sum()).reshape(shape),
-                potential=potentials[row].reshape(shape),
+                potential=potentials[row],
                 weight=float(self._weights[row]),
                 sampling_error=float(errors[row]),
                 **ending._asdict(),

@@ -8,6 +8,7 @@ from barymesh.arrays import Array, Floats, State, nest, unnest
 from barymesh.errors import InputError
 from barymesh.methods.masses import MassMethod
 from barymesh.methods.steps import AcceleratedSteps
+from barymesh.model.cohort import Cohort
 from barymesh.model.problem import Problem
 from barymesh.model.settings import Settings
 from barymesh.numerics.oracles import ExactOracle, SampledOracle
@@ -28,6 +29,16 @@ def _lambda_max(settings: Settings, network: Network) -> float:
     return settings.lambda_max or network.lambda_max
 
 
+def _refuse_cohorts(problem: Problem) -> None:
+    for member in problem.members:
+        if isinstance(member.measure, Cohort) and len(member.measure.images) > 1:
+            raise InputError(
+                f"{member.name} holds several images, and the {problem.settings.method} method "
+                "takes one measure from each agent. Use method: sinkhorn, or give each image an "
+                "agent of its own."
+            )
+
+
 class _GradientMethod(MassMethod):
     """Agents share gradients, and estimate the barycenter by a running average of them."""
 
@@ -39,6 +50,7 @@ class _GradientMethod(MassMethod):
         network: Network,
     ) -> None:
         super().__init__(problem, wiring)
+        _refuse_cohorts(problem)
         self._oracle = oracle
         self._network = network
         settings = problem.settings

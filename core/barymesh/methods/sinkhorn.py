@@ -5,13 +5,17 @@ import numpy as np
 from barymesh.arrays import Array, Floats, State, floored_exp, nest, row_chunks, unnest
 from barymesh.errors import InputError
 from barymesh.methods.bumps import Gains, bumps_on
+from barymesh.methods.cohorts import Cohorts
 from barymesh.methods.debias import DebiasingWalk
-from barymesh.methods.masses import MassMethod
+from barymesh.methods.masses import MassMethod, log_normalised
 from barymesh.methods.momentum import ALONE, WITH_BUMPS, StallWatch
 from barymesh.methods.portable import rough_exp, row_sums
+from barymesh.methods.smooth import SmoothDebiasing
 from barymesh.model.problem import Problem
 from barymesh.numerics.oracles import ExactOracle
+from barymesh.protocol.contracts import Review
 from barymesh.protocol.survey import Network
+from barymesh.protocol.tree import Branches
 from barymesh.protocol.wiring import Wiring
 from barymesh.results.history import Check
 
@@ -34,9 +38,16 @@ class Sinkhorn(MassMethod):
         self._oracle = oracle
         self._size = size = support.size
         self._debiasing = None
-        if problem.settings.debias:
+        if problem.settings.debias is True:
             self._debiasing = DebiasingWalk(support, gamma, wiring, network)
+        self._smooth = None
+        if problem.settings.debias == "smooth":
+            self._smooth = SmoothDebiasing((wiring.own, size))
+        self._cohorts = Cohorts(oracle, support, gamma) if oracle.counts.max() > 1 else None
         loads = network.degrees / network.weights
+        if self._smooth:
+            # A settled gradient answers a step up to twice as strongly.
+            loads = 2 * loads
         # Weights are taken relative to the least, to keep velocities within float32's range.
         unit = network.least_weight
         self._scales = unit / network.weights[: wiring.own, None]
@@ -45,7 +56,7 @@ class Sinkhorn(MassMethod):
         self._restart_age = max(height - 1, 0)
         self._bumps = bumps
         self._momentum = WITH_BUMPS if bumps else ALONE
-        self._gains = Gains(bumps, len(self._steps), height, self.wire) if bumps else None
+        self._gains = Gains(bumps.reach, len(self._steps), height, self.wire) if bumps else None
         self._flows = np.zeros((len(self._steps), size + (bumps.size if bumps else 0)))
         self._velocities = np.zeros(self._flows.shape, dtype=self.wire)
         self._chunks = list(row_chunks(*self._flows.shape))
@@ -61,8 +72,23 @@ class Sinkhorn(MassMethod):
         self.potentials *= self._scales
         if self._debiasing:
             self.potentials += self._debiasing.log_scaling
-        logs, self.values = self._oracle.evaluate(self.potentials)
-        return np.hstack([logs, self._debiasing.propose(logs)]) if self._debiasing else logs
+        if self._smooth:
+            self.potentials += self._smooth.log_scaling
+        if self._cohorts:
+            logs, self.values = self._cohorts.evaluate(self.potentials, self._watch)
+        else:
+            logs, self.values = self._oracle.evaluate(self.potentials)
+        return self._vectors(logs)
+
+    def _vectors(self, logs: Array) -> Array:
+        if self._smooth:
+            settled = self._smooth.settled(logs)
+            self._smooth.follow(logs)
+            return settled
+        # While a cohort's images disagree, the mass of their mean log gradient is short of 1.
+        # Neighbours want masses, but debiasing reads that shortfall.
+        shown = log_normalised(logs) if self._cohorts else logs
+        return np.hstack([shown, self._debiasing.propose(logs)]) if self._debiasing else shown
 
     def absorb(self, shared: Floats) -> None:
         logs = shared[:, : self._size]
@@ -129,15 +155,27 @@ class Sinkhorn(MassMethod):
         return floored_exp(shared[:, : self._size].astype(np.float64))
 
     def residuals(self, shared: Floats) -> Array:
-        if self._debiasing:
-            return self._debiasing.residuals(self.estimates(shared[: self._wiring.own]))
-        return np.zeros(self._wiring.own)
+        residuals = np.zeros(self._wiring.own)
+        if debiasing := self._debiasing or self._smooth:
+            residuals += debiasing.residuals(self.estimates(shared[: self._wiring.own]))
+        if self._cohorts:
+            residuals += self._cohorts.gaps
+        return residuals
+
+    def review(self, shared: Floats, branches: Branches) -> Review:
+        review = super().review(shared, branches)
+        if self._cohorts:
+            review.kept["potentials"] = self._cohorts.potentials
+        return review
+
+    def site_potentials(self, potentials: Array) -> list[Array]:
+        return self._oracle.site_potentials(potentials)
 
     def observe(self, check: Check) -> None:
         self._watch.observe(check)
 
     def sampling_errors(self, potentials: Array) -> Array:
-        return self._oracle.sampling_errors(potentials)
+        return self._oracle.site_means(self._oracle.sampling_errors(potentials))
 
     def state(self) -> State:
         return {
@@ -150,6 +188,8 @@ class Sinkhorn(MassMethod):
             **nest("oracle", self._oracle.state()),
             **nest("bumps", self._gains.state() if self._gains else {}),
             **nest("debiasing", self._debiasing.state() if self._debiasing else {}),
+            **nest("smooth", self._smooth.state() if self._smooth else {}),
+            **nest("cohorts", self._cohorts.state() if self._cohorts else {}),
         }
 
     def restore(self, state: State) -> None:
@@ -173,3 +213,7 @@ class Sinkhorn(MassMethod):
         self._oracle.restore(unnest("oracle", state))
         if self._debiasing:
             self._debiasing.restore(unnest("debiasing", state))
+        if self._smooth:
+            self._smooth.restore(unnest("smooth", state))
+        if self._cohorts:
+            self._cohorts.restore(unnest("cohorts", state))

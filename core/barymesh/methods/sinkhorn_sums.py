@@ -6,17 +6,18 @@ from enum import IntEnum
 import numpy as np
 
 from barymesh.arrays import Array, State, floored_exp, nest, unnest
-from barymesh.methods.bumps import Gains, bumps_on
 from barymesh.methods.debias import Debiasing
 from barymesh.methods.masses import FARTHEST, rounding
-from barymesh.methods.momentum import WITH_BUMPS, StallWatch
+from barymesh.methods.momentum import StallWatch
+from barymesh.methods.patches import bumps_or_patches
+from barymesh.methods.pull import Pull
+from barymesh.methods.smooth import SmoothDebiasing
 from barymesh.model.problem import Problem
+from barymesh.model.supports import Support
 from barymesh.numerics.oracles import ExactOracle
 from barymesh.protocol.contracts import Ending, Terms
 from barymesh.results.history import Check
 from barymesh.results.result import Outcome
-
-_EVERYONE = slice(None)
 
 
 class _Figure(IntEnum):
@@ -29,15 +30,21 @@ class _Figure(IntEnum):
     CONSENSUS_SQUARED = 3
     DUAL_VALUE = 4
     DESCENT = 5
-    """⟨p̄ − p_i, v_i⟩, weighted. Below 0, the velocities point uphill."""
+    """⟨p̄ − p_i, v_i⟩. Below 0, the velocities point uphill."""
     SAMPLING_VARIANCE = 6
+
+
+def summed_entries(support: Support, gamma: float) -> int:
+    """The length of all vectors of one sum together."""
+    bumps = bumps_or_patches(support, gamma)
+    return support.size + (2 * bumps.size if bumps else 0)
 
 
 class SinkhornOnSums:
     """Each agent moves its own potential towards the weighted mean of all log gradients.
 
-    The age and the gains come from totals alone and are the same everywhere, so Σ w_i u_i stays 0.
-    Arrays have a row for each own agent that holds data.
+    Potentials have a row for each own agent that holds data, or for each image of its cohort.
+    A cohort adds up its rows at home, and so its images act as if they were agents.
     """
 
     def __init__(self, problem: Problem, oracle: ExactOracle) -> None:
@@ -46,18 +53,16 @@ class SinkhornOnSums:
         self._oracle = oracle
         self._holders = [k for k, m in enumerate(problem.members) if m.measure is not None]
         self._weights = np.array([problem.members[k].weight for k in self._holders], dtype=float)
-        self._bumps = bumps = bumps_on(support, settings.gamma)
-        self._gains = Gains(bumps, 1, 0, np.dtype(np.float64)) if bumps else None
-        self._debiasing = Debiasing(support, settings.gamma) if settings.debias else None
+        bumps = bumps_or_patches(support, settings.gamma)
+        self._pull = Pull(int(oracle.counts.sum()), support.size, bumps)
+        """Its potentials are without debiasing's share."""
+        self._debiasing: Debiasing | SmoothDebiasing | None = None
+        if settings.debias == "smooth":
+            self._debiasing = SmoothDebiasing((support.size,))
+        elif settings.debias:
+            self._debiasing = Debiasing(support, settings.gamma)
         self._watch = StallWatch(patience=300)
         count = len(self._holders)
-        self._age = 0.0
-        self._own_potentials = np.zeros((count, support.size))
-        """Without debiasing's share."""
-        self._velocities = np.zeros((count, support.size))
-        self._misfits = np.zeros((count, bumps.size if bumps else 0))
-        self._turns = np.zeros_like(self._misfits)
-        """The product of each bump's last two misfits. Below 0, its step was too long."""
         self._figures = np.zeros((count, len(_Figure)))
         self._figures[:, _Figure.WEIGHT] = self._weights
         self._latest: State = {}
@@ -67,17 +72,17 @@ class SinkhornOnSums:
         self._checked: State = {}
 
     def terms(self) -> Terms:
-        potentials = self._own_potentials
+        potentials = self._pull.potentials
         if self._debiasing:
             potentials = potentials + self._debiasing.log_scaling
         logs, values = self._oracle.evaluate(potentials)
-        self._latest = {"potentials": potentials, "logs": logs, "values": values}
-        vectors = {"logs": logs}
-        if self._bumps:
-            self._latest["under"] = self._bumps.masses(floored_exp(logs.copy()))
-            vectors |= {"under": self._latest["under"], "turns": self._turns}
-        weighted = {name: self._weights[:, None] * values for name, values in vectors.items()}
-        return Terms(self._padded(self._figures), {k: self._padded(v) for k, v in weighted.items()})
+        vectors = self._pull.terms(logs)
+        self._latest = {"potentials": potentials, "values": values, **vectors}
+        sums = {name: self._oracle.site_means(rows) for name, rows in vectors.items()}
+        # The turns and the descent are not weighted: a light site must be heard if it overshoots.
+        for name in sums.keys() - {"turns"}:
+            sums[name] = self._weights[:, None] * sums[name]
+        return Terms(self._padded(self._figures), {k: self._padded(v) for k, v in sums.items()})
 
     def _padded(self, values: Array) -> Array:
         """With a row of zeros for each relay."""
@@ -95,36 +100,11 @@ class SinkhornOnSums:
             self._watch.observe(check)
         means = {name: v / totals.figures[_Figure.WEIGHT] for name, v in totals.vectors.items()}
         is_uphill = totals.figures[_Figure.DESCENT] < 0
-        if is_uphill or self._watch.is_plain:
-            self._age = 0.0
-        self._step(means)
+        self._pull.step(self._latest, means, self._watch, is_uphill=is_uphill)
         self._review(means["logs"], round_number)
         if self._debiasing:
             self._debiasing.follow(means["logs"])
         return check
-
-    def _step(self, means: dict[str, Array]) -> None:
-        """With β = t / (t + 4), l̄ the mean log gradient and Q̄ the mean mass under each bump:
-
-        s_i = ½ (1 + 0.7 β) (l̄ − l_i + bumps(g (Q̄ − Q_i) / 2Q̄))
-        v_i = β v_i + s_i
-        u_i = u_i + ½ s_i + ½ (1 + β′) v_i,      β′ being β at the next t
-        """
-        momentum = WITH_BUMPS
-        beta = momentum.beta(self._age)
-        step = means["logs"] - self._latest["logs"]
-        if self._bumps and self._gains and not self._watch.is_plain:
-            misfits = (means["under"] - self._latest["under"]) / (2 * means["under"])
-            gains = self._gains.adapt(_EVERYONE, means["turns"][None] < 0, self._watch.round)
-            step += self._bumps.sum(gains * misfits)
-            self._turns = misfits * self._misfits
-            self._misfits = misfits
-        step *= (1 + momentum.stretch * beta) / 2
-        self._velocities = beta * self._velocities + step
-        if not self._watch.is_plain:
-            self._age += 1
-        ahead = (1 + momentum.beta(self._age)) / 2
-        self._own_potentials = self._own_potentials + step / 2 + ahead * self._velocities
 
     def _review(self, mean_logs: Array, round_number: int) -> None:
         """Measure the round that was just summed, for the next sum to report on."""
@@ -137,14 +117,15 @@ class SinkhornOnSums:
             residuals = np.maximum(residuals, self._debiasing.residuals(estimate[None]))
         gamma = self._problem.settings.gamma
         figures, weights = self._figures, self._weights
-        figures[:, _Figure.GAP_SQUARED] = np.abs(shortfalls).sum(axis=1) ** 2
-        figures[:, _Figure.RESIDUAL] = weights * residuals
-        figures[:, _Figure.CONSENSUS_SQUARED] = np.vecdot(shortfalls, shortfalls)
-        figures[:, _Figure.DUAL_VALUE] = weights * gamma * self._latest["values"]
-        figures[:, _Figure.DESCENT] = weights * np.vecdot(shortfalls, self._velocities)
+        mean, most = self._oracle.site_means, self._oracle.site_maxima
+        figures[:, _Figure.GAP_SQUARED] = most(np.abs(shortfalls).sum(axis=1)) ** 2
+        figures[:, _Figure.RESIDUAL] = weights * most(residuals)
+        figures[:, _Figure.CONSENSUS_SQUARED] = mean(np.vecdot(shortfalls, shortfalls))
+        figures[:, _Figure.DUAL_VALUE] = weights * gamma * mean(self._latest["values"])
+        figures[:, _Figure.DESCENT] = mean(np.vecdot(shortfalls, self._pull.velocities))
         if round_number.bit_count() == 1 or not self._reviewed:
             # It costs several gradients, and changes little.
-            errors = self._oracle.sampling_errors(potentials)
+            errors = mean(self._oracle.sampling_errors(potentials))
             figures[:, _Figure.SAMPLING_VARIANCE] = (weights * errors) ** 2
         self._reviewed = {
             "round": np.array(round_number),
@@ -168,12 +149,13 @@ class SinkhornOnSums:
         shape = self._problem.support.shape
         figures = self._checked["figures"]
         error = math.sqrt(figures[_Figure.SAMPLING_VARIANCE]) / float(figures[_Figure.WEIGHT])
-        potentials = dict(zip(self._holders, self._checked["potentials"], strict=True))
+        by_site = self._oracle.site_potentials(self._checked["potentials"])
+        potentials = dict(zip(self._holders, by_site, strict=True))
         return [
             Outcome(
                 name=member.name,
                 estimate=self._checked["estimate"].reshape(shape),
-                potential=potentials[row].reshape(shape) if row in potentials else None,
+                potential=potentials.get(row),
                 weight=member.weight,
                 sampling_error=error,
                 **ending._asdict(),
@@ -183,34 +165,23 @@ class SinkhornOnSums:
 
     def state(self) -> State:
         return {
-            "age": np.array(self._age),
-            "potentials": self._own_potentials,
-            "velocities": self._velocities,
-            "misfits": self._misfits,
-            "turns": self._turns,
+            **self._pull.state(),
             "figures": self._figures,
             "watch": self._watch.state(),
             **nest("latest", self._latest),
             **nest("reviewed", self._reviewed),
             **nest("checked", self._checked),
             **nest("oracle", self._oracle.state()),
-            **nest("bumps", self._gains.state() if self._gains else {}),
             **nest("debiasing", self._debiasing.state() if self._debiasing else {}),
         }
 
     def restore(self, state: State) -> None:
-        self._age = float(state["age"])
-        self._own_potentials = state["potentials"]
-        self._velocities = state["velocities"]
-        self._misfits = state["misfits"]
-        self._turns = state["turns"]
+        self._pull.restore(state)
         self._figures = state["figures"]
         self._watch.restore(state["watch"])
         self._latest = unnest("latest", state)
         self._reviewed = unnest("reviewed", state)
         self._checked = unnest("checked", state)
         self._oracle.restore(unnest("oracle", state))
-        if self._gains:
-            self._gains.restore(unnest("bumps", state))
         if self._debiasing:
             self._debiasing.restore(unnest("debiasing", state))

@@ -3,11 +3,22 @@
 from collections.abc import Mapping, Sequence
 from typing import Literal
 
+import numpy as np
+
 from barymesh.errors import InputError
 from barymesh.model.problem import Edge
 from barymesh.model.settings import MethodName, RouteName
+from barymesh.model.supports import Support
 
 RouteChoice = Literal["auto", "edges", "tree"]
+
+_STIFF = 2000.0
+"""Where costs are this many times γ, steps without bumps take many hundreds of rounds."""
+
+_SLOW = 32.0
+"""A graph with less slowness than this costs the edges few extra rounds."""
+
+_MOST_EIGENVALUES = 400
 
 
 def choose_route(
@@ -17,8 +28,12 @@ def choose_route(
     edges: Sequence[Edge],
     *,
     needs_sums: bool,
+    kernel: tuple[Support, float] | None = None,
 ) -> RouteName:
-    """`weights` are by agent, with 0 for a relay. A site that reads its own file knows no edges."""
+    """`weights` are by agent, with 0 for a relay. A site that reads its own file knows no edges.
+
+    `kernel` is the job's support and γ.
+    """
     idle = next((name for name, weight in weights.items() if weight == 0), None)
     if idle and (choice == "edges" or method != "sinkhorn"):
         raise InputError(
@@ -27,4 +42,57 @@ def choose_route(
         )
     if choice != "auto":
         return choice
-    return "tree" if needs_sums or idle else "edges"
+    if needs_sums or idle:
+        return "tree"
+    if method != "sinkhorn" or not edges:
+        return "edges"
+    needs_patches = kernel is not None and is_stiff(*kernel)
+    return "tree" if needs_patches or is_slow_graph(weights, edges) else "edges"
+
+
+def is_slow_graph(weights: Mapping[str, float], edges: Sequence[Edge]) -> bool:
+    """Whether steps along the edges would take more exchanges than sums over the tree.
+
+    The edges need about √slowness rounds for each sum, and a sum crosses the graph.
+    """
+    slowness = _slowness(weights, edges)
+    return slowness > _SLOW and slowness > _diameter(edges) ** 2
+
+
+def _slowness(weights: Mapping[str, float], edges: Sequence[Edge]) -> float:
+    """The plain rounds that it takes to even out the most stubborn difference between agents.
+
+    That is 1/λ₂ of the Laplacian whose edges conduct their step lengths, relative to the weights.
+    """
+    rows = {name: row for row, name in enumerate(weights)}
+    i, j = np.array([(rows[a], rows[b]) for a, b in edges]).T
+    shares = np.maximum(np.array(list(weights.values())) / max(weights.values()), 1e-100)
+    ends = np.concatenate([i, j])
+    loads = np.bincount(ends) / shares
+    steps = 1 / (loads[i] + loads[j])
+    rates = np.bincount(ends, np.tile(steps, 2)) / shares
+    if len(rows) > _MOST_EIGENVALUES:
+        # A lower bound, from each agent against all others. It finds stars and lone heavy agents.
+        return float(((1 - shares / shares.sum()) / rates).max())
+    laplacian = np.diag(rates)
+    laplacian[i, j] = laplacian[j, i] = -steps / np.sqrt(shares[i] * shares[j])
+    return 1 / max(float(np.linalg.eigvalsh(laplacian)[1]), 1e-15)
+
+
+def _diameter(edges: Sequence[Edge]) -> int:
+    import networkx as nx  # It takes longer to import than a small job takes to solve.
+
+    return int(nx.approximation.diameter(nx.Graph(list(edges)), seed=0))
+
+
+def is_stiff(support: Support, gamma: float) -> bool:
+    """Whether mass has many kernel widths to cross, on a support that has no spline bumps."""
+    if support.cost == "squared" and support._steps is not None:
+        return False
+    return largest_cost(support) > _STIFF * gamma
+
+
+def largest_cost(support: Support) -> float:
+    """About the range of all costs: that from the point which is farthest from the first."""
+    farthest = support.costs(support._sources([0])).argmax()
+    return float(np.ptp(support.costs(support._sources([farthest]))))

@@ -9,7 +9,8 @@ from typing import Protocol
 
 import numpy as np
 
-from barymesh.arrays import Array, State, nest, unnest
+from barymesh.arrays import Array, Indices, State, nest, unnest
+from barymesh.model.cohort import Cohort
 from barymesh.model.measures import Gaussian, Histogram, Measure
 from barymesh.model.supports import Support
 from barymesh.numerics import quadrature
@@ -42,7 +43,7 @@ def generator(seed: int, name: str, round_number: int) -> np.random.Generator:
 
 
 class ExactOracle:
-    """Exact gradients for a group of agents, with a leading axis of agents."""
+    """Exact gradients for a group of agents. Arrays have a row for each, or each of its images."""
 
     def __init__(
         self,
@@ -55,10 +56,20 @@ class ExactOracle:
         self._support, self._gamma = support, gamma
         self._parts: list[tuple[list[int], Oracle]] = []
         self._folds: dict[int, list[Atoms]] = {}
+        self.counts: Indices = np.array(
+            [len(m.images) if isinstance(m, Cohort) else 1 for m in measures], dtype=np.intp
+        )
+        """How many rows each agent has."""
+        self._starts = np.cumsum(self.counts) - self.counts
+        self.rows = [
+            slice(*ends) for ends in zip(self._starts, self._starts + self.counts, strict=True)
+        ]
         axes = support._product_axes
-        images = {}
-        for row, (name, measure) in enumerate(zip(names, measures, strict=True)):
-            if axes and isinstance(measure, Histogram):
+        images: dict[int, Array] = {}
+        for row, name, measure in zip(self._starts.tolist(), names, measures, strict=True):
+            if isinstance(measure, Cohort):
+                images |= dict(enumerate(measure.images.reshape(-1, *support.shape), row))
+            elif axes and isinstance(measure, Histogram):
                 images[row] = measure.masses.reshape(support.shape)
             elif axes and isinstance(measure, Gaussian) and (len(axes) > 1 or support.size > 2000):
                 nodes, masses = quadrature.lattice(measure, support, gamma)
@@ -72,6 +83,25 @@ class ExactOracle:
         if axes and images:
             stacked = SeparableOracle(np.stack(list(images.values())), axes, axes, gamma)
             self._parts.append((list(images), stacked))
+        else:
+            for row, image in images.items():
+                self._parts.append(([row], self._cloud(quadrature.own_atoms(image, support))))
+
+    def site_means(self, values: Array) -> Array:
+        """The mean over each agent's rows."""
+        if len(values) == len(self.counts):
+            return values
+        return np.asarray((np.add.reduceat(values, self._starts).T / self.counts).T)
+
+    def site_maxima(self, values: Array) -> Array:
+        """The largest among each agent's rows."""
+        return np.maximum.reduceat(values, self._starts)
+
+    def site_potentials(self, potentials: Array) -> list[Array]:
+        """Each agent's in the support's shape, with a leading axis if it has several images."""
+        shape = self._support.shape
+        parts = (potentials[rows] for rows in self.rows)
+        return [part.reshape(shape if len(part) == 1 else (-1, *shape)) for part in parts]
 
     def _cloud(self, atoms: Atoms) -> CloudOracle:
         return CloudOracle(atoms.sources, atoms.masses, self._support, self._gamma)

@@ -36,8 +36,7 @@ def atoms_of(measure: Measure, support: Support, gamma: float, rng: np.random.Ge
         case Samples():
             return Atoms(measure.points, measure.masses)
         case Histogram():
-            held = np.flatnonzero(measure.masses)
-            return Atoms(support._sources(held), measure.masses.ravel()[held])
+            return own_atoms(measure.masses, support)
         case VonMises():
             return _on_circle(measure, support, gamma)
         case Gaussian():
@@ -50,6 +49,12 @@ def atoms_of(measure: Measure, support: Support, gamma: float, rng: np.random.Ge
         # Draws on a line are condensed to a few atoms, so many of them cost little.
         size = 1 << 22 if support.dimension == 1 else max(4096, (1 << 24) // support.size)
     return Atoms(measure._draw(support, rng, size), np.full(size, 1 / size), random=True)
+
+
+def own_atoms(masses: Array, support: Support) -> Atoms:
+    """The support's own points that hold any of these masses."""
+    held = np.flatnonzero(masses)
+    return Atoms(support._sources(held), masses.ravel()[held])
 
 
 def lattice(law: Gaussian, support: Support, gamma: float) -> tuple[list[Axis], list[Array]]:

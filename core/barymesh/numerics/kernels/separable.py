@@ -55,7 +55,8 @@ class SeparableOracle:
         masses, source = _cropped(masses, source)
         self._masses = masses.reshape(len(masses), -1)
         self._empty, self._held = self._masses == 0, self._masses > 0
-        self._mantissas, exponents = np.frexp(self._masses)
+        # Wide numbers are made from a float's bits, and −0 has its sign bit set.
+        self._mantissas, exponents = np.frexp(np.abs(self._masses))
         self._exponents = np.where(self._held, exponents, wide.ZERO)
         self._outward = SeparableKernel(support, source, gamma)
         self._back = SeparableKernel(source, support, gamma)
