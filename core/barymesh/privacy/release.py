@@ -13,6 +13,7 @@ from barymesh.arrays import Array
 from barymesh.errors import InputError
 from barymesh.model.measures import Gaussian, Histogram, Measure, Sampler, Samples, VonMises
 from barymesh.model.problem import Member
+from barymesh.model.rows import Keyed
 from barymesh.model.supports import Support
 from barymesh.privacy.ledger import Ledger, Release
 from barymesh.privacy.noise import Counts, Tree, noisy_tree
@@ -51,7 +52,7 @@ def released(member: Member, support: Support, ledger: Path | None) -> Member:
     budget = member.privacy.budget
     if member.measure is None or epsilon is None or member.noise_error is not None:
         return member
-    counts = _counts(member.measure, support)
+    counts = _counts(member.measure._in_order(support.names), support)
 
     def draw() -> Release:
         tree = Tree(counts.shape, ordered=support._bins is not None)
@@ -78,18 +79,19 @@ def released(member: Member, support: Support, ledger: Path | None) -> Member:
 def _why_not(measure: Measure, support: Support) -> str | None:
     if isinstance(measure, Gaussian | VonMises | Sampler):
         return "its measure is a law, and has no rows to protect. Give a table, or drop epsilon."
-    # Exact types, since what is built on them, such as a table of quantiles, may not be rows.
-    if type(measure) is Histogram:
+    if isinstance(measure, Keyed):
+        return "which keys a site has, and how many, would show. Run one job for each key."
+    if isinstance(measure, Histogram):
         if measure._total is None or measure._total > _MOST_OBSERVATIONS:
             return (
                 "its masses are not counts, so there is no telling how much one person adds. "
                 "Give the number of observations in each bin."
             )
         return None
-    if type(measure) is not Samples:
+    if not isinstance(measure, Samples):
         return (
-            "noise is added to one table of rows or of counts, and this measure is neither, as "
-            "with quantiles or with one measure for each key. Give the rows, one key to a job."
+            "noise is added to rows or to counts, and quantiles and images are neither. "
+            "Give the rows, or use privacy.masked alone."
         )
     if measure._is_weighted:
         return (
@@ -141,4 +143,4 @@ def _as_measure(histogram: Array, support: Support) -> Measure:
         return Histogram(histogram.reshape(support.shape))
     held = np.nonzero(histogram)
     centres = [axis.values[along] for axis, along in zip(bins, held, strict=True)]
-    return Samples(np.stack(centres, axis=1), histogram[held])
+    return Samples(np.stack(centres, axis=1), histogram[held], names=support.names)

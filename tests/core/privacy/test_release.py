@@ -4,7 +4,18 @@ import numpy as np
 import ot
 import pytest
 
-from barymesh import Circle, Gaussian, Grid, Histogram, InputError, Points, Samples
+from barymesh import (
+    Circle,
+    Free,
+    Gaussian,
+    Grid,
+    Histogram,
+    InputError,
+    Keyed,
+    Points,
+    Quantiles,
+    Samples,
+)
 from barymesh.model.privacy import Privacy
 from barymesh.model.problem import Member
 from barymesh.privacy import release
@@ -76,6 +87,14 @@ def test_rows_go_to_the_nearest_bin_and_those_outside_to_the_edge():
     assert counts([[9, 0.1], [0, 2], [0, 9]], Grid((0, 1, 2), (0, 2, 3))) == [[0, 0, 2], [1, 0, 0]]
 
 
+def test_on_a_free_support_each_column_has_its_own_bounds():
+    support = Free(["age", "pay"], bounds={"age": [0, 64], "pay": [0, 3200]})
+    table = Samples([[150, 41], [150, 40.5], [9999, -3]], names=["pay", "age"])
+    measure = noisy(table, support, 1e6).measure
+    assert measure.points.tolist() == [[1, 3150], [41, 150]]
+    assert measure.masses == pytest.approx([1 / 3, 2 / 3])
+
+
 def test_noise_is_fresh_and_is_added_once():
     table = Samples(np.linspace(-1, 1, 500))
     first = noisy(table, LINE)
@@ -91,7 +110,10 @@ def test_noise_is_fresh_and_is_added_once():
         (Histogram([0.5, 2]), Grid((0, 1, 2)), "not counts"),
         (Gaussian(0, 1), LINE, "is a law"),
         (Samples([0, 1]), Points([0, 1, 2]), "no public bounds"),
-        (Samples(np.eye(4)), CATEGORIES, "4 columns"),
+        (Samples([0, 1]), Free(1), "no public bounds"),
+        (Samples(np.eye(4)), Free(4, bounds=[0, 1]), "4 columns"),
+        (Keyed({"x": Samples([0, 1])}), Free(1, bounds=[0, 1]), "which keys"),
+        (Quantiles([0.1, 0.9], [0, 1]), Free(1, bounds=[0, 1]), "quantiles"),
     ],
 )
 def test_what_has_no_guarantee_is_refused(tmp_path, measure, support, reason):
