@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 COMPILE := $(BIN)/python -m compileall -q core proto agent coordinator deploy cli
 
-.PHONY: demo test test-containers benchmarks lint stubs
+.PHONY: demo test test-containers test-debian-python benchmarks lint stubs
 
 demo: $(VENV)/installed
 	$(BIN)/barymesh run examples/digits/job.yaml --out out/digits
@@ -15,6 +15,9 @@ test: lint
 test-containers: $(VENV)/installed-container-tests
 	tests/deploy/prepare.sh $(BIN)/python
 	tests/deploy/with-engine.sh $(BIN)/pytest -q -m containers --durations 8 tests/deploy
+
+test-debian-python:
+	.ci/debian-python $(VENV)/debian
 
 benchmarks: $(VENV)/installed-benchmarks
 	$(BIN)/python -m benchmarks $(ONLY)
