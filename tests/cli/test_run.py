@@ -41,15 +41,26 @@ def test_every_case_over_grpc(name, tmp_path):
     assert not (tmp_path / STATE_FOLDER).exists()
 
 
-@pytest.mark.parametrize(("rounds", "error"), [(1000, 1.01), (5000, 0.051)])
-def test_algorithm_4_over_grpc_has_its_known_error(rounds, error, tmp_path):
-    flags = ["--method", "accelerated", "--max-rounds", rounds, "--out", tmp_path]
-    done = barymesh("run", case("gaussians-10") / "job.yaml", *flags)
+def algorithm_4(command, rounds, out):
+    flags = ["--method", "accelerated", "--max-rounds", rounds, "--out", out]
+    done = barymesh(command, case("gaussians-10") / "job.yaml", *flags)
     assert done.returncode == 3
     assert f"not converged after {rounds} rounds" in done.stderr
-    result = load_result(tmp_path)
+    result = load_result(out)
     assert not result.converged
-    assert worst_error(result, expected("gaussians-10")) == pytest.approx(error, rel=0.2)
+    return result
+
+
+def test_algorithm_4_over_grpc_has_its_known_error_and_follows_the_simulator(tmp_path):
+    result = algorithm_4("run", 1000, tmp_path / "run")
+    assert worst_error(result, expected("gaussians-10")) == pytest.approx(1.01, rel=0.2)
+    for name, agent in algorithm_4("simulate", 1000, tmp_path / "simulate").agents.items():
+        assert l1(result.agents[name].estimate, agent.estimate) < 1e-6
+
+
+def test_algorithm_4_has_its_known_error_after_5000_rounds(tmp_path):
+    result = algorithm_4("simulate", 5000, tmp_path)
+    assert worst_error(result, expected("gaussians-10")) == pytest.approx(0.051, rel=0.2)
 
 
 @pytest.mark.parametrize(
@@ -91,14 +102,41 @@ def test_local_agents_share_the_cores(monkeypatch):
     assert share_cores(1)["OPENBLAS_NUM_THREADS"] == str(len(psutil.Process().cpu_affinity()))
 
 
-SLOW = {"method": "stochastic", "max_rounds": 2500}
+# Agents save at about rounds 256 and 512.
+CALM = {"method": "stochastic", "max_rounds": 600}
+
+# Python runs this as it starts. It keeps a short job going for as long as a test needs it.
+BRAKE = """
+import os, sys, time
+if "agent" in sys.orig_argv:
+    from barymesh.protocol.engine import Engine
+    advance = Engine.advance
+    def braked(engine):
+        if engine.round > 260 and os.path.exists(__file__):
+            time.sleep(0.1)
+        return advance(engine)
+    Engine.advance = braked
+"""
+
+
+def brake_of(out):
+    return out / "brake/sitecustomize.py"
 
 
 @contextmanager
 def running(job, out, *flags, **options):
-    """`barymesh run`, with its children by name, once it is past its first checkpoint."""
+    """`barymesh run`, with its children by name, once it is past its first checkpoint.
+
+    From there it crawls, until `brake_of(out)` is removed.
+    """
+    brake = brake_of(out)
+    brake.parent.mkdir()
+    brake.write_text(BRAKE)
+    folders = filter(None, [str(brake.parent), os.environ.get("PYTHONPATH")])
+    env = os.environ | {"PYTHONPATH": os.pathsep.join(folders)}
+    options = {"stderr": subprocess.PIPE, "text": True, "env": env} | options
     command = [sys.executable, "-m", "barymesh_cli", "run", job, "--out", out, *flags]
-    with subprocess.Popen(command, **{"stderr": subprocess.PIPE, "text": True} | options) as run:
+    with subprocess.Popen(command, **options) as run:
         try:
             until(
                 lambda: scrape_local(out / STATE_FOLDER / "agents/b").get("barymesh_round", 0) > 260
@@ -124,7 +162,7 @@ def gone(children):
 @pytest.fixture(scope="module")
 def calm(tmp_path_factory):
     folder = tmp_path_factory.mktemp("calm")
-    assert barymesh("run", small_job(folder, **SLOW), "--out", folder).returncode == 3
+    assert barymesh("run", small_job(folder, **CALM), "--out", folder).returncode == 3
     return folder
 
 
@@ -137,6 +175,7 @@ def test_a_killed_agent_is_restarted_and_counted_though_the_coordinator_dies_too
     with running(calm / "job.yaml", tmp_path) as (run, children):
         children["coordinator"].kill()
         children["b"].kill()
+        brake_of(tmp_path).unlink()
         assert run.wait(120) == 3
     assert same_bits(tmp_path, calm)
     assert [agent.restarts for agent in load_result(tmp_path).agents.values()] == [0, 1, 0]
