@@ -12,6 +12,13 @@ from PIL import Image
 from tests.known import ROOT, expected, l1
 
 
+def shown_for(name):
+    """The first fenced block after the command that runs this example."""
+    page = (ROOT / "docs/examples.md").read_text()
+    section = page.split(f"python examples/{name}")[1].split("\n## ")[0]
+    return re.search(r"^```\n(.+?)^```", section, re.DOTALL | re.MULTILINE)[1]
+
+
 @pytest.fixture
 def example(tmp_path, monkeypatch, capsys):
     def run(name, picture):
@@ -20,7 +27,7 @@ def example(tmp_path, monkeypatch, capsys):
         names = runpy.run_path(str(ROOT / "examples" / name))
         with Image.open(tmp_path / picture) as drawn:
             assert np.asarray(drawn.convert("L")).min() < 50
-        assert capsys.readouterr().out in (ROOT / "docs/examples.md").read_text()
+        assert capsys.readouterr().out == shown_for(name)
         return names
 
     return run

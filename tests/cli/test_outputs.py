@@ -54,11 +54,36 @@ def holding(support, masses, names="ab"):
     return replace(result, support=support, barycenter=masses, agents=agents)
 
 
-def darkest(folder):
-    """The centre of the darkest blue in the picture, as (x, y)."""
-    with Image.open(folder / "barycenter.png") as picture:
-        rows, columns = np.nonzero((np.asarray(picture) == (5, 12, 40)).all(axis=2))
-    return columns.mean(), rows.mean()
+def drawn_at(support, indices, folder):
+    """Where all the mass is drawn when it lies on each of these points in turn, as (right, up).
+
+    It knows no palette or layout: the mass is what has colour in that picture and in no other.
+    """
+    # On a very long grid, one point is thinner than a pixel.
+    width = 1 + max(support.shape) // 300 if isinstance(support, Grid) else 1
+    coloured = []
+    for index in indices:
+        masses = np.zeros(support.size)
+        masses[index : index + width] = 1
+        outputs.write_extras(holding(support, masses), folder, None)
+        with Image.open(folder / "barycenter.png") as picture:
+            coloured.append(np.ptp(np.asarray(picture.convert("RGB")), axis=2) > 25)
+    places = []
+    for own in coloured & (np.sum(coloured, axis=0) == 1):
+        rows, columns = np.nonzero(own)
+        assert len(rows) >= 10
+        places.append((columns.mean() / own.shape[1], 1 - rows.mean() / own.shape[0]))
+    return np.array(places)
+
+
+def layout(kind):
+    """Where the support's points belong, up to scale: (n, 1) across, or (n, 2) across and up."""
+    points = SUPPORTS[kind].points
+    if kind == "circle":
+        return np.column_stack([np.cos(points), np.sin(points)])
+    if kind == "image":
+        return np.column_stack([points[:, 1], -points[:, 0]])
+    return points[:, 1:] if kind in ("one row", "strip") else points[:, :2]
 
 
 @pytest.mark.parametrize("kind", SUPPORTS)
@@ -71,23 +96,33 @@ def test_every_kind_of_support(kind, tmp_path):
     table = np.column_stack([support.points, result.barycenter.ravel()])
     np.testing.assert_allclose(np.array(rows, float), table, rtol=1e-11)
     with Image.open(tmp_path / "barycenter.png") as picture:
-        red, _, blue = np.asarray(picture, dtype=int).T
-    assert (blue - red > 25).sum() > 300 or support.size == 1
+        picture.verify()
     page = Page(tmp_path)
     assert page.tags.count("svg") == 5
     assert all(link.startswith("data:") for link in page.links)
     assert not re.search(r"\b(nan|inf)\b", (tmp_path / "report.html").read_text())
 
 
-def test_an_image_has_its_first_row_on_top_and_a_plane_its_first_axis_across(tmp_path):
-    masses = np.zeros((6, 9))
-    masses[0, 8] = 1
-    outputs.write_extras(holding(SUPPORTS["image"], masses), tmp_path, None)
-    x, y = darkest(tmp_path)
-    assert (x > 500, y < 150) == (True, True)
-    outputs.write_extras(holding(SUPPORTS["plane"], masses), tmp_path, None)
-    x, y = darkest(tmp_path)
-    assert (x < 200, y < 150) == (True, True)
+@pytest.mark.parametrize("kind", [kind for kind in SUPPORTS if kind not in ("one point", "volume")])
+def test_mass_is_drawn_where_it_lies(kind, tmp_path):
+    support = SUPPORTS[kind]
+    indices = [int(share * support.size) for share in (0.05, 0.3, 0.62, 0.9)]
+    drawn = drawn_at(support, indices, tmp_path)
+    for wanted, found in zip(layout(kind)[indices].T, drawn.T, strict=False):
+        shares = (wanted - wanted.min()) / np.ptp(wanted)
+        length, start = np.polyfit(shares, found, 1)
+        assert length > 0.15
+        assert found == pytest.approx(start + length * shares, abs=0.015)
+
+
+def test_a_volume_is_drawn_with_its_first_axis_down_and_its_last_across(tmp_path):
+    support = SUPPORTS["volume"]
+    # No two of these coincide in any of the three views.
+    voxels = [(0, 0, 0), (1, 1, 4), (2, 3, 1)]
+    indices = [np.ravel_multi_index(voxel, support.shape) for voxel in voxels]
+    corner, far_across, far_down = drawn_at(support, indices, tmp_path)
+    assert corner[0] < far_down[0] < far_across[0]
+    assert corner[1] > far_across[1] > far_down[1]
 
 
 def test_ticks_are_round_and_distinct():

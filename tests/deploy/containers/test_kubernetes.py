@@ -60,7 +60,12 @@ def probe(pod, container):
 def test_validation_refuses_a_misspelt_field(tmp_path):
     text = (ROOT / "deploy/kubernetes/coordinator.yaml").read_text()
     (tmp_path / "bad.yaml").write_text(text.replace("livenessProbe", "livelinessProbe"))
-    sh("kubernetes-validate", "--strict", tmp_path / "bad.yaml", code=1)
+    said = sh("kubernetes-validate", "--strict", tmp_path / "bad.yaml", code=1)
+    # A crash, or a file that cannot be read, ends with 1 as well.
+    [error] = [line for line in said.splitlines() if line.startswith("ERROR")]
+    assert "did not validate for resource deployment/barymesh-coordinator" in error
+    assert "'livelinessProbe' was unexpected" in error
+    assert said.count("passed for resource") == len(list(yaml.safe_load_all(text))) - 1
 
 
 def test_the_examples_pods_complete_the_job(clone, image, tmp_path):
