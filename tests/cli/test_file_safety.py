@@ -12,8 +12,9 @@ import pytest
 
 from barymesh import InputError, load_result
 from barymesh.results.saving import check_folder, save_result
-from barymesh_cli import solving
+from barymesh_cli import answering, solving
 from barymesh_cli.commands import simulate
+from barymesh_cli.exits import CommandError
 from tests.commandline import call, quietly, refusal
 from tests.known import ROOT
 from tests.processes import small_job
@@ -186,6 +187,12 @@ def test_a_save_that_is_cut_short_anywhere_can_be_repeated(earlier, monkeypatch)
 def test_force_spares_a_results_files(name):
     for command in (["sample", "out"], ["transport", "out", "a.csv"], ["init", "a.csv"]):
         assert name in harmless_refusal(*command, "--out", f"out/{name}", "--force")
+
+
+@pytest.mark.parametrize("name", ["job.yaml", "a.csv"])
+def test_a_result_stands_for_the_files_that_its_job_read(name):
+    with pytest.raises(CommandError, match="is an input"):
+        answering.check_free(Path(name), force=True, inputs=[Path("out")])
 
 
 def test_force_spares_links_and_replaces_what_it_is_meant_to():
