@@ -4,6 +4,7 @@ import numpy as np
 
 from barymesh.arrays import Array
 from barymesh.methods.bumps import bumps_on
+from barymesh.methods.free.cloud import OnCloud
 from barymesh.methods.free.line import OnLine
 from barymesh.methods.free.method import longest_vector
 from barymesh.methods.masses import vector_layout
@@ -50,7 +51,7 @@ class Plan:
         support, settings = problem.support, problem.settings
         self.largest = largest_payload(support, settings, len(problem.sites))
         if free := support._free:
-            self._on_free = OnLine(problem, free)
+            self._on_free = (OnLine if free.dimension == 1 else OnCloud)(problem, free)
             return
         holders = [(m.name, m.measure) for m in problem.members if m.measure is not None]
         is_exact = settings.method == "sinkhorn" or settings.batch == "exact"

@@ -11,6 +11,7 @@ from barymesh.errors import BarymeshWarning, InputError
 from barymesh.model.measures import Measure
 from barymesh.model.rows import rows_of
 from barymesh.model.supports import Atoms
+from barymesh.numerics.bends import SiteMap
 from barymesh.numerics.cells import Cells, Steps
 from barymesh.numerics.oracles import generator
 from barymesh.results import blocks
@@ -27,7 +28,12 @@ def destinations(
     block = blocks.block(stored, 0)
     if not len(block):
         raise InputError("the site had no rows of this key, so it has no map for them.")
-    ends, tied = _along_line(_steps_of(atoms, masses), block.reshape(-1, 3), rows[:, 0], rng)
+    if not len(rows):
+        return rows
+    if atoms.dimension == 1:
+        ends, tied = _along_line(_steps_of(atoms, masses), block.reshape(-1, 3), rows[:, 0], rng)
+    else:
+        ends, tied = SiteMap.unpacked(block).ends(rows, rng)
     if rng is None and tied > _HEAVY_TIES:
         warnings.warn(
             f"{tied:.0%} of the rows share one value and move as one, so the sites will still "
@@ -35,7 +41,7 @@ def destinations(
             BarymeshWarning,
             stacklevel=4,
         )
-    return ends[:, None]
+    return ends.reshape(rows.shape)
 
 
 def _steps_of(atoms: Atoms, masses: Array) -> Steps:
@@ -90,6 +96,12 @@ def cost(atoms: Atoms, masses: Array, stored: Array, name: str, measure: Measure
     costs = []
     for key in np.flatnonzero(rows.counts).tolist():
         points, shares = rows.of(key)
+        if atoms.dimension > 1:
+            if not len(block := blocks.block(stored, key)):
+                raise InputError(f"{name}: it had no rows of a key. Give the data of the run.")
+            moves = SiteMap.unpacked(block).ends(points)[0] - points
+            costs.append(float(shares @ np.vecdot(moves, moves)))
+            continue
         if rows.levels is None:
             own = Steps.of(np.array([0, len(points)]), points[:, 0], shares)
         else:

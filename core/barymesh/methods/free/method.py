@@ -7,6 +7,7 @@ import numpy as np
 
 from barymesh.arrays import Array, State, nest, unnest
 from barymesh.methods.free.census import STAGES, Census, Holding
+from barymesh.methods.free.shape import profile_size
 from barymesh.model.problem import Problem
 from barymesh.model.supports import Atoms, Free
 from barymesh.protocol.contracts import Ending, Terms
@@ -94,5 +95,6 @@ def longest_vector(support: Free) -> int:
     """A bound on the entries of any sum."""
     columns = support.dimension
     atoms = support._most_atoms
-    each = 2 * atoms if columns == 1 else columns * (max(atoms, columns) + 8)
-    return support._key_count * max(each, 9 + columns) + 1
+    each = 2 * atoms if columns == 1 else profile_size(columns, atoms, finest=1 << 30)
+    # The census and the frame are longer than that only where there are very few atoms.
+    return support._key_count * max(each, 9 + 8 * columns) + 1
