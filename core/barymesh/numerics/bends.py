@@ -11,6 +11,7 @@ import numpy as np
 
 from barymesh.arrays import Array, Indices
 from barymesh.numerics.cells import Cells, Steps
+from barymesh.numerics.scatter import reciprocal
 
 _TIE = 1e-9
 """In standard deviations. Equal rows may differ by rounding once they have been turned."""
@@ -46,7 +47,7 @@ def gaps(own: Array, wanted: Array) -> Array:
         return int((np.arange(1, len(one) + 1) - other.searchsorted(one + _TIE)).max())
 
     pairs = zip(own, wanted, strict=True)
-    return np.array([max(ahead(a, b), ahead(b, a)) for a, b in pairs]) / own.shape[1]
+    return np.array([max(ahead(a, b), ahead(b, a)) / len(a) for a, b in pairs])
 
 
 def _tied(values: Array, own: Array) -> tuple[Indices, Indices]:
@@ -78,25 +79,30 @@ def shifts(
 
 
 def unbend(
-    points: Array, masses: Array | None, directions: Array, wanted: Array, noise: float
+    points: Array, masses: Array | None, directions: Array, wanted: Array, noise: float, root: Array
 ) -> tuple[Array, Array]:
     """Bend whitened points towards the wanted profiles, the worst direction first.
 
-    Gives the points, and a row for each bend: its direction, its profile and the wanted one.
+    Gives the points, and a row for each bend: its direction, the way that points move, its
+    profile and the wanted one. They take the way that is shortest once multiplied by `root`.
     `noise` is 1/√N. The first bend needs a gap that chance would hardly give in any direction.
     """
     cells = equal_cells(wanted.shape[1])
+    inverse = np.linalg.pinv(root, rtol=1e-6)
+    normals = directions @ inverse
+    lengths = reciprocal(np.linalg.norm(normals, axis=1))
+    ways = normals @ inverse.T * lengths[:, None] ** 2
     bends: list[Array] = []
     while len(bends) < _MOST_BENDS and len(directions):
         along = points @ directions.T
         own = profiles(along, masses, cells)
-        sizes = np.sqrt(((own - wanted)[:, 1:-1] ** 2).mean(axis=1))
+        sizes = lengths * np.sqrt(((own - wanted)[:, 1:-1] ** 2).mean(axis=1))
         sizes *= gaps(own, wanted) > (1.4 if bends else 2.0) * noise
         if sizes[k := int(sizes.argmax())] < _LEAST_SHIFT:
             break
-        points = points + np.outer(shifts(along[:, k], own[k], wanted[k]), directions[k])
-        bends.append(np.concatenate([directions[k], own[k], wanted[k]]))
-    return points, np.reshape(bends, (len(bends), points.shape[1] + 2 * wanted.shape[1]))
+        points = points + np.outer(shifts(along[:, k], own[k], wanted[k]), ways[k])
+        bends.append(np.concatenate([directions[k], ways[k], own[k], wanted[k]]))
+    return points, np.reshape(bends, (len(bends), 2 * (len(root) + wanted.shape[1])))
 
 
 class SiteMap(NamedTuple):
@@ -119,9 +125,9 @@ class SiteMap(NamedTuple):
         """Rows (N, d) before their columns are mended, in standard deviations."""
         points = (rows - self.mean) @ self.whitener
         for bend in self.bends:
-            direction = bend[: len(self.mean)]
-            own, wanted = bend[len(self.mean) :].reshape(2, -1)
-            points += np.outer(shifts(points @ direction, own, wanted), direction)
+            direction, way = bend[: 2 * len(self.mean)].reshape(2, -1)
+            own, wanted = bend[2 * len(self.mean) :].reshape(2, -1)
+            points += np.outer(shifts(points @ direction, own, wanted), way)
         return points @ self.root.T
 
     def ends(self, rows: Array, rng: np.random.Generator | None = None) -> tuple[Array, float]:
@@ -151,6 +157,6 @@ class SiteMap(NamedTuple):
     def unpacked(values: Array) -> SiteMap:
         """The inverse of `packed`."""
         d, bends, cells = map(int, values[:3])
-        shapes = [(d,), (d, d), (bends, d + 2 * cells), (d, d), (2, d, cells), (2, d), (3, 2, d)]
+        shapes = [(d,), (d, d), (bends, 2 * (d + cells)), (d, d), (2, d, cells), (2, d), (3, 2, d)]
         parts = np.split(values[3:], np.cumsum([np.prod(shape) for shape in shapes])[:-1])
         return SiteMap(*(part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)))

@@ -117,9 +117,9 @@ class Shape:
         return np.asarray((points.T * (masses * (squares - masses @ squares))) @ points / dimension)
 
     def _directions(self, kurtosis: Array) -> Array:
-        """The columns', random ones, and random ones drawn towards the least normal directions.
+        """The columns', and random ones: as drawn, and pulled to the widest and least normal.
 
-        Powers of the matrix do that smoothly. Its eigenvectors could differ between machines.
+        Powers of a matrix do that smoothly. Its eigenvectors could differ between machines.
         """
         dimension = len(kurtosis)
         if not self._direction_count:
@@ -129,7 +129,8 @@ class Shape:
         excess /= np.linalg.norm(excess) + 1e-6
         draws = _shared_draws(4, (self._direction_count - dimension) // 4, dimension) @ self.span
         drawn = draws[3] @ np.linalg.matrix_power(excess, 8)
-        found = np.vstack([self._root, draws[0], draws[1], draws[2] @ excess @ excess, drawn])
+        wide = draws[1] @ self._root.T @ self._root
+        found = np.vstack([self._root, draws[0], wide, draws[2] @ excess @ excess, drawn])
         lengths = np.linalg.norm(found, axis=1, keepdims=True)
         return np.asarray(found * reciprocal(np.where(lengths > 1e-30, lengths, 0)))
 
@@ -144,7 +145,8 @@ class Shape:
         columns = np.vstack(
             [bends.profiles(column[:, None], cloud.masses, self._cells) for column in moved]
         )
-        spreads = np.sqrt([columns**2 @ self._cells.widths, [c**2 @ cloud.masses for c in moved]])
+        variances = np.array([column**2 @ cloud.masses for column in moved])
+        spreads = np.sqrt([columns**2 @ self._cells.widths, variances])
         parts = [columns.ravel(), spreads.ravel()]
         if self._direction_count:
             points, masses = self._whitened(cloud, _PROFILE_ROWS)
@@ -162,7 +164,7 @@ class Shape:
         columns, (cell_spread, whole_spread), along = self._split(profiles)
         count = len(atoms)
         directions = self._directions(kurtosis)
-        atoms = bends.unbend(atoms, None, directions, along, 0.5 / math.sqrt(count))[0]
+        atoms = bends.unbend(atoms, None, directions, along, 0.5 / math.sqrt(count), self.span)[0]
         points = recoloured(atoms, self.span) @ self._root.T
         if columns.shape[1] >= _LEAST_CELLS:
             # The mean of unlike quantile functions is narrower than they are.
@@ -194,7 +196,8 @@ class Shape:
         points, masses = self._whitened(cloud, _PROFILE_ROWS)
         noise = math.sqrt(masses @ masses)
         along = self._split(profiles)[2]
-        points, found = bends.unbend(points, masses, self._directions(kurtosis), along, noise)
+        directions = self._directions(kurtosis)
+        points, found = bends.unbend(points, masses, directions, along, noise, self._root)
         cells = bends.equal_cells(self._knots)
         standard = (atoms - self._mean) * reciprocal(self._spread)
         own = bends.profiles(points @ self._root.T, masses, cells)
@@ -217,7 +220,7 @@ class Shape:
 
 
 def _with_tails(values: Array, spreads: Array) -> Array:
-    """Cell means lack the variance within cells, which is mostly in the tails. Put it back there."""
+    """Cell means lack the variance within cells. Most of it is in the tails, and goes back there."""
     size = values.shape[1] // 100
     if size < 2:
         return values
