@@ -168,7 +168,8 @@ class Free(Support):
         return f"free: up to {self._most_atoms:,} atoms in {columns}{each}"
 
     def _stored(self) -> tuple[dict[str, Any], dict[str, Array]]:
-        raise AssertionError("a result holds the atoms that its run found")
+        """Only the paths, which its run's atoms will fill."""
+        return {}, dict.fromkeys(("support/points", "support/counts"), np.zeros(0))
 
     @classmethod
     def _from_stored(cls, described: Mapping[str, Any], fetch: Fetch) -> Support:
