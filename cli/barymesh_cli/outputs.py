@@ -2,21 +2,24 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import TextIO
 
 import numpy as np
 
 from barymesh.arrays import Array
-from barymesh.errors import InputError
-from barymesh.job.for_images import ImageSpec, PixelsSpec
+from barymesh.job.for_images import PixelsSpec
 from barymesh.job.for_tables import PointsSpec, SamplesSpec
 from barymesh.job.load import Job
 from barymesh.model.supports import Support
+from barymesh.results.keys import each_key
 from barymesh.results.plots.canvas import Raster
 from barymesh.results.plots.masses import HEIGHT, WIDTH, View
 from barymesh.results.report import report
 from barymesh.results.result import Result
-from barymesh_cli import console
-from barymesh_cli.sheets import write_numbers
+from barymesh_cli import groups
+from barymesh_cli.image_output import write_like_input
+from barymesh_cli.quantile_output import write_quantiles
+from barymesh_cli.sheets import write_block, write_rows
 
 MOST_CSV_ROWS = 1 << 22
 """Four times what a spreadsheet opens."""
@@ -25,12 +28,13 @@ _MOST_CURVES = 20
 
 
 def write_extras(result: Result, folder: Path, job: Job | None) -> None:
+    """Write the table, the picture and the report. Without the job, they know fewer names."""
     support = result.support
-    view = View(support, coordinate_names(support, job), _is_image(support, job))
+    names = list(result.columns) or coordinate_names(support, job)
+    view = View(support, names, _is_image(support, job))
     if support.size <= MOST_CSV_ROWS:
         with (folder / "barycenter.csv").open("w", encoding="utf-8", newline="") as stream:
-            table = np.column_stack([support.points, result.barycenter.ravel()])
-            write_numbers(stream, [*view.names, "mass"], table)
+            _write_table(stream, result, names, job)
     gaps = {
         name: float(np.abs(agent.estimate - result.barycenter).sum())
         for name, agent in result.agents.items()
@@ -41,12 +45,23 @@ def write_extras(result: Result, folder: Path, job: Job | None) -> None:
     page = report(result, view, others, gaps, job.path.name if job else None)
     (folder / "report.html").write_text(page, encoding="utf-8", errors="replace")
     if job:
-        _write_like_input(result, folder, job)
+        write_like_input(result, folder, job)
+        groups.save(job, folder)
+
+
+def _write_table(stream: TextIO, result: Result, names: list[str], job: Job | None) -> None:
+    atoms = result.support._atoms
+    if atoms and atoms.levels is not None:
+        write_quantiles(stream, result, atoms.levels, job)
+        return
+    write_rows(stream, [[*result.by, *names, "mass"]])
+    for key, support, masses in each_key(result):
+        write_block(stream, key, np.column_stack([support.points, masses.ravel()]))
 
 
 def coordinate_names(support: Support, job: Job | None) -> list[str]:
     """The job's own column names, where it gives them."""
-    if job:
+    if job and not support.names:
         specs = [job.spec.support, *(agent.measure for agent in job.spec.agents)]
         for spec in specs:
             named = isinstance(spec, PointsSpec | SamplesSpec) and spec.columns
@@ -66,7 +81,7 @@ def _is_image(support: Support, job: Job | None) -> bool:
 
 def _write_picture(result: Result, view: View, others: list[Array], path: Path) -> None:
     # Pillow's own font has little beyond ASCII.
-    plain = coordinate_names(view.support, None)
+    plain = [f"x{k}" for k in range(1, len(view.names) + 1)]
     names = [
         name[:60] if name.isascii() and name.isprintable() else other
         for name, other in zip(view.names, plain, strict=True)
@@ -75,17 +90,3 @@ def _write_picture(result: Result, view: View, others: list[Array], path: Path) 
     title = "Barycenter" if result.converged else "NOT CONVERGED: the barycenter so far"
     replace(view, names=names).draw(canvas, result.barycenter, others, title)
     canvas.save(path)
-
-
-def _write_like_input(result: Result, folder: Path, job: Job) -> None:
-    for k, agent in enumerate(job.spec.agents):
-        if isinstance(agent.measure, ImageSpec) and result.barycenter.ndim > 1:
-            from barymesh.formats.images.intensities import write_like
-
-            template, stem = job.files(k)["measure"], folder / "barycenter.image"
-            try:
-                write_like(result.barycenter, template, stem, invert=agent.measure.invert)
-            except InputError as error:
-                # The input may have moved during a long run, which must not cost the result.
-                console.warn(f"the barycenter is not written in its input's format: {error}")
-            return

@@ -25,7 +25,20 @@ def write_rows(stream: TextIO, rows: Iterable[Sequence[str]], delimiter: str = "
 
 
 def write_numbers(stream: TextIO, names: Sequence[str], values: Array) -> None:
+    """A header, and rows of numbers."""
     write_rows(stream, [names])
-    line = ",".join(["%.12g"] * len(names)) + "\r\n"
+    write_block(stream, (), values)
+
+
+def write_block(stream: TextIO, key: Sequence[str], values: Array) -> None:
+    """Rows of numbers that all begin with the same cells of text."""
+    cells = [_quoted(as_text(cell)).replace("%", "%%") for cell in key]
+    line = ",".join([*cells, *["%.12g"] * values.shape[1]]) + "\r\n"
     for rows in row_chunks(*values.shape):
         stream.write(line * len(values[rows]) % tuple(values[rows].ravel().tolist()))
+
+
+def _quoted(cell: str) -> str:
+    if any(mark in cell for mark in ',"\r\n'):
+        return '"' + cell.replace('"', '""') + '"'
+    return cell

@@ -108,6 +108,10 @@ def test_new_rows_keep_their_other_cells_and_their_style():
         ("transport out two.csv --agent north", "Name 1 with --columns"),
         ("transport out north.csv --agent north --out north.csv --force", "is an input"),
         ("transport out north.csv --agent north --out south.csv", "south.csv exists"),
+        ("transport out north.csv --agent north --out south.csv --force", "is an input"),
+        ("transport out north.csv --agent north --seed 1", "only with --split-ties"),
+        ("sample out --out job.yaml --force", "is an input"),
+        ("sample out --out out/barycenter.csv --force", "Choose another name"),
         ("sample out --out out --force", "not an ordinary file"),
     ],
 )
@@ -125,6 +129,15 @@ def test_answers_from_an_unconverged_run_say_so(command):
     ran = call(first, "out", *rest)
     assert (ran.code, ran.err.count("not converged")) == (3, 1)
     assert ran.out
+
+
+def test_a_jobs_warnings_are_repeated():
+    with Path("north.csv").open("a") as stream:
+        stream.write("NA\n")
+    assert "skipped 1 of 201 rows" in call("simulate", "job.yaml", "--out", "out").err
+    assert "skipped 1 of 201 rows" in call("summary", "out").err
+    assert "skipped 1 of 201 rows" in call("transport", "out", "west.csv", "--agent", "west").err
+    assert "skipped 1 of 201 rows" in Path("out/report.html").read_text(encoding="utf-8")
 
 
 def test_a_terminal_that_knows_only_ascii():

@@ -1,5 +1,6 @@
 import json
 import re
+import time
 from pathlib import Path
 
 import nibabel
@@ -43,11 +44,13 @@ def test_real_tables():
     assert result.quantile(levels)[:, 0] == pytest.approx(exact, abs=0.2)
 
 
+@pytest.mark.parametrize("support", ["free", "grid"])
 @pytest.mark.parametrize(("dimension", "unit"), [(1, 1e-9), (1, 1e9), (2, 1), (3, 1), (5, 1)])
-def test_samples_of_any_dimension_and_unit(dimension, unit):
+def test_samples_of_any_dimension_and_unit(dimension, unit, support):
     rows = np.random.default_rng(0).normal(100, 1, (60, dimension)) * unit
     header = ",".join("pqrst"[:dimension])
-    result = solved(table("a.csv", rows, header), table("b.csv", rows + unit, header))
+    files = table("a.csv", rows, header), table("b.csv", rows + unit, header)
+    result = solved(*files, "--support", support)
     assert result.mean() / unit == pytest.approx(rows.mean(axis=0) / unit + 0.5, abs=0.05)
     assert np.sqrt(result.covariance().diagonal()) == pytest.approx(rows.std(axis=0), rel=0.15)
 
@@ -55,12 +58,12 @@ def test_samples_of_any_dimension_and_unit(dimension, unit):
 def test_labels_are_left_out_and_counts_are_weights():
     a = table("a.csv", [[1, 10, 3, 7], [2, 14, 1, 8]], "id,Body Mass,count,extra")
     b = table("b.csv", [[1, 20, 1], [1, 22, 2]], "Count,body_mass,ID")
-    assert solved(a, b).mean() == pytest.approx([(11 + 21) / 2], abs=0.01)
+    assert solved(a, b, "--support", "grid").mean() == pytest.approx([(11 + 21) / 2], abs=0.01)
     assert "samples of Body Mass, and not id, extra" in Path("job.yaml").read_text()
 
 
 def test_an_outlier_does_not_coarsen_the_grid():
-    quietly("init", table("a.csv", [*np.linspace(0, 1, 2000), 1e6], "x"))
+    quietly("init", table("a.csv", [*np.linspace(0, 1, 2000), 1e6], "x"), "--support", "grid")
     assert load_job(Path("job.yaml")).settings.gamma < 1e-3
 
 
@@ -113,6 +116,12 @@ def test_a_vector_may_be_samples_or_masses():
         (["a.csv", "--columns", "z"], 'no column "z"'),
         (["a.csv", "--invert"], "--invert does not suit"),
         (["a.csv", "--out", "b.csv"], "b.csv exists"),
+        (["a.csv", "--out", "b.csv", "--force"], "b.csv is not a job file"),
+        ([], "FILE is missing"),
+        (["a.csv", "--by", "y", "--support", "grid"], "--by needs the free support"),
+        (["a.csv", "--group", "x", "--columns", "x"], "is also in --columns"),
+        (["a.csv", "--group", "g"], 'no column "g"'),
+        (["a.csv", "--kind", "quantiles"], "Name it with --level-column"),
         (["a.csv", "--out", "a.csv", "--force"], "is an input"),
         (["a.csv", "--out", "b.csv/job.yaml"], "cannot write"),
     ],
@@ -126,6 +135,85 @@ def test_bad_input_changes_nothing(arguments, complaint):
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
 
 
+def test_a_points_file_replaces_only_its_like():
+    table("a.csv", np.random.default_rng(0).normal(size=(9, 4)), "a,b,c,d")
+    command = ("init", "a.csv", "--support", "grid", "--force")
+    quietly(*command)
+    quietly(*command)
+    assert [path.name for path in Path().glob("job-*")] == ["job-points.csv"]
+    edited = Path("job-points.csv").read_bytes().replace(b"x1", b"mine")
+    Path("job-points.csv").write_bytes(edited)
+    quietly(*command)
+    assert Path("job-points.csv").read_bytes() == edited
+    assert load_job(Path("job.yaml")).files(0)["points"].name == "job-points-2.csv"
+
+
+def test_three_sites_are_masked_whatever_they_hold():
+    for name in "abc":
+        table(f"{name}.csv", [1, 2], "x")
+        Image.fromarray(np.eye(9, dtype=np.uint8)).save(f"{name}.png")
+    for suffix in ("csv", "png"):
+        for names in ("ab", "abc"):
+            assert call("init", *(f"{name}.{suffix}" for name in names), "--force").code == 0
+            assert load_job(Path("job.yaml")).settings.masked == (names == "abc")
+        assert "do not hide the totals" in Path("job.yaml").read_text()
+
+
+def test_one_file_or_only_the_names_are_enough():
+    quietly("init", "--columns", "x", "y")
+    assert load_job(Path("job.yaml")).support.names == ("x", "y")
+    ran = call("init", table("a.csv", [1, 2], "x"), "b.csv", "--columns", "x", "--force")
+    assert (ran.code, "not checked: b.csv" in ran.err) == (0, True)
+    table("b.csv", [101, 102], "x")
+    quietly("simulate", "job.yaml", "--out", "out")
+    assert load_result("out").mean() == pytest.approx([51.5])
+
+
+def test_too_many_columns_are_refused_quickly():
+    header = ",".join(f"g{k}" for k in range(20_000))
+    Path("a.csv").write_text(header + ("\n" + ",".join(["1.5"] * 20_000)) * 200)
+    start = time.process_time()
+    assert "over 1,024 columns" in refusal("init", "a.csv")
+    assert time.process_time() - start < 2
+
+
+RANDOM = np.random.default_rng(0).permutation(30)
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "is_used", "hint"),
+    [
+        ("PatientID", 7 * RANDOM, False, ""),
+        ("zip_code", 10_000 + RANDOM % 4, False, ""),
+        ("site", RANDOM % 3, False, "--group site"),
+        ("subject", RANDOM // 2, False, "--columns"),
+        ("case", np.arange(30), False, "--columns"),
+        ("admitted", 20240101 + RANDOM, False, "--columns"),
+        ("created_at", 1.7e9 + RANDOM, False, "--columns"),
+        ("reaction_time", 300 + RANDOM, True, ""),
+        ("salary", 45_000 + RANDOM, True, ""),
+        ("body_mass_index", 20.5 + RANDOM, True, ""),
+        ("uric_acid", 0.5 + RANDOM, True, ""),
+        ("weight_kg", 50 + RANDOM, True, ""),
+        ("frequency", 440.5 + RANDOM, True, "--weight-column frequency"),
+        ("prob", RANDOM / 30, True, "--weight-column prob"),
+    ],
+)
+def test_what_is_a_coordinate(name, values, is_used, hint):
+    ran = call("init", table("a.csv", np.c_[values, RANDOM[::-1] / 7], f"{name},x"))
+    measure = load_job(Path("job.yaml")).spec.agents[0].measure
+    assert (measure.columns, measure.weight_column) == ([name, "x"] if is_used else ["x"], None)
+    assert hint in ran.err if hint else not ran.err
+
+
+@pytest.mark.parametrize(("name", "unit"), [("count", 1), ("probability", 1 / 66)])
+def test_a_table_of_frequencies_is_not_one_of_row_numbers(name, unit):
+    scores = np.arange(12)
+    quietly("init", table("a.csv", np.c_[scores, unit * scores], f"score,{name}"))
+    measure = load_job(Path("job.yaml")).spec.agents[0].measure
+    assert (measure.columns, measure.weight_column) == (["score"], name)
+
+
 def test_check_reports_the_graph_the_blur_and_the_needs():
     report = quietly("check", case("gaussians-10") / "job.yaml")
     assert "10 agents, 10 edges, degree 2, diameter 5" in report
@@ -136,14 +224,14 @@ def test_check_reports_the_graph_the_blur_and_the_needs():
 def test_check_counts_the_kernel_of_samples():
     def megabytes(count):
         table("a.csv", np.random.default_rng(0).normal(size=(count, 2)), "x,y")
-        quietly("init", "a.csv", "--force")
+        quietly("init", "a.csv", "--force", "--support", "grid")
         return float(re.search(r"about (\S+) MB", quietly("check", "job.yaml"))[1])
 
     assert megabytes(3100) - megabytes(100) == pytest.approx(3000 * 2500 * 8e-6, rel=0.1)
 
 
 def test_check_warns_refuses_and_can_do_without_the_data():
-    quietly("init", table("a.csv", [1, 2, 3], "x"))
+    quietly("init", table("a.csv", [1, 2, 3], "x"), "--support", "grid")
     Path("site.yaml").write_text(load_job(Path("job.yaml")).site_text(0))
     assert "agent    a" in quietly("check", "site.yaml")
     table("a.csv", [100, 200], "x")

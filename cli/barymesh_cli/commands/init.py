@@ -1,80 +1,118 @@
 """barymesh init"""
 
 import argparse
+import os
+import re
 import shlex
 from pathlib import Path
 
 from barymesh.formats import npy
 from barymesh.formats.files import signature
 from barymesh.job.load import load_job
-from barymesh_cli import answering
-from barymesh_cli.drafts import for_images, for_tables
+from barymesh.limits import MAX_JOB_BYTES
+from barymesh_cli import answering, solving
+from barymesh_cli.drafts import for_grids, for_images, for_tables, points_file
 from barymesh_cli.drafts.job import Draft
 from barymesh_cli.exits import CommandError, Exit
-from barymesh_cli.sheets import write_numbers
 
-_FLAGS = {
-    "samples": {"columns", "weight_column", "sheet", "decimal", "encoding"},
-    "histogram": {"columns", "sheet", "decimal", "encoding"},
-    "image": for_images.FLAGS,
-}
+_FLAGS = {**for_tables.FLAGS, "image": for_images.FLAGS}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("files", type=Path, nargs="+", metavar="FILE", help="one table or image for each site")
+    add("files", type=Path, nargs="*", metavar="FILE", help="one table or image for each site")
     add("--out", type=Path, default=Path("job.yaml"), metavar="JOB", help="default %(default)s")
     add("--force", action="store_true", help="replace --out if it exists")
-    add("--kind", choices=_FLAGS, help="what the files hold (default: told from their format)")
-    add("--columns", nargs="+", metavar="NAME", help="default: the numeric ones that all share")
-    add("--weight-column", metavar="NAME", help="holds each row's weight")
+    add("--kind", choices=_FLAGS, help="what the files hold (default: told from their contents)")
+    for_tables.add_flags(parser)
     for_images.add_flags(parser)
-    answering.add_table_options(parser)
 
 
 def execute(arguments: argparse.Namespace) -> Exit:
-    files, out, force = arguments.files, arguments.out, arguments.force
-    answering.check_free(out, force=force, inputs=files)
-    points = out.with_name(f"{out.stem}-points.csv")
-    draft = _draft(arguments, points.name)
-    text = draft.text(files, out.parent)
-    if draft.points is not None:
-        answering.check_free(points, force=force, inputs=files)
-        with answering.new_file(points, force=force) as stream:
-            write_numbers(stream, [f"x{k + 1}" for k in range(draft.points.shape[1])], draft.points)
-    with answering.new_file(out, force=force) as stream:
-        stream.write(text)
-    print(f"Wrote {out}, with gamma {draft.gamma:g}.", *draft.notes, sep="\n")
-    load_job(out).check_data()
-    print(f"Next: barymesh run {shlex.quote(str(out))} --out results")
+    # Files are read to choose the job and again to check it, and each warning is given once.
+    with solving.noting_warnings():
+        _write_job(arguments)
     return Exit.OK
 
 
-def _draft(arguments: argparse.Namespace, points_file: str) -> Draft:
-    files, options = arguments.files, answering.table_options(arguments)
-    kinds = {arguments.kind or _kind(path): path for path in files}
+def _write_job(arguments: argparse.Namespace) -> None:
+    files: list[Path] = arguments.files
+    out: Path = arguments.out
+    force: bool = arguments.force
+    answering.check_free(out, force=force, inputs=files)
+    _check_not_data(out)
+    points = points_file.place_for(out)
+    draft = _draft(arguments, points.name)
+    text = draft.text(files, out.parent)
+    if draft.points is not None:
+        with answering.new_file(points, force=force, inputs=files) as stream:
+            stream.write(points_file.text_of(draft.points))
+    with answering.new_file(out, force=force, inputs=files) as stream:
+        stream.write(text)
+    choice = "a free support" if draft.gamma is None else f"gamma {draft.gamma:g}"
+    print(f"Wrote {out}, with {choice}.", *draft.notes, sep="\n")
+    job = load_job(out)
+    here = [k for k, (_, path) in enumerate(draft.sites) if os.path.lexists(path)]
+    if len(here) == len(draft.sites):
+        job.check_data()
+        print(f"Next: barymesh run {shlex.quote(str(out))} --out results")
+    else:
+        for k in here:
+            job.member(k)
+        print(f"Next: barymesh check {shlex.quote(str(out))} --no-data")
+
+
+def _check_not_data(out: Path) -> None:
+    """--force is for an earlier job. Any other file may be the data of some job."""
+    if not out.is_file() or out.suffix.lower() in (".yaml", ".yml"):
+        return
+    try:
+        with out.open("rb") as stream:
+            is_job = re.search(rb"""\bagents["']?\s*:""", stream.read(MAX_JOB_BYTES))
+    except OSError:
+        is_job = None
+    if not is_job:
+        raise CommandError(f"--out: {out} is not a job file. Choose another name.")
+
+
+def _draft(arguments: argparse.Namespace, points_name: str) -> Draft:
+    files = arguments.files
+    kind = _kind_of_all(arguments)
+    for key in sorted(set().union(*_FLAGS.values()) - _FLAGS[kind]):
+        if getattr(arguments, key) is not None:
+            raise CommandError(f"--{key.replace('_', '-')} does not suit --kind {kind}. Drop it.")
+    if not files and (
+        kind != "samples" or not arguments.columns or arguments.group or arguments.support == "grid"
+    ):
+        raise CommandError(
+            "FILE is missing. Name the sites' files; or, for samples on the free support, only "
+            "their columns with --columns."
+        )
+    if kind == "image":
+        return for_images.draft(files, arguments, arguments.out.parent)
+    if kind == "histogram":
+        return for_grids.of_histograms(files, arguments.columns, answering.table_options(arguments))
+    return for_tables.draft(files, arguments, points_name)
+
+
+def _kind_of_all(arguments: argparse.Namespace) -> str:
+    if arguments.kind:
+        return str(arguments.kind)
+    if arguments.level_column:
+        return "quantiles"
+    kinds = {_kind(path): path for path in arguments.files}
     if len(kinds) > 1:
         raise CommandError(
             f"{kinds['image'].name} is an image and {kinds['samples'].name} is a table. "
             "Give files of one kind, or say what they are with --kind."
         )
-    (kind,) = kinds
-    for key in sorted(set().union(*_FLAGS.values()) - _FLAGS[kind]):
-        if getattr(arguments, key) is not None:
-            raise CommandError(f"--{key.replace('_', '-')} does not suit --kind {kind}. Drop it.")
-    if kind == "image":
-        return for_images.draft(files, arguments, arguments.out.parent)
-    if kind == "histogram":
-        return for_tables.of_histograms(files, arguments.columns, options)
-    return for_tables.of_samples(
-        files, arguments.columns, arguments.weight_column, options, points_file
-    )
+    return next(iter(kinds), "samples")
 
 
 def _kind(path: Path) -> str:
     if for_images.is_image(path):
         return "image"
-    if not signature(path).startswith(npy.MAGIC):
+    if not os.path.lexists(path) or not signature(path).startswith(npy.MAGIC):
         return "samples"
     array = npy.open_npy(path)
     if array.dtype.names or (array.ndim == 2 and array.shape[1] <= 3):

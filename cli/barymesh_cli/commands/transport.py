@@ -7,46 +7,53 @@ from typing import Any
 
 import numpy as np
 
-from barymesh.api import transport
 from barymesh.arrays import Array
 from barymesh.formats.files import listing
 from barymesh.formats.tables.cells import name_key, to_number
+from barymesh.formats.tables.draws import is_sampler_column
 from barymesh.formats.tables.reading import Table, read_table
-from barymesh.results.result import Result
 from barymesh.results.store import load_result
-from barymesh_cli import answering, console
+from barymesh_cli import answering, console, flags, groups, moving
 from barymesh_cli.exits import CommandError, Exit
+from barymesh_cli.retelling import cautions, names_in
 from barymesh_cli.sheets import write_rows
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     answering.add_result(parser)
     add = parser.add_argument
-    add("table", type=Path, metavar="TABLE", help="the site's rows, old or new")
-    add("--agent", help="whose map to use; needed if RESULT holds several")
+    add("table", type=Path, metavar="TABLE", help="a site's rows, or a pooled table; old or new")
+    whose = parser.add_mutually_exclusive_group()
+    whose.add_argument("--agent", help="whose map to use for every row")
+    whose.add_argument(
+        "--group", metavar="COLUMN", help="says whose each row is (default: the job's)"
+    )
     add("--columns", nargs="+", metavar="NAME", help="the coordinates, in the job's order")
     add("--amount", type=answering.fraction, default=1.0, help="of the way, from 0 to 1 (default)")
+    add("--split-ties", action="store_true", help="spread equal rows at random")
+    add("--seed", type=flags.whole(0), help="repeats the same split")
     answering.add_out(parser)
     answering.add_table_options(parser)
 
 
 def execute(arguments: argparse.Namespace) -> Exit:
+    inputs = [arguments.table, arguments.result]
     if arguments.out:
-        answering.check_free(arguments.out, force=arguments.force, inputs=[arguments.table])
+        answering.check_free(arguments.out, force=arguments.force, inputs=inputs)
+    if arguments.seed is not None and not arguments.split_ties:
+        raise CommandError("--seed matters only with --split-ties. Add that, or drop it.")
     result = load_result(arguments.result)
-    agent = arguments.agent or _only_agent(result)
     options: dict[str, Any] = answering.table_options(arguments)
     table = read_table(arguments.table, wanted=arguments.columns or (), **options)
-    indices = _columns(table, arguments.columns, result, arguments.result)
+    known = groups.load(arguments.result)
+    owners = moving.owners(table, result, known, arguments.agent, arguments.group)
+    labels = [*result.by, arguments.group, *(name for where in known.values() for name in where)]
+    indices = _columns(table, arguments.columns, names_in(result, arguments.result), labels)
     rows = table.floats(indices)
-    complete = ~np.isnan(rows).any(axis=1)
-    moved = np.full_like(rows, np.nan)
-    moved[complete] = transport(result, agent, rows[complete], amount=arguments.amount)
-    if not complete.all():
-        console.warn(
-            f"{table.source}: {(~complete).sum():,} of {len(table):,} rows have missing values "
-            f"and are not moved, the first at {table.line_word} {table.lines[complete.argmin()]}."
-        )
+    rng = np.random.default_rng(arguments.seed) if arguments.split_ties else None
+    moved, notes = moving.move(table, rows, result, owners, arguments.amount, rng)
+    for note in dict.fromkeys([*notes, *cautions(result)]):
+        console.warn(note)
     columns = [table.column(index) for index in range(len(table.cells))]
     mark = _decimal_mark(table, columns, indices, rows)
     for values in moved.T.tolist():
@@ -58,22 +65,30 @@ def execute(arguments: argparse.Namespace) -> Exit:
     # Without a byte-order mark, Excel reads UTF-8 as a legacy code page.
     is_plain = all("".join(column).isascii() for column in (header, *columns))
     encoding = "utf-8" if is_plain else "utf-8-sig"
-    with answering.new_file(arguments.out, force=arguments.force, encoding=encoding) as stream:
+    with answering.new_file(
+        arguments.out, force=arguments.force, encoding=encoding, inputs=inputs
+    ) as stream:
         write_rows(stream, itertools.chain([header], zip(*columns, strict=True)), delimiter)
     return answering.exit_for(result)
 
 
-def _only_agent(result: Result) -> str:
-    if len(result.agents) > 1:
-        raise CommandError(f"--agent is missing. Name one of {listing(list(result.agents))}.")
-    return next(iter(result.agents))
-
-
-def _columns(table: Table, named: list[str] | None, result: Result, folder: Path) -> list[int]:
-    dimension, saved = result.support.dimension, answering.saved_names(folder, result.support)
-    if not named and {*map(name_key, saved)} <= {*map(name_key, table.names)}:
+def _columns(
+    table: Table, named: list[str] | None, saved: list[str], labels: list[str | None]
+) -> list[int]:
+    """The columns to move. `saved` are the result's, and `labels` those of groups and keys."""
+    dimension = len(saved)
+    if not named and all(map(table.has, saved)):
         named = saved
-    indices = [table.index(name) for name in named] if named else table.numeric_indices()
+    if named:
+        indices = [table.index(name) for name in named]
+    else:
+        taken = {name_key(label) for label in labels if label}
+        names = table.names
+        indices = [
+            index
+            for index in table.numeric_indices()
+            if name_key(names[index]) not in taken and not is_sampler_column(names[index])
+        ]
     if len(indices) != dimension:
         found = listing([table.names[index] for index in indices]) or "none"
         raise CommandError(

@@ -1,158 +1,212 @@
-"""A job for tables of samples or of masses."""
+"""A job for tables of samples or of quantiles."""
 
-import math
+import argparse
+import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from barymesh.arrays import Array
-from barymesh.formats.files import listing, shorten
+from barymesh.formats.files import listing, shorten, warn
 from barymesh.formats.tables.cells import name_key
-from barymesh.formats.tables.matrices import read_array
-from barymesh.formats.tables.reading import no_numbers, read_samples, read_table
-from barymesh.model.supports import Grid, Points
+from barymesh.formats.tables.groups import keys_in
+from barymesh.formats.tables.quantiles import quantiles_in
+from barymesh.formats.tables.reading import Table, Weighted, read_table, samples_in
+from barymesh.limits import MAX_COLUMNS
+from barymesh_cli import answering
+from barymesh_cli.drafts import columns, for_grids, quantile_tables, sites
 from barymesh_cli.drafts.job import Draft
+from barymesh_cli.drafts.sites import Site
 from barymesh_cli.exits import CommandError
 
-_COUNTS = {"count", "counts", "frequency", "freq", "probability", "prob"}
-_LABELS = {"id", "index", "row", "chain", "draw", "iteration", "iter", "year", "month", "day"}
-_TAIL = 0.001
-"""The share of a site's mass that may lie off each end, so that outliers do not coarsen a grid."""
-_BUDGETS = {2: 2500, 3: 4096}
-_SCATTERED = 4000
+_OPTIONS = {"columns", "sheet", "decimal", "encoding"}
+FLAGS = {
+    "samples": {*_OPTIONS, "support", "group", "by", "weight_column"},
+    "quantiles": {*_OPTIONS, "support", "group", "by", "level_column"},
+    "histogram": _OPTIONS,
+}
+"""The flags of `init` that suit each kind of table."""
+
+_PLACEHOLDERS = [Path(f"site-{k}.csv") for k in (1, 2, 3)]
 
 
-def of_samples(
-    files: Sequence[Path],
-    columns: list[str] | None,
-    weight_column: str | None,
-    options: Mapping[str, Any],
-    points_file: str,
-) -> Draft:
-    notes: list[str] = []
-    if columns is None:
-        columns, weight_column = _choose_columns(files, weight_column, options, notes)
-    lows, highs, means, stds = np.transpose(
-        [
-            _outline(*read_samples(path, columns=columns, weight_column=weight_column, **options))
-            for path in files
-        ],
-        (1, 0, 2),
-    )
-    if not np.isfinite([lows, highs, stds]).all():
-        raise CommandError("the numbers are too large to square. Use larger units.")
-    measure: dict[str, Any] = {"kind": "samples", "columns": columns}
-    measure |= ({"weight_column": weight_column} if weight_column else {}) | dict(options)
-    measures, unit = [measure] * len(files), "in the data's units"
-    if len(columns) > 3:
-        points = _scattered(lows.min(0), highs.max(0), means.mean(0), stds.mean(0))
-        notes.append(f"With over three columns, the support is the random points in {points_file}.")
-        gamma = _round(Points(points).default_gamma() / 2)
-        support = {"kind": "points", "path": points_file}
-        return Draft(support, gamma, unit, measures, notes, points)
-    axes = _axes(lows.min(0), highs.max(0), stds.mean(0))
-    # Grids in more dimensions are coarser, so the blur is kept below their step.
-    gamma = _round(Grid(*axes).default_gamma() / min(len(axes), 2))
-    listed = [dict(zip(("start", "stop", "points"), axis, strict=True)) for axis in axes]
-    return Draft({"kind": "grid", "axes": listed}, gamma, unit, measures, notes)
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    """Add the flags of `init` that are for tables."""
+    add = parser.add_argument
+    add("--columns", nargs="+", metavar="NAME", help="default: the measurements that all share")
+    add("--weight-column", metavar="NAME", help="holds each row's weight")
+    add("--level-column", metavar="NAME", help="holds the levels in a table of quantiles")
+    add("--group", metavar="COLUMN", help="one site for each value in a pooled table")
+    add("--by", nargs="+", metavar="COLUMN", help="one barycenter for each key in these columns")
+    add("--support", choices=("free", "grid"), help="default free, which follows the data")
+    answering.add_table_options(parser)
 
 
-def of_histograms(
-    files: Sequence[Path], columns: list[str] | None, options: Mapping[str, Any]
-) -> Draft:
-    if columns and len(columns) > 1:
-        raise CommandError("--columns: a histogram has one column of masses. Name that one.")
-    named = {"column": columns[0]} if columns else {}
-    shapes = [read_array(path, **named, **options).shape for path in files]
-    for path, shape in zip(files, shapes, strict=True):
-        if shape != shapes[0] or not 1 <= len(shape) <= 3:
-            raise CommandError(
-                f"{path.name} has shape {shape} and {files[0].name} {shapes[0]}. "
-                "Give every histogram the same bins, along one to three axes."
-            )
-    axes = [{"start": 0, "stop": length - 1, "points": length} for length in shapes[0]]
-    note = "The bins are numbered from 0. Put their real range in the support, and scale gamma."
-    if len(axes) == 2:
-        note += " If only one column holds masses, name it with --columns."
-    measures = [{"kind": "histogram", **named, **options}] * len(files)
-    gamma = _round(2 * max(1, max(shapes[0]) / 256) ** 2)
-    return Draft({"kind": "grid", "axes": axes}, gamma, "bins", measures, [note])
-
-
-def _choose_columns(
-    files: Sequence[Path], weight_column: str | None, options: Mapping[str, Any], notes: list[str]
-) -> tuple[list[str], str | None]:
-    """The numeric columns that all files have, less row labels and counts."""
-    shared: dict[str, str] | None = None
-    every: dict[str, str] = {}
-    for path in files:
-        table = read_table(path, wanted=[weight_column] if weight_column else [], **options)
-        numeric = table.numeric_indices()
-        if not numeric:
-            raise no_numbers(table)
-        for k in numeric:
-            every.setdefault(name_key(table.names[k]), table.names[k])
-        kept = [k for k in numeric if name_key(table.names[k]) not in _LABELS] or numeric
-        own = {name_key(table.names[k]): table.names[k] for k in kept}
-        shared = own if shared is None else {key: shared[key] for key in shared if key in own}
-        if not shared:
-            raise CommandError(
-                f"{path.name} has numbers in {listing(list(own.values()))}, which the files "
-                "before it do not all have. Give the columns the same names."
-            )
-    assert shared is not None
-    counts = [name for key, name in shared.items() if key in _COUNTS]
-    if weight_column is None and len(counts) == 1 and len(shared) > 1:
-        weight_column = counts[0]
-        notes.append(f'Each row is weighted by "{shorten(weight_column)}".')
-    weight = name_key(weight_column or "")
-    columns = [name for key, name in shared.items() if key != weight]
-    if not columns:
-        raise CommandError("--weight-column: no other column has numbers. Drop the flag.")
-    left = [name for key, name in every.items() if key not in shared and key != weight]
-    unused = f", and not {listing(left)}" if left else ""
-    notes.append(f"Rows are samples of {listing(columns)}{unused}. Choose others with --columns.")
-    return columns, weight_column
-
-
-def _outline(points: Array, weights: Array | None) -> Array:
-    """The low end, high end, mean and standard deviation of the bulk (4, d)."""
-    weights = np.ones(len(points)) if weights is None else weights / weights.max()
-    ends = np.quantile(points, [_TAIL, 1 - _TAIL], axis=0, weights=weights, method="inverted_cdf")
-    bulk = np.clip(points, *ends)
-    with np.errstate(over="ignore", invalid="ignore"):
-        mean = np.average(bulk, axis=0, weights=weights)
-        std = np.sqrt(np.average((bulk - mean) ** 2, axis=0, weights=weights))
-    return np.vstack([ends, mean, std])
-
-
-def _axes(lows: Array, highs: Array, stds: Array) -> list[tuple[float, float, int]]:
-    spans = highs - lows
-    spans = np.where(spans > 0, spans, spans.max() or max(1.0, 1e-6 * np.abs(lows).max()))
-    if len(spans) == 1:
-        counts = np.clip(16 * spans / np.where(stds > 0, stds, spans), 200, 2000)
+def draft(files: Sequence[Path], arguments: argparse.Namespace, points_file: str) -> Draft:
+    """`points_file` is where a support of scattered points would be written."""
+    _check_flags(arguments)
+    files = files or _PLACEHOLDERS
+    tables = _read(files, arguments)
+    if arguments.group:
+        everyone = sites.of_groups(tables, arguments.group)
     else:
-        # One γ serves all axes, so their steps are as alike as the budget allows.
-        step = np.exp((np.log(spans).sum() - math.log(_BUDGETS[len(spans)])) / len(spans))
-        counts = np.clip(spans / step, 8, _BUDGETS[len(spans)] / 8 ** (len(spans) - 1))
-    axes = []
-    for low, high, span, count in zip(lows, highs, spans, counts, strict=True):
-        digits = 1 - math.floor(math.log10(span / 2))
-        margin = span * max(0.05, 2 / count) + 10.0**-digits / 2
-        ends = (round(float(end), digits) + 0.0 for end in (low - margin, high + margin))
-        axes.append((next(ends), next(ends), round(count)))
-    return axes
+        everyone = sites.of_files(files, tables)
+    layout = _quantile_layout(everyone, arguments)
+    if layout:
+        chosen = _of_quantiles(everyone, layout, arguments)
+    else:
+        chosen = _of_samples(everyone, list(tables.values()), arguments, points_file)
+    if not tables:
+        chosen.notes.append("No data was read. Put each site's own name and path in the job.")
+    elif len(everyone) == 1:
+        chosen.notes.append("There is one site so far. Copy its entry for each of the others.")
+    return replace(chosen, sites=[(site.label, site.path) for site in everyone])
 
 
-def _scattered(lows: Array, highs: Array, mean: Array, std: Array) -> Array:
-    """Points where the barycenter will be, and two that span the data."""
-    rng = np.random.default_rng(0)
-    offsets = 1.2 * std * rng.standard_normal((_SCATTERED // 2, len(mean)))
-    # In mirrored pairs, so that their scatter does not shift the mean.
-    return np.vstack([mean + offsets, mean - offsets, lows, highs])
+def _check_flags(arguments: argparse.Namespace) -> None:
+    if len(arguments.columns or ()) > MAX_COLUMNS:
+        raise CommandError(f"--columns: the limit is {MAX_COLUMNS:,}. Name fewer.")
+    if arguments.by and arguments.support == "grid":
+        raise CommandError("--by needs the free support. Drop --support grid.")
+    seen: dict[str, str] = {}
+    for flag, name in _named(arguments):
+        if name_key(name) in seen and (flag != "columns" or seen[name_key(name)] != flag):
+            raise CommandError(
+                f'--{flag}: "{shorten(name)}" is also in --{seen[name_key(name)]}. Use it once.'
+            )
+        seen[name_key(name)] = flag
 
 
-def _round(gamma: float) -> float:
-    return float(f"{gamma:.2g}")
+def _named(arguments: argparse.Namespace) -> list[tuple[str, str]]:
+    """Each column that a flag names, with the flag."""
+    flags = {
+        "columns": arguments.columns or [],
+        "by": arguments.by or [],
+        "group": [arguments.group],
+        "weight-column": [arguments.weight_column],
+        "level-column": [arguments.level_column],
+    }
+    return [(flag, name) for flag, names in flags.items() for name in names if name]
+
+
+def _read(files: Sequence[Path], arguments: argparse.Namespace) -> dict[Path, Table]:
+    """The tables at hand. Once the columns are named, a free support needs no other."""
+    needs_all = not arguments.columns or arguments.group or arguments.support == "grid"
+    here = [path for path in files if needs_all or os.path.lexists(path)]
+    if not here and (arguments.by or arguments.level_column or arguments.kind == "quantiles"):
+        raise CommandError("keys and levels are taken from the data. Give one site's file.")
+    if arguments.files and len(here) < len(files):
+        away = listing([str(path) for path in files if path not in here])
+        warn(f"not on this machine, and so not checked: {away}. Their sites will need them.")
+    options: dict[str, Any] = answering.table_options(arguments)
+    wanted = [name for _, name in _named(arguments)]
+    tables = {}
+    for path in here:
+        check = None if arguments.columns else partial(_check_width, path)
+        tables[path] = read_table(path, wanted=wanted, check_width=check, **options)
+    return tables
+
+
+def _check_width(path: Path, numbers: int) -> None:
+    if numbers > columns.MOST_NUMBERS:
+        raise columns.too_many(path.name)
+
+
+def _held(everyone: Sequence[Site]) -> list[Table]:
+    return [site.table for site in everyone if site.table is not None]
+
+
+def _quantile_layout(
+    everyone: Sequence[Site], arguments: argparse.Namespace
+) -> quantile_tables.Layout | None:
+    is_sure = arguments.kind == "quantiles" or arguments.level_column is not None
+    says_samples = arguments.kind or arguments.weight_column or len(arguments.columns or ()) > 1
+    if not _held(everyone) or (says_samples and not is_sure):
+        return None
+    given = quantile_tables.Given(
+        is_sure, arguments.level_column, arguments.columns, arguments.by, arguments.group
+    )
+    return quantile_tables.recognise(_held(everyone), given)
+
+
+def _of_quantiles(
+    everyone: Sequence[Site], layout: quantile_tables.Layout, arguments: argparse.Namespace
+) -> Draft:
+    if arguments.support == "grid":
+        raise CommandError(
+            "--support grid does not suit tables of quantiles. Drop it; or pass --kind samples "
+            "if the rows are draws."
+        )
+    notes = [
+        f'Rows are quantiles: "{shorten(layout.column)}" at the levels in '
+        f'"{shorten(layout.level_column)}". If they are draws, pass --kind samples.'
+    ]
+    found = {s.label: quantiles_in(s.table, *layout) for s in everyone if s.table is not None}
+    sets = {label: set(own.levels.tolist()) for label, own in found.items()}
+    levels = sorted(set().union(*sets.values()))
+    if coarse := [label for label, own in sets.items() if len(own) < len(levels)]:
+        warn(
+            f"not every level is given by {listing(coarse)}. A site's quantiles are straight "
+            "between its own levels, and flat beyond them. To avoid that, shorten `levels`."
+        )
+    support = {"kind": "free", "columns": [layout.column], "levels": levels}
+    support |= _keyed({label: own.keys.distinct for label, own in found.items()}, layout.by, notes)
+    measure = {"kind": "quantiles", "level_column": layout.level_column, "column": layout.column}
+    measure |= answering.table_options(arguments)
+    return Draft(support, None, "", [site.measure(measure) for site in everyone], notes)
+
+
+def _of_samples(
+    everyone: Sequence[Site], tables: list[Table], arguments: argparse.Namespace, points_file: str
+) -> Draft:
+    by: list[str] = arguments.by or []
+    if arguments.columns:
+        choice = columns.Choice(arguments.columns, arguments.weight_column, [])
+    else:
+        taken = [*by, arguments.group or ""]
+        choice = columns.choose(tables, _held(everyone), arguments.weight_column, taken)
+    notes = choice.notes
+    if tables and not arguments.group and not by:
+        _suggest_groups(tables[0], choice, is_alone=len(everyone) == 1)
+    measure: dict[str, Any] = {"kind": "samples", "columns": choice.columns}
+    if choice.weight_column:
+        measure["weight_column"] = choice.weight_column
+    measure |= answering.table_options(arguments)
+    measures = [site.measure(measure) for site in everyone]
+    # Read now, so that faulty cells are refused before a job is written.
+    read = {k: _samples(s.table, choice) for k, s in enumerate(everyone) if s.table is not None}
+    if arguments.support == "grid":
+        return for_grids.of_samples([own for _, own in read.values()], measures, notes, points_file)
+    held = {everyone[k].label: keys_in(table, by).distinct for k, (table, _) in read.items()}
+    return Draft({"kind": "free", **_keyed(held, by, notes)}, None, "", measures, notes)
+
+
+def _samples(table: Table, choice: columns.Choice) -> tuple[Table, Weighted]:
+    weight = table.index(choice.weight_column) if choice.weight_column else None
+    return samples_in(table, [table.index(name) for name in choice.columns], weight)
+
+
+def _keyed(
+    held: Mapping[str, Sequence[tuple[str, ...]]], by: Sequence[str], notes: list[str]
+) -> dict[str, Any]:
+    """The support's keys that ask for one barycenter for each key."""
+    if not by:
+        return {}
+    return {"by": list(by), "keys": [list(key) for key in sites.keys_of(held, by, notes)]}
+
+
+def _suggest_groups(table: Table, choice: columns.Choice, *, is_alone: bool) -> None:
+    found = columns.grouping_columns(table, [*choice.columns, choice.weight_column or ""])
+    if not found:
+        return
+    name = columns.as_argument(found[0])
+    if is_alone:
+        warn(
+            f'all of {table.source} is taken as one site. If "{shorten(found[0])}" tells sites '
+            f"apart, pass --group {name}; for one barycenter a value, --by {name}."
+        )
+    else:
+        choice.notes.append(
+            f'All values of "{shorten(found[0])}" are pooled. To keep them apart, pass --by {name}.'
+        )

@@ -13,9 +13,11 @@ import yaml
 from barymesh.arrays import Array
 from barymesh_cli.exits import CommandError
 
-_TEXT = """\
+_HEAD = """\
 # Written by `barymesh init`. Paths are relative to this file; `barymesh check` tests any edits.
+"""
 
+_FIXED = """\
 # The points on which the barycenter is computed.
 support: {support}
 
@@ -24,48 +26,114 @@ support: {support}
 gamma: {gamma}
 {debias}
 
-# tolerance: 0.0001   # how closely the agents must agree, in L1
-# max_rounds: 10000
-# graph: {{kind: cycle}}   # who talks to whom; by default each agent has up to four neighbours
+# tolerance: 0.0001   # how closely the agents must agree, in L1"""
 
-# One for each site. A weight sets its pull on the barycenter, whatever the size of its data.
-{notes}agents:
+_FREE = """\
+# The barycenter's points follow the data, so there is no grid to choose and no blur.
+{support}
 """
+
+_NETWORK = """\
+# max_rounds: 10000
+# graph: {kind: cycle}   # who talks to whom; by default each agent has up to four neighbours
+"""
+
+_MASKED = """\
+# Masks hide each site's own numbers from the other sites. They do not hide the totals over all
+# sites, and so the answer: sites that pool what they know learn the sum of the rest.
+privacy: {masked: true}
+"""
+
+_UNMASKED = """\
+# As it stands, a site can work out much of another's data. With three sites or more, masks hide
+# each site's own numbers, though not the totals over all sites, and so not the answer.
+# privacy: {masked: true}
+"""
+
+_AGENTS = """\
+# One for each site. A weight sets its pull on the barycenter, whatever the size of its data."""
+
+_FEWEST_MASKED = 3
 
 
 @dataclass(frozen=True)
 class Draft:
+    """What `init` has chosen."""
+
     support: dict[str, Any]
-    gamma: float
+    gamma: float | None
+    """None for a free support."""
     unit: str
     measures: list[dict[str, Any]]
-    """One for each file, without its path."""
+    """One for each site, without its path."""
     notes: list[str]
     """What was guessed, for the user to confirm."""
     points: Array | None = None
     """The contents of the file that a support of points names."""
     debias: str = "# debias: true        # removes the blur, in more rounds"
     """The job's line about debiasing."""
+    weighted: bool = True
+    """Whether each agent's weight is written out."""
+    sites: Sequence[tuple[str, Path]] = ()
+    """Each site's label and file, where the sites are not simply the files given."""
 
     def text(self, files: Sequence[Path], folder: Path) -> str:
-        notes = "".join(f"# {note}\n" for note in self.notes)
-        blur, gamma = (self.gamma / 2) ** 0.5, _flow([self.gamma])[1:-1]
-        support = _flow(self.support)
-        text = _TEXT.format(
-            support=support, blur=blur, unit=self.unit, gamma=gamma, debias=self.debias, notes=notes
-        )
-        for name, path, measure in zip(_names(files), files, self.measures, strict=True):
+        """The job file, for a place in `folder`."""
+        sites = self.sites or list(zip(labels_of(files), files, strict=True))
+        privacy = _MASKED if len(sites) >= _FEWEST_MASKED else _UNMASKED
+        lines = [_HEAD, self._support_text(), _NETWORK, privacy, _AGENTS]
+        lines += [f"# {note}" for note in self.notes]
+        lines.append("agents:")
+        names = safe_names([label for label, _ in sites])
+        for name, (_, path), measure in zip(names, sites, self.measures, strict=True):
             located = {"kind": measure["kind"], "path": relative(path, folder), **measure}
-            text += f"- name: {_flow([name])[1:-1]}\n  weight: 1\n  measure: {_flow(located)}\n"
-        return text
+            lines.append(f"- name: {_flow([name])[1:-1]}")
+            if self.weighted:
+                lines.append("  weight: 1")
+            lines.append(f"  measure: {_flow(located)}")
+        return "\n".join(lines) + "\n"
+
+    def _support_text(self) -> str:
+        if self.gamma is not None:
+            return _FIXED.format(
+                support=_flow(self.support),
+                blur=(self.gamma / 2) ** 0.5,
+                unit=self.unit,
+                gamma=_flow([self.gamma])[1:-1],
+                debias=self.debias,
+            )
+        if "keys" not in self.support:
+            return _FREE.format(support=f"support: {_flow(self.support)}")
+        lines = ["support:"]
+        lines += [f"  {k}: {_flow([v])[1:-1]}" for k, v in self.support.items() if k != "keys"]
+        lines.append("  keys:   # One barycenter for each. Every site sees this list.")
+        lines += [f"  - {_flow(key)}" for key in self.support["keys"]]
+        return _FREE.format(support="\n".join(lines))
+
+
+class _Dumper(yaml.SafeDumper):
+    def ignore_aliases(self, data: object) -> bool:
+        return True
+
+
+def _represent_text(dumper: _Dumper, text: str) -> yaml.ScalarNode:
+    # Escapes keep any text on one line. And left bare, curly quotes would be read as quoting.
+    is_plain = text.isprintable() and not text.startswith(("“", "”", "„", "‘", "’", "«"))
+    # Other programs read a bare 08 or 1e3 as a number.
+    style = "'" if text[:1].isdecimal() else None
+    return dumper.represent_scalar("tag:yaml.org,2002:str", text, style if is_plain else '"')
+
+
+_Dumper.add_representer(str, _represent_text)
 
 
 def _flow(value: object) -> str:
     options: dict[str, Any] = {"allow_unicode": True, "sort_keys": False, "width": 1 << 30}
-    return str(yaml.safe_dump(value, default_flow_style=True, **options)).strip()
+    return str(yaml.dump(value, Dumper=_Dumper, default_flow_style=True, **options)).strip()
 
 
 def relative(path: Path, folder: Path) -> str:
+    """How a job in `folder` names a file."""
     # Folders are resolved, since `..` follows a link to its target's parent.
     real = path.parent.resolve() / path.name
     try:
@@ -77,18 +145,24 @@ def relative(path: Path, folder: Path) -> str:
     return f"./{written}" if written.startswith("~") else written
 
 
-def _names(files: Sequence[Path]) -> list[str]:
-    """Safe and distinct names, from the files' own or else from their folders'."""
-    stems = [Path(path.name.removesuffix(".gz")).stem for path in files]
+def labels_of(files: Sequence[Path]) -> list[str]:
+    """What to call each file's site: the file's own name, or else its folder's."""
+    stems = [Path(re.sub(r"\.(gz|bz2|xz)$", "", path.name)).stem for path in files]
     if len(files) > 1 and len(set(stems)) == 1:
         folders = [path.absolute().parent.name for path in files]
-        stems = folders if len(set(folders)) > 1 else stems
+        return folders if len(set(folders)) > 1 else stems
+    return stems
+
+
+def safe_names(labels: Sequence[str]) -> list[str]:
+    """Distinct names for agents, as close to the labels as file names and certificates allow."""
     names: dict[str, str] = {}
-    for k, stem in enumerate(stems, 1):
-        plain = unicodedata.normalize("NFKD", stem).encode("ascii", "ignore").decode()
+    for k, label in enumerate(labels, 1):
+        plain = unicodedata.normalize("NFKD", label).encode("ascii", "ignore").decode()
         name = base = re.sub(r"[^A-Za-z0-9_.]+", "-", plain)[:50].strip("-_.") or f"site-{k}"
         copy = 1
         while name.lower() in names:
-            name = f"{base}-{(copy := copy + 1)}"
+            copy += 1
+            name = f"{base}-{copy}"
         names[name.lower()] = name
     return list(names.values())

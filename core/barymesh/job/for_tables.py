@@ -3,16 +3,20 @@
 Readers are imported when needed, since every agent pays for imports as it starts.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import msgspec
 import numpy as np
 
 from barymesh.job.spec import Kind, blame, locate
 from barymesh.model.measures import Histogram, Measure, Samples
+from barymesh.model.rows import Keyed, Quantiles
 from barymesh.model.supports import Points, Support
+
+if TYPE_CHECKING:
+    from barymesh.formats.tables.quantiles import QuantileRows
 
 
 class TableOptions(Kind, frozen=True, kw_only=True):
@@ -78,27 +82,68 @@ class HistogramSpec(TableOptions, frozen=True, kw_only=True, tag="histogram"):
         return measure
 
 
-class SamplesSpec(TableOptions, frozen=True, kw_only=True, tag="samples"):
-    """A table of observations, used where they lie."""
-
+class RowsOptions(TableOptions, frozen=True, kw_only=True):
     path: str
-    columns: list[str] | None = None
-    weight_column: str | None = None
+    where: dict[str, str] | None = None
+    """Only the rows with these texts in these columns: one site of a pooled table."""
 
     def files(self, folder: Path) -> dict[str, Path]:
         return {"measure": locate(folder, self.path)}
 
+
+class SamplesSpec(RowsOptions, frozen=True, kw_only=True, tag="samples"):
+    """A table of observations, used where they lie."""
+
+    columns: list[str] | None = None
+    weight_column: str | None = None
+
     def build(self, support: Support, folder: Path, described: Kind) -> Measure:
-        from barymesh.formats.tables.reading import read_samples
+        from barymesh.formats.tables.reading import read_keyed_samples
 
         path = locate(folder, self.path)
-        points, weights = read_samples(
-            path, columns=self.columns, weight_column=self.weight_column, **self.options
+        keys, names, (points, weights) = read_keyed_samples(
+            path,
+            support.by,
+            columns=self.columns,
+            default_columns=support.names or (),
+            weight_column=self.weight_column,
+            where=self.where,
+            **self.options,
         )
+        measure: Measure
         with blame(path.name):
-            measure = Samples(points, weights)
+            if support.by:
+                measure = Keyed.from_rows(*keys, points, weights, names=names, by=support.by)
+            else:
+                measure = Samples(points, weights, names=names)
             measure._check(support)
         return measure
 
 
-TableSpec = HistogramSpec | SamplesSpec
+class QuantilesSpec(RowsOptions, frozen=True, kw_only=True, tag="quantiles"):
+    """A table with one row for each quantile, such as a forecast hub's."""
+
+    level_column: str = "quantile"
+    column: str = "value"
+
+    def read(self, folder: Path, by: Sequence[str]) -> "QuantileRows":
+        """The table's quantiles, for each key in the columns `by`."""
+        from barymesh.formats.tables.quantiles import read_quantiles
+
+        path = locate(folder, self.path)
+        return read_quantiles(path, self.level_column, self.column, by, self.where, **self.options)
+
+    def build(self, support: Support, folder: Path, described: Kind) -> Measure:
+        keys, levels, values = self.read(folder, support.by)
+        measure: Measure
+        with blame(Path(self.path).name):
+            if support.by:
+                names = [self.column]
+                measure = Keyed.from_rows(*keys, values, levels=levels, names=names, by=support.by)
+            else:
+                measure = Quantiles(levels, values, name=self.column)
+            measure._check(support)
+        return measure
+
+
+TableSpec = HistogramSpec | SamplesSpec | QuantilesSpec

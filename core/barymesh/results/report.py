@@ -1,22 +1,26 @@
 """A result as one HTML page, with no script and nothing to fetch."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
+from itertools import islice
 
 import numpy as np
 
 from barymesh.arrays import Array
 from barymesh.errors import InputError
+from barymesh.formats.files import counted
 from barymesh.results import summaries
+from barymesh.results.keys import each_key
 from barymesh.results.plots import network
 from barymesh.results.plots.canvas import Box, Vector
 from barymesh.results.plots.masses import HEIGHT, WIDTH, View
-from barymesh.results.result import Result, caveats
+from barymesh.results.result import Outcome, Result, caveats
 
 _MOST_CARDS = 600
 _OPEN_CARDS = 30
-_MOST_COORDINATES = 20
+_MOST_ROWS = 1000
+"""Of the table of figures, which has one for each key and coordinate."""
 
 _HEAD = """<!doctype html>
 <html lang="en"><meta charset="utf-8">
@@ -58,54 +62,93 @@ def report(
         _HEAD,
         f"<title>{title}</title><h1>{title}</h1>",
         _verdict(result),
+        _warnings(result),
         canvas.svg("The barycenter"),
         _figures(result, view),
         "<h2>Convergence</h2>",
         f"<p>{_convergence_key(result)}</p>",
         network.convergence(result),
         "<h2>Graph</h2>",
-        f"<p>{_count(len(names), 'agent')} and {_count(len(result.edges), 'edge')}"
+        f"<p>{counted(len(names), 'agent')} and {counted(len(result.edges), 'edge')}"
         f"{', of which some are drawn' if len(result.edges) > network.MOST_EDGES else ''}.</p>",
         network.graph(result),
-        "<h2>Each agent's estimate</h2>",
-        _cards(result, view, gaps, len(names)),
+        _sites(result) if result.support._atoms else _cards(result, view, gaps, len(names)),
     ]
     return "\n".join([*parts, "</html>\n"])
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def _verdict(result: Result) -> str:
     verdict = "Converged." if result.converged else "Not converged: do not rely on this result."
     notes = "".join(f"<br>{escape(note[0].upper() + note[1:])}" for note in caveats(result))
+    if result.support._atoms:
+        how = "on a free support, with no blur."
+    else:
+        how = (
+            f"with γ = {result.gamma:g}{', debiased' if result.debias else ''}. Agents differ by "
+            f"at most {result.disagreement:.1e} in L1."
+        )
     return (
         f'<p class="{"good" if result.converged else "bad"}"><b>{verdict}</b> '
-        f"{_count(result.rounds, 'round')} of {escape(result.method)} took "
-        f"{result.solve_seconds:.2f} s, with γ = {result.gamma:g}"
-        f"{', debiased' if result.debias else ''}. Agents differ by at most "
-        f"{result.disagreement:.1e} in L1.{notes}</p>"
+        f"{counted(result.rounds, 'round')} of {escape(result.method)} took "
+        f"{result.solve_seconds:.2f} s, {how}{notes}</p>"
     )
 
 
+def _warnings(result: Result) -> str:
+    if not result.warnings:
+        return ""
+    notes = "".join(f"<br>{escape(note)}" for note in result.warnings)
+    return f'<p class="bad"><b>The job was warned:</b>{notes}</p>'
+
+
 def _figures(result: Result, view: View) -> str:
-    support, masses = result.support, result.barycenter
-    if support.dimension > _MOST_COORDINATES:
-        return ""
-    try:
-        table = summaries.by_coordinate(support, masses, 0.95)
-    except InputError:
-        return ""
-    heads = ("coordinate", "mean", "std", "median", "2.5%", "97.5%")
-    rows = ["".join(f"<th>{head}</th>" for head in heads)]
-    for name, values in zip(view.names, np.transpose(table), strict=True):
-        rows.append(f"<td>{escape(name)}</td>" + "".join(f"<td>{v:.6g}</td>" for v in values))
-    blur = "" if result.debias else "<p>These include the blur of γ, which widens them.</p>"
-    return f'<div class="wide"><table><tr>{"<tr>".join(rows)}</table></div>{blur}'
+    rows: list[list[str]] = []
+    for key, support, masses in each_key(result):
+        if len(rows) >= _MOST_ROWS:
+            break
+        try:
+            table = summaries.by_coordinate(support, masses, 0.95)
+        except InputError:
+            return ""
+        for name, values in zip(view.names, np.transpose(table), strict=True):
+            rows.append([*key, name, *(f"{value:.6g}" for value in values)])
+    page = _table([*result.by, "coordinate", "mean", "std", "median", "2.5%", "97.5%"], rows)
+    if len(rows) < len(result.keys) * len(view.names):
+        page += f"<p><code>barymesh summary</code> shows all {len(result.keys):,} keys.</p>"
+    if not result.debias and not result.support._atoms:
+        page += "<p>These include the blur of γ, which widens them.</p>"
+    return page
+
+
+def _table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = ["".join(f"<th>{escape(head)}</th>" for head in heads)]
+    lines += ["".join(f"<td>{escape(cell)}</td>" for cell in row) for row in rows]
+    return f'<div class="wide"><table><tr>{"<tr>".join(lines)}</table></div>'
+
+
+def _sites(result: Result) -> str:
+    """Where all agents hold the same atoms, they have no estimates of their own to draw."""
+    agents = islice(result.agents.values(), _MOST_CARDS)
+    rows = [[agent.name, ", ".join(_facts(agent))] for agent in agents]
+    return f"<h2>Agents</h2><p>All hold the same barycenter.</p>{_table(['agent', ''], rows)}"
+
+
+def _facts(agent: Outcome) -> list[str]:
+    facts = []
+    if not agent.holds_data:
+        facts.append("relay")
+    elif agent.weight is not None:
+        facts.append(f"weight {agent.weight:g}")
+    if agent.bytes_sent:
+        facts.append(f"{agent.bytes_sent / 1e6:,.2f} MB sent")
+    if agent.restarts:
+        facts.append(counted(agent.restarts, "restart"))
+    return facts
 
 
 def _convergence_key(result: Result) -> str:
+    if result.support._atoms:
+        return "How much the barycenter still changed at each check."
     key = "Blue: a bound on the distance between any two agents' estimates."
     if not network.has_residual(result):
         return key
@@ -126,22 +169,15 @@ def _cards(result: Result, view: View, gaps: Mapping[str, float], everyone: int)
     for name in names:
         agent, canvas = result.agents[name], Vector(140, 100)
         view.sketch(canvas, Box(1, 1, 138, 98), agent.estimate)
-        facts = [f"gap {gaps[name]:.1e}"]
-        if not agent.holds_data:
-            facts.append("relay")
-        elif agent.weight is not None:
-            facts.append(f"weight {agent.weight:g}")
+        facts = [f"gap {gaps[name]:.1e}", *_facts(agent)]
         if len(gaps) == everyone:
-            facts.append(_count(degrees[name], "neighbour"))
-        if agent.bytes_sent:
-            facts.append(f"{agent.bytes_sent / 1e6:,.2f} MB sent")
-        if agent.restarts:
-            facts.append(_count(agent.restarts, "restart"))
+            facts.append(counted(degrees[name], "neighbour"))
         cards.append(
             f"<figure>{canvas.svg(f'The estimate of {name}')}<figcaption><b>{escape(name)}</b>"
             f"<br>{escape(', '.join(facts))}</figcaption></figure>"
         )
-    page = f'<p>{note}</p><div class="cards">{"".join(cards[:_OPEN_CARDS])}</div>'
+    page = f"<h2>Each agent's estimate</h2><p>{note}</p>"
+    page += f'<div class="cards">{"".join(cards[:_OPEN_CARDS])}</div>'
     if rest := cards[_OPEN_CARDS:]:
         page += f"<details><summary>{len(rest):,} more</summary>"
         page += f'<div class="cards">{"".join(rest)}</div></details>'

@@ -2,11 +2,12 @@
 
 import unicodedata
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from barymesh.arrays import Indices
+from barymesh.arrays import Indices, Mask
 from barymesh.errors import InputError
 from barymesh.formats.files import listing, shorten
 from barymesh.formats.tables.cells import TEXT
@@ -45,42 +46,57 @@ def _of_stored_number(text: str) -> str:
     return "" if text == "nan" else text.removesuffix(".0")
 
 
-def rows_where(table: Table, where: Mapping[str, str]) -> Table:
-    """The rows that have the given text in each of the given columns."""
-    if not where:
-        return table
+def matches(table: Table, where: Mapping[str, str]) -> Mask:
+    """Which rows have the given text in each of the given columns."""
     chosen = np.ones(len(table), dtype=bool)
     for name, value in where.items():
         texts, codes = labels(table, table.index(name))
         chosen &= codes == (texts.index(_plain(value)) if _plain(value) in texts else -1)
-        if not chosen.any():
-            raise InputError(
-                f'{table.source} has no row left with "{shorten(value)}" in column '
-                f'"{shorten(name)}". Correct `where`; the column holds {listing(texts)}.'
-            )
+    return chosen
+
+
+def rows_where(table: Table, where: Mapping[str, str]) -> Table:
+    """The rows that match, of which there must be some."""
+    chosen = matches(table, where)
+    if not chosen.any():
+        name = next(iter(where))
+        texts = labels(table, table.index(name))[0]
+        raise InputError(
+            f"{table.source} has no row with {in_words(list(where), tuple(where.values()))}. "
+            f"Correct `where`: {shorten(name)} holds {listing(texts)}."
+        )
     return table.take(chosen)
 
 
-def split(table: Table, names: Sequence[str], blank: str = BLANK) -> dict[Key, Indices]:
-    """The rows of each key, in order of appearance. Without names, all have the empty key."""
-    columns = [labels(table, table.index(name)) for name in names]
-    combined = np.zeros(len(table), dtype=np.intp)
-    for texts, codes in columns:
+class Keys(NamedTuple):
+    """A table's distinct keys in order of appearance, and the place of each row's among them."""
+
+    distinct: list[Key]
+    of_row: Indices
+
+    def rows(self) -> dict[Key, Indices]:
+        """Each key's rows, in their order."""
+        ends = np.cumsum(np.bincount(self.of_row, minlength=len(self.distinct)))[:-1]
+        parts = np.split(np.argsort(self.of_row, kind="stable"), ends)
+        return dict(zip(self.distinct, parts, strict=True))
+
+
+def keys_in(table: Table, names: Sequence[str], blank: str = BLANK) -> Keys:
+    """The keys that some columns make. Without names, every row has the empty key."""
+    of_row = np.zeros(len(table), dtype=np.intp)
+    distinct: list[Key] = [()]
+    for name in names:
+        texts, codes = labels(table, table.index(name))
         if blank in texts and "" in texts:
             codes = np.where(codes == texts.index(""), texts.index(blank), codes)
-        if int(combined.max()) * len(texts) > 1 << 60:
-            combined = np.unique(combined, return_inverse=True)[1]
-        combined = combined * len(texts) + codes
-    order = np.argsort(combined, kind="stable")
-    starts = np.flatnonzero(np.diff(combined[order], prepend=-1))
-    ends = np.append(starts[1:], len(table))
-    by_appearance = np.argsort(order[starts])
-    starts = starts[by_appearance]
-    ends = ends[by_appearance]
-    parts = [[texts[code] or blank for code in codes[order[starts]]] for texts, codes in columns]
-    keys = zip(*parts, strict=True) if parts else [()]
-    spans = zip(keys, starts.tolist(), ends.tolist(), strict=True)
-    return {key: order[start:end] for key, start, end in spans}
+        pairs, firsts, of_row = np.unique(
+            of_row * len(texts) + codes, return_index=True, return_inverse=True
+        )
+        order = np.argsort(firsts)
+        of_row = np.argsort(order)[of_row]
+        parts = (divmod(pair, len(texts)) for pair in pairs[order].tolist())
+        distinct = [(*distinct[before], texts[code] or blank) for before, code in parts]
+    return Keys(distinct, of_row)
 
 
 def in_words(names: Sequence[str], key: Key) -> str:

@@ -2,15 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from barymesh.arrays import Array, Indices
+from barymesh.arrays import Array, Indices, Mask
 from barymesh.errors import InputError
 from barymesh.formats.files import counted, listing, warn
 from barymesh.formats.tables.cells import name_key
-from barymesh.formats.tables.groups import Key, in_words, labels, split
+from barymesh.formats.tables.groups import Keys, in_words, keys_in, labels
 from barymesh.formats.tables.reading import complete_rows, read_rows
 from barymesh.formats.tables.table import Table
 
@@ -18,6 +18,15 @@ QUANTILE = "quantile"
 """The output type of the rows that are used."""
 
 _TYPE_COLUMNS = ("output_type", "type")
+_MODELS = {"model", "modelid", "modelname", "modelabbr", "team", "teamabbr", "forecaster"}
+
+
+class QuantileRows(NamedTuple):
+    """A table's quantiles, key after key and by rising level."""
+
+    keys: Keys
+    levels: Array
+    values: Array
 
 
 def type_column(table: Table) -> int | None:
@@ -29,28 +38,40 @@ def type_column(table: Table) -> int | None:
     return None
 
 
+def names_a_model(name: str) -> bool:
+    """Whether a column says whose forecast a row is."""
+    return name_key(name) in _MODELS
+
+
+def is_quantile(table: Table) -> Mask:
+    """Which rows are not of another output type."""
+    index = type_column(table)
+    if index is None:
+        return np.ones(len(table), dtype=bool)
+    types, codes = labels(table, index)
+    return np.array([text.lower() == QUANTILE for text in types])[codes]
+
+
 def quantile_rows(table: Table) -> Table:
     """The table without rows of other output types, which are counted in a warning."""
     index = type_column(table)
-    if index is None:
+    kept = is_quantile(table)
+    if index is None or kept.all():
         return table
     types, codes = labels(table, index)
-    is_quantile = np.array([text.lower() == QUANTILE for text in types])[codes]
-    if is_quantile.all():
-        return table
     others = [
         f"{count:,} {text or 'blank'}"
         for text, count in zip(types, np.bincount(codes), strict=True)
         if text.lower() != QUANTILE
     ]
-    if not is_quantile.any():
+    if not kept.any():
         raise InputError(
             f"{table.source} has no rows of type {QUANTILE}, only {listing(others)}. "
             "Use a measure of kind samples for draws."
         )
-    skipped = counted(int((~is_quantile).sum()), "row")
+    skipped = counted(int((~kept).sum()), "row")
     warn(f"{table.source}: skipped {skipped} of other output types ({listing(others)}).")
-    return table.take(is_quantile)
+    return table.take(kept)
 
 
 def level_unit(level_column: str) -> int:
@@ -65,15 +86,13 @@ def read_quantiles(
     by: Sequence[str] = (),
     where: Mapping[str, str] | None = None,
     **options: Any,
-) -> dict[Key, tuple[Array, Array]]:
-    """Each key's levels in rising order, and their values. Without `by`, the key is empty."""
+) -> QuantileRows:
+    """The quantiles of each key in the columns `by`. Without `by`, all have the empty key."""
     table = read_rows(path, [level_column, column, *by], where, **options)
     return quantiles_in(table, level_column, column, by)
 
 
-def quantiles_in(
-    table: Table, level_column: str, column: str, by: Sequence[str]
-) -> dict[Key, tuple[Array, Array]]:
+def quantiles_in(table: Table, level_column: str, column: str, by: Sequence[str]) -> QuantileRows:
     """Like `read_quantiles`, for a table that is already read."""
     table = quantile_rows(table)
     indices = [table.index(level_column), table.index(column)]
@@ -87,20 +106,15 @@ def quantiles_in(
         )
     # Programs write the same level as 0.15 and as 0.15000000000000002.
     levels = np.round(numbers[:, 0] / unit, 12)
-    rising = np.argsort(levels, kind="stable")
     values = numbers[:, 1]
-    keys = split(table, by)
-    owner = np.empty(len(table), dtype=np.intp)
-    owner[np.concatenate(list(keys.values()))] = np.repeat(
-        np.arange(len(keys)), [len(rows) for rows in keys.values()]
-    )
-    order = rising[np.argsort(owner[rising], kind="stable")]
+    keys, owner = keys_in(table, by)
+    order = np.lexsort((levels, owner))
     same_key = np.diff(owner[order]) == 0
 
     def refuse(faults: Indices, index: int, problem: str, remedy: str) -> None:
         if len(faults):
             above, row = order[faults[0] : faults[0] + 2]
-            of_key = f" for {in_words(by, list(keys)[owner[row]])}" if by else ""
+            of_key = f" for {in_words(by, keys[owner[row]])}" if by else ""
             place = f"{table.line_word} {table.lines[above]}"
             raise InputError(f"{table.where(row, index)} {problem} {place}{of_key}. {remedy}")
 
@@ -118,8 +132,6 @@ def quantiles_in(
         "is less than the value at a lower level, in",
         "Quantiles cannot cross: correct or sort them.",
     )
-    parts = np.split(order, np.flatnonzero(~same_key) + 1)
-    return {
-        key: (levels[rows], np.maximum.accumulate(values[rows]))
-        for key, rows in zip(keys, parts, strict=True)
-    }
+    return QuantileRows(
+        Keys(keys, owner[order]), levels[order], values[np.lexsort((values, owner))]
+    )

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,13 +16,22 @@ from barymesh.formats.tables.clean import Needs
 from barymesh.formats.tables.delimited import read_delimited
 from barymesh.formats.tables.draws import is_sampler_column
 from barymesh.formats.tables.foreign import refuse_foreign
-from barymesh.formats.tables.groups import Key, rows_where, split
+from barymesh.formats.tables.groups import Keys, keys_in, rows_where
 from barymesh.formats.tables.table import Table
 
 __all__ = ["Table", "read_keyed_samples", "read_rows", "read_samples", "read_table"]
 
 Weighted = tuple[Array, Array | None]
 """Points (N, d) and their weights (N,), not normalised."""
+
+
+class KeyedSamples(NamedTuple):
+    """A table's complete rows."""
+
+    keys: Keys
+    names: tuple[str, ...] | None
+    """Of the coordinates, if they have distinct ones."""
+    samples: Weighted
 
 
 def read_table(
@@ -93,7 +102,9 @@ def read_samples(
     **options: Any,
 ) -> Weighted:
     """A table's rows as points. By default, every numeric column is a coordinate."""
-    return _read(path, columns, weight_column, where, (), options)[1]
+    return read_keyed_samples(
+        path, (), columns=columns, weight_column=weight_column, where=where, **options
+    ).samples
 
 
 def read_keyed_samples(
@@ -101,46 +112,43 @@ def read_keyed_samples(
     by: Sequence[str],
     *,
     columns: Sequence[str] | None = None,
+    default_columns: Sequence[str] = (),
     weight_column: str | None = None,
     where: Mapping[str, str] | None = None,
     **options: Any,
-) -> dict[Key, Weighted]:
-    """Like `read_samples`, for each key that the columns `by` hold."""
-    table, (points, weights) = _read(path, columns, weight_column, where, by, options)
-    return {
-        key: (points[rows], None if weights is None else weights[rows])
-        for key, rows in split(table, by).items()
-    }
+) -> KeyedSamples:
+    """Like `read_samples`, with the key that each row has in the columns `by`.
 
-
-def _read(
-    path: Path,
-    columns: Sequence[str] | None,
-    weight_column: str | None,
-    where: Mapping[str, str] | None,
-    by: Sequence[str],
-    options: Mapping[str, Any],
-) -> tuple[Table, Weighted]:
-    """The complete rows, as a table and as points."""
+    Without `columns`, the coordinates are `default_columns`, unless the table has no header.
+    """
     others = [*by] if weight_column is None else [*by, weight_column]
-    needs = Needs(None if columns is None else tuple(columns), weight_column, (*by, *(where or ())))
+    named = tuple(columns or default_columns)
+    needs = Needs(named or None, weight_column, (*by, *(where or ())))
     # Which columns are numeric may differ between a group and the whole table.
-    is_sure = columns is not None or not where
-    wanted = [*(columns or ()), *others]
-    table = read_rows(path, wanted, where, needs=needs if is_sure else None, **options)
-    if columns is None:
-        taken = {table.index(name) for name in (*others, *(where or ()))}
-        names = table.names
-        chosen = [
-            index
-            for index in table.numeric_indices()
-            if index not in taken and not is_sampler_column(names[index])
-        ]
+    is_sure = bool(named) or not where
+    table = read_rows(path, [*named, *others], where, needs=needs if is_sure else None, **options)
+    if columns or (named and table.header):
+        chosen = [table.index(name) for name in named]
     else:
-        chosen = [table.index(name) for name in columns]
+        taken = {table.index(name) for name in (*others, *(where or ()))}
+        chosen = _coordinates(table, taken)
+        named = tuple(table.names[index] for index in chosen) if table.header else ()
+    weight = None if weight_column is None else table.index(weight_column)
+    table, samples = samples_in(table, chosen, weight)
+    names = named if len(set(named)) == len(chosen) else None
+    return KeyedSamples(keys_in(table, by), names, samples)
+
+
+def _coordinates(table: Table, taken: set[int]) -> list[int]:
+    names = table.names
+    chosen = [
+        index
+        for index in table.numeric_indices()
+        if index not in taken and not is_sampler_column(names[index])
+    ]
     if not chosen:
         raise no_numbers(table)
-    return samples_in(table, chosen, None if weight_column is None else table.index(weight_column))
+    return chosen
 
 
 def samples_in(table: Table, chosen: list[int], weight: int | None) -> tuple[Table, Weighted]:

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from barymesh.arrays import Array
-from barymesh.model.supports import Axis, Circle, Grid, Points, Support
+from barymesh.model.supports import Atoms, Axis, Circle, Grid, Points, Support
 from barymesh.results.plots.canvas import BLUE, FAINT, ORANGE, PALE, Box, Canvas
 from barymesh.results.plots.frame import Frame, Range, padded
 
 WIDTH, HEIGHT = 760, 480
 _PLOT = Box(80, 64, 650, 364)
+_MOST_KEYS = 24
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,7 @@ class _Drawing:
             "grid": self._on_grid,
             "circle": self._on_circle,
             "points": self._on_points,
+            "free": self._on_atoms,
         }
         return draw[self.view.support._kind](self.view.support, masses, others)
 
@@ -67,6 +69,35 @@ class _Drawing:
 
     def _on_points(self, points: Points, masses: Array, _: Sequence[Array]) -> str:
         return self._stems(points, masses) if points.dimension == 1 else self._scatter(masses)
+
+    def _on_atoms(self, atoms: Atoms, masses: Array, _: Sequence[Array]) -> str:
+        if atoms.keys:
+            return self._intervals(atoms, masses)
+        if atoms.dimension > 1:
+            return self._scatter(masses)
+        levels = np.linspace(0, 1, 401)[1:-1] if atoms.levels is None else atoms.levels
+        values = atoms._quantiles(masses, levels)[:, 0]
+        frame = Frame(self.canvas, self.box, padded(values, 0.04), (0, 1))
+        self._lines([frame.places(np.r_[values[0], values], np.r_[levels[0], levels])])
+        self._label(frame, self.view.names[0], "share below")
+        return "Blue: its distribution function."
+
+    def _intervals(self, atoms: Atoms, masses: Array) -> str:
+        count = min(len(atoms.keys), _MOST_KEYS)
+        levels = np.array([0.025, 0.25, 0.5, 0.75, 0.975])
+        ends = np.array(
+            [atoms._of(k)._quantiles(masses[atoms._slice(k)], levels)[:, 0] for k in range(count)]
+        )
+        frame = Frame(self.canvas, self.box, padded(ends, 0.04), (count - 0.5, -0.5))
+        for k, own in enumerate(ends):
+            self.canvas.line(frame.places(own[[0, 4]], k), BLUE, 1)
+            self.canvas.line(frame.places(own[[1, 3]], k), BLUE, 4)
+        self.canvas.dots(frame.places(ends[:, 2], np.arange(count)), np.full(count, 3.5), ORANGE)
+        if self.labelled:
+            ticks = {float(k): _brief(atoms.keys[k], 11) for k in range(count)}
+            frame.label(self.view.names[0], _brief(atoms.by, 60), up_ticks=ticks)
+        which = "each key" if count == len(atoms.keys) else f"the first {count} keys"
+        return f"The median, and 50% and 95% intervals, of {which}."
 
     def _curves(self, axis: Axis, name: str, curves: list[Array]) -> str:
         most = int(self.box.width)
@@ -167,6 +198,12 @@ class _Drawing:
             frame.label(across, up, whole=(whole, False))
         else:
             frame.outline()
+
+
+def _brief(parts: Sequence[str], length: int) -> str:
+    """The end of a key tells it from its neighbours. Pillow's own font has little beyond ASCII."""
+    text = "".join(c if c.isascii() and c.isprintable() else "?" for c in " ".join(parts))
+    return text if len(text) <= length else ".." + text[2 - length :]
 
 
 def _key(others: Sequence[Array]) -> str:

@@ -34,13 +34,16 @@ def graph(result: Result) -> str:
 
 def has_residual(result: Result) -> bool:
     """Whether the stop rule watches more than agreement."""
-    return result.debias or any(check.residual > result.tolerance for check in result.history)
+    is_left = any(check.residual > result.tolerance for check in result.history)
+    return bool(result.debias) or is_left
 
 
 def convergence(result: Result) -> str:
     rounds = [check.round for check in result.history]
     curves = {BLUE: [check.disagreement for check in result.history]}
-    if has_residual(result):
+    if result.support._atoms:
+        curves = {BLUE: [check.error for check in result.history]}
+    elif has_residual(result):
         curves[ORANGE] = [check.residual for check in result.history]
     logs = {colour: np.log10(np.maximum(curve, _LEAST_ERROR)) for colour, curve in curves.items()}
     target = math.log10(result.tolerance)
@@ -49,7 +52,8 @@ def convergence(result: Result) -> str:
     canvas = Vector(760, 330)
     frame = Frame(canvas, Box(80, 34, 650, 244), (0, 1.02 * rounds[-1]), span)
     powers = {power: f"{10.0**power:g}" for power in ticks(span, 7, whole=True)}
-    frame.label("round", "L1", whole=(True, True), up_ticks=powers)
+    unit = "change" if result.support._atoms else "L1"
+    frame.label("round", unit, whole=(True, True), up_ticks=powers)
     level = frame.places(frame.across, target)
     canvas.line(level, INK, 0.6)
     canvas.text(level[0, 0] + 6, level[0, 1] - 10, "tolerance", "start")

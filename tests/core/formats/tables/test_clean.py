@@ -6,7 +6,7 @@ import pytest
 
 from barymesh.errors import InputError
 from barymesh.formats.tables import clean, delimited
-from barymesh.formats.tables.reading import read_keyed_samples, read_samples
+from barymesh.formats.tables.reading import read_keyed_samples
 
 ROWS = [f"{'ab'[k % 2]}é,{k}.25,{k % 7 + 1}" for k in range(130)]
 
@@ -47,18 +47,17 @@ CAREFUL = {
     "thousands between semicolons": text("a,1.000,1").replace(".25", "").replace(",", ";"),
 }
 READS = {
-    "every column": lambda path: {(): read_samples(path)},
-    "named": lambda path: {(): read_samples(path, columns=["X"], weight_column="w")},
-    "keyed": lambda path: read_keyed_samples(path, ["site"], columns=["x"], weight_column="w"),
+    "every column": {"by": []},
+    "named": {"by": [], "columns": ["X"], "weight_column": "w"},
+    "keyed": {"by": ["site"], "columns": ["x"], "weight_column": "w"},
 }
 
 
 def outcome(read, path):
     with warnings.catch_warnings(record=True, action="always") as caught:
         try:
-            found = [
-                (key, x.tolist(), np.asarray(w).tolist()) for key, (x, w) in read(path).items()
-            ]
+            keys, names, samples = read_keyed_samples(path, **read)
+            found = [names, *(np.asarray(part).tolist() for part in (*samples, *keys))]
         except InputError as error:
             found = str(error)
     return found, [str(warning.message) for warning in caught]
@@ -85,4 +84,4 @@ def test_the_fast_reader_agrees_with_the_careful_one(form, tmp_path, monkeypatch
 def test_a_column_that_turns_numeric_below_the_first_rows(tmp_path):
     path = tmp_path / "a.csv"
     path.write_text("x,y\n" + "1,\n" * 110 + "2,3\n" * 20)
-    assert outcome(READS["every column"], path)[0] == [((), [[2, 3]] * 20, None)]
+    assert outcome(READS["every column"], path)[0][:2] == [("x", "y"), [[2, 3]] * 20]

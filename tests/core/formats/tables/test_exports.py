@@ -124,12 +124,9 @@ def test_groups_and_keys_are_text(save):
     path = save("g,k,x\n01,a,1\n1,a,2\nNA,b,3\n 01 ,,4\n01,a,5\n01,NA,6\n")
     assert values(path, where={"G": "01"}) == [1, 4, 5, 6]
     assert values(path, where={"g": "NA"}) == [3]
-    keyed = read_keyed_samples(path, ["k"], where={"g": "01"})
-    assert {key: x.ravel().tolist() for key, (x, _) in keyed.items()} == {
-        ("a",): [1, 5],
-        ("NA",): [4, 6],
-    }
-    with pytest.raises(InputError, match=r'"2" in column "g".* holds 01, 1, NA'):
+    keys, names, _ = read_keyed_samples(path, ["k"], where={"g": "01"})
+    assert (keys.distinct, keys.of_row.tolist(), names) == ([("a",), ("NA",)], [0, 1, 0, 1], ("x",))
+    with pytest.raises(InputError, match=r'no row with g "2".* holds 01, 1, NA'):
         values(path, where={"g": "2"})
     assert values(save("g,k,x\n01,a,7\n"), where={"G": "01"}) == [7]
 
@@ -138,7 +135,7 @@ def test_stored_numbers_make_the_same_keys_as_text(tmp_path):
     stored = pyarrow.table({"h": [1.0, None, 2.5], "n": [7, 7, 8], "x": [1.0, 2, 3]})
     pyarrow.parquet.write_table(stored, tmp_path / "a.parquet")
     keys = [("1", "7"), ("NA", "7"), ("2.5", "8")]
-    assert list(read_keyed_samples(tmp_path / "a.parquet", ["h", "n"])) == keys
+    assert read_keyed_samples(tmp_path / "a.parquet", ["h", "n"]).keys.distinct == keys
 
 
 HUB = (
@@ -150,10 +147,8 @@ HUB = (
 def test_quantiles_are_sorted_by_key_and_other_types_counted(save):
     with pytest.warns(BarymeshWarning, match=r"2 rows of other output types \(1 pmf, 1 mean\)"):
         found = read_quantiles(save(HUB), "output_type_id", "value", ["location"])
-    assert {key: [part.tolist() for part in pair] for key, pair in found.items()} == {
-        ("01",): [[0.1, 0.9], [5, 9]],
-        ("02",): [[0.1, 0.9], [2, 2]],
-    }
+    assert (found.keys.distinct, found.keys.of_row.tolist()) == ([("01",), ("02",)], [0, 0, 1, 1])
+    assert (found.levels.tolist(), found.values.tolist()) == ([0.1, 0.9] * 2, [5, 9, 2, 2])
 
 
 @pytest.mark.parametrize(
