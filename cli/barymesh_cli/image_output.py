@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from barymesh.errors import InputError
-from barymesh.job.for_images import ImageSpec
+from barymesh.job.for_images import ImageSpec, PixelsSpec
 from barymesh.job.load import Job
 from barymesh.results.result import Result
 from barymesh_cli import console
@@ -11,13 +11,17 @@ from barymesh_cli import console
 
 def write_like_input(result: Result, folder: Path, job: Job) -> None:
     """Write `barycenter.image.EXT` like the job's first image, if it has any."""
-    for k, agent in enumerate(job.spec.agents):
+    for agent in job.spec.agents:
         if isinstance(agent.measure, ImageSpec) and result.barycenter.ndim > 1:
-            from barymesh.formats.images.intensities import write_like
+            from barymesh.formats.images.writing import write_like
 
-            template, stem = job.files(k)["measure"], folder / "barycenter.image"
+            template = agent.measure.images(job.path.parent)[0]
+            stem = folder / "barycenter.image"
+            support = job.spec.support
+            world = support.world() if isinstance(support, PixelsSpec) else None
+            invert = agent.measure.invert
             try:
-                write_like(result.barycenter, template, stem, invert=agent.measure.invert)
+                write_like(result.barycenter, template, stem, invert=invert, world=world)
             except InputError as error:
                 # The input may have moved during a long run, which must not cost the result.
                 console.warn(f"the barycenter is not written in its input's format: {error}")

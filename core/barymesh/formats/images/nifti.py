@@ -1,50 +1,163 @@
-"""NIfTI volumes, through nibabel."""
+"""NIfTI, and the other formats of volumes that nibabel reads."""
 
 import logging
+import math
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from barymesh.arrays import Array
-from barymesh.formats.files import reading, require
+from barymesh.errors import InputError
+from barymesh.formats import npy
+from barymesh.formats.files import reading, signature
+from barymesh.formats.images import names
+from barymesh.formats.images.stored import Place, Stored, checked_shape
 
 _MILLIMETRES = {1: 1000.0, 3: 0.001}
 """By NIfTI's code for the unit of length: metres and microns. Any other is taken as mm."""
 
 
-def is_nifti(path: Path) -> bool:
-    return path.name.lower().endswith((".nii", ".nii.gz"))
+def read(path: Path) -> Stored:
+    """A fourth axis, such as time, gives the channels."""
+    with _opened(path) as volume:
+        shape, channels = _layout(path, volume)
+        place = _place(path, volume, len(shape))
+        if volume.get_data_dtype().names in (("R", "G", "B"), ("R", "G", "B", "A")):
+            packed = np.asarray(volume.dataobj).reshape(checked_shape(path, volume.shape))
+            values = np.stack([packed[name] for name in "RGB"], axis=-1)
+            return Stored(values, 255, colour=True, place=place)
+        npy.check_real(path, volume.get_data_dtype())
+        return Stored(np.asarray(volume.dataobj).reshape(*shape, channels), place=place)
+
+
+def read_grid(path: Path) -> tuple[tuple[int, ...], Place]:
+    """The shape and place, from the header alone."""
+    with _opened(path) as volume:
+        shape, _ = _layout(path, volume)
+        return shape, _place(path, volume, len(shape))
+
+
+def write(values: Array, template: Path, stem: Path, affine: Array | None) -> Path:
+    """Write on the grid of `affine`, or else on the template's. Integers cannot hold masses."""
+    with _opened(template) as volume:
+        shape, _ = _layout(template, volume)
+        own = _in_millimetres(volume)
+    import nibabel
+
+    if affine is None and values.size == math.prod(shape):
+        values = values.reshape(shape)
+    world = own if affine is None else _in_three_dimensions(affine, own)
+    is_double = volume.get_data_dtype().str[1:] == "f8"
+    values = values.astype(np.float64 if is_double else np.float32)
+    suffix = template.suffix if names.ends(template, (".nii", ".mgz", ".mgh")) else ".nii.gz"
+    target = stem.with_name(stem.name + suffix)
+    # The header is new: the template's may name a patient, and describes other values.
+    image: Any
+    if names.ends(target, (".mgz", ".mgh")):
+        image = nibabel.MGHImage(values.astype(np.float32), world)  # type: ignore[no-untyped-call]
+    else:
+        kind: Any = nibabel.Nifti2Image if max(values.shape) > 32767 else nibabel.Nifti1Image
+        image = kind(values, world)
+        image.header.set_xyzt_units("mm")
+        if "sform_code" in _fields(volume):
+            space = int(volume.header["sform_code"]) or int(volume.header["qform_code"])
+            image.set_sform(world, code=space or "aligned")
+    image.to_filename(target)
+    return target
 
 
 @contextmanager
-def open_nifti(path: Path) -> Iterator[Any]:
+def _opened(path: Path) -> Iterator[Any]:
     """The image with its header read and its voxels still on disk."""
-    require("nibabel", path, "a NIfTI volume")
+    kind = str(names.nibabel_format(path))
+    names.require_extra("nibabel", "nifti", path, f"a volume in {kind} format")
+    if signature(path).startswith(b"\x89HDF") and find_spec("h5py") is None:
+        raise InputError(f"{path.name} is in MINC 2, which needs h5py. Run: pip install h5py")
     import nibabel
 
     # nibabel prints a header's faults as well as raising them.
     logger = logging.getLogger("nibabel.global")
     disabled, logger.disabled = logger.disabled, True
     try:
-        with reading(path, "NIfTI"):
-            yield nibabel.load(path, mmap=False)
+        with reading(path, kind), warnings.catch_warnings():
+            # Its reader of MGH headers leaves the file for the garbage collector to close.
+            warnings.simplefilter("ignore", ResourceWarning)
+            try:
+                yield nibabel.load(path, mmap=False)
+            except FileNotFoundError as error:
+                other = Path(error.filename or "").name or "its other file"
+                raise InputError(f"{path.name} needs {other} beside it. Copy that too.") from None
     finally:
         logger.disabled = disabled
 
 
-def voxel_sizes(volume: Any, axes: int) -> tuple[float, ...]:
-    """In millimetres, so that sites whose scanners use different units agree."""
-    unit = _MILLIMETRES.get(int(volume.header["xyzt_units"]) & 7, 1.0)
+def _layout(path: Path, volume: Any) -> tuple[tuple[int, ...], int]:
+    if not hasattr(volume, "affine"):
+        raise InputError(
+            f"{path.name} is in CIFTI, which holds a surface and which barymesh does not read. "
+            "Save its volume as NIfTI, for example with `wb_command -cifti-separate`."
+        )
+    if len(volume.shape) > 3 and names.nibabel_format(path) == "MINC":
+        # MINC puts time first, and other axes anywhere.
+        raise InputError(f"{path.name} has shape {volume.shape}. Save a single 3-D volume.")
+    extra = [int(length) for length in volume.shape[3:] if length != 1]
+    if len(extra) != 1:
+        return checked_shape(path, volume.shape), 1
+    return checked_shape(path, volume.shape[:3], extra[0]), extra[0]
+
+
+def _fields(volume: Any) -> list[str]:
+    return list(volume.header.keys()) if hasattr(volume.header, "keys") else []
+
+
+def _unit(volume: Any) -> float:
+    if "xyzt_units" not in _fields(volume):
+        return 1.0
+    return _MILLIMETRES.get(int(volume.header["xyzt_units"]) & 7, 1.0)
+
+
+def _in_millimetres(volume: Any) -> Array:
+    affine = np.array(volume.affine, dtype=np.float64)
+    affine[:3] *= _unit(volume)
+    return affine
+
+
+def _place(path: Path, volume: Any, axes: int) -> Place:
     # The header holds float32, in which 1.2 is 1.2000000477.
-    return tuple(float(f"{size * unit:.7g}") for size in volume.header.get_zooms()[:axes])
+    sizes = volume.header.get_zooms()[:axes]
+    spacing = tuple(float(f"{float(size) * _unit(volume):.7g}") for size in sizes)
+    if not all(0 < size < math.inf for size in spacing):
+        raise InputError(f"{path.name} has voxel sizes {spacing}. Correct its header.")
+    affine = _in_millimetres(volume)
+    if axes == 2:
+        rows = _plane_of(affine)
+        if len(rows) != 2:
+            return Place.of_sizes(spacing)
+        affine = affine[np.ix_([*rows, 3], [0, 1, 3])]
+    if not np.isfinite(affine).all() or np.linalg.matrix_rank(affine[:-1, :-1]) < axes:
+        return Place.of_sizes(spacing)
+    return Place(affine, spacing, oriented=True)
 
 
-def write_nifti(values: Array, volume: Any, target: Path) -> None:
-    """Write with the grid and data type of `volume`. For integers, nibabel stores a scale."""
-    header = volume.header.copy()
-    header["cal_min"] = header["cal_max"] = 0
-    shaped = np.reshape(values, volume.shape) if values.size == np.prod(volume.shape) else values
-    type(volume)(shaped, volume.affine, header).to_filename(target)
+def _plane_of(affine: Array) -> list[int]:
+    """The axes of the world along which a 2-D image extends."""
+    return [
+        k for k in range(3) if np.abs(affine[k, :2]).max() > 1e-6 * np.abs(affine[:3, :2]).max()
+    ]
+
+
+def _in_three_dimensions(affine: Array, own: Array) -> Array:
+    if len(affine) == 4:
+        return affine
+    rows = _plane_of(own)
+    if len(rows) != 2:
+        own = np.eye(4)
+        rows = [0, 1]
+    world = own.copy()
+    world[np.ix_(rows, [0, 1, 3])] = affine[:2]
+    return world

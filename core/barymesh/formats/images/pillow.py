@@ -1,24 +1,30 @@
 """PNG, JPEG, TIFF and the like, through Pillow."""
 
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import Image, ImageOps, UnidentifiedImageError
+from PIL import Image, ImageOps, ImageSequence, UnidentifiedImageError
 
 from barymesh.arrays import Array
 from barymesh.errors import InputError
-from barymesh.formats.files import reading
+from barymesh.formats.files import reading, warn
+from barymesh.formats.images.stored import Stored, checked_shape
 
 # Naming the formats keeps out those for which Pillow would start another program.
 _FORMATS = ("PNG", "JPEG", "TIFF", "BMP", "GIF", "WEBP", "PPM")
-_LUMA = (299, 587, 114)
-"""ITU-R BT.601, in thousandths, so that a grey pixel keeps its value exactly."""
-_PHOTOMETRIC, _WHITE_IS_ZERO = 262, 0
+_BITS, _PHOTOMETRIC, _DESCRIPTION, _SAMPLES, _EXTRA, _SAMPLE_FORMAT = 258, 262, 270, 277, 338, 339
+_MICROSCOPES = {34412, 33629}
+"""The tags of Zeiss LSM and MetaMorph STK."""
+_WHITE_IS_ZERO, _BLACK_IS_ZERO, _CMYK, _LAB = 0, 1, 5, 8
+_LOW_BYTES = {"RGB;16B": "RGB;16L", "RGBA;16B": "RGBA;16L", "LA;16B": "RGBA"}
+"""Pillow keeps the high byte of 16-bit colour. Unpacked like this, a PNG gives the low one."""
 
 
 @contextmanager
@@ -42,7 +48,79 @@ def open_picture(path: Path) -> Iterator[Image.Image]:
             yield picture
 
 
-def page_count(path: Path, picture: Image.Image) -> int:
+def read(path: Path) -> Stored:
+    """The picture upright, or the pages of a TIFF as a stack."""
+    pages: list[Stored] = []
+    with open_picture(path) as picture:
+        count = _page_count(path, picture)
+        size = picture.size
+        checked_shape(path, size[::-1] if count == 1 else (count, *size[::-1]))
+        if _packing(picture) in _LOW_BYTES:
+            return _read_deep_png(path, picture)
+        for index in range(count):
+            picture.seek(index)
+            if index and picture.size != size:
+                raise InputError(
+                    f"{path.name} has pages of different sizes. Save it without previews."
+                )
+            pages.append(_read_page(picture))
+            size = picture.size
+    if count == 1:
+        return pages[0]
+    values = np.stack(np.broadcast_arrays(*(page.values for page in pages)))
+    opacity = None
+    if any(page.opacity is not None for page in pages):
+        solid = np.ones(values.shape[1:3])
+        opacity = np.stack([solid if page.opacity is None else page.opacity for page in pages])
+    return Stored(values, pages[-1].white, values.shape[-1] == 3, opacity, pages=True)
+
+
+def suits_tiff(path: Path) -> bool:
+    """Whether Pillow is the reader for this TIFF. Those that it would misread go to tifffile."""
+    try:
+        with open_picture(path) as picture:
+            tags = dict(getattr(picture, "tag_v2", {}))
+            count = getattr(picture, "n_frames", 1)
+    except InputError:
+        return False
+    if tags.get(_PHOTOMETRIC) in (_CMYK, _LAB):
+        return True
+    text = str(tags.get(_DESCRIPTION, ""))
+    bits = max(tags.get(_BITS, (1,)))
+    samples = tags.get(_SAMPLES, 1)
+    kind = max(tags.get(_SAMPLE_FORMAT, (1,)))
+    is_grey = tags.get(_PHOTOMETRIC) in (_WHITE_IS_ZERO, _BLACK_IS_ZERO)
+    planes = re.search(r"^images=(\d+)", text, re.MULTILINE)
+    misread = (
+        samples > 1 and bits > 8,
+        samples > 1 and is_grey and tags.get(_EXTRA) not in ((1,), (2,)),
+        (bits, kind) in ((8, 2), (32, 1)),  # Pillow gets their sign wrong.
+        _MICROSCOPES & set(tags),
+        planes and int(planes[1]) != count,
+        count > 1 and re.search(r'channels=(?!1\b)|SizeC="(?!1")|"axes": "\w*C', text),
+    )
+    if any(misread):
+        return False
+    if find_spec("tifffile"):
+        return not (text.startswith(("ImageJ=", '{"shape"')) or "<OME" in text)
+    if re.search(r"^unit=(?!pixel)|PhysicalSize", text, re.MULTILINE):
+        warn(
+            f"{path.name} states voxel sizes, which are ignored without tifffile. "
+            "Install it with: pip install 'barymesh[tiff]'"
+        )
+    return True
+
+
+def raw_pages(path: Path) -> NDArray[Any] | None:
+    """A TIFF's pages as Pillow decodes them, or None if it cannot."""
+    try:
+        with open_picture(path) as picture:
+            return np.stack([np.asarray(page) for page in ImageSequence.Iterator(picture)])
+    except InputError:
+        return None
+
+
+def _page_count(path: Path, picture: Image.Image) -> int:
     pages: int = getattr(picture, "n_frames", 1)
     # The further frames of a camera's JPEG are previews and depth maps.
     if picture.format == "MPO":
@@ -52,26 +130,60 @@ def page_count(path: Path, picture: Image.Image) -> int:
     return pages
 
 
-def read_page(picture: Image.Image) -> tuple[Array, Array | None, float | None]:
-    """The current page, upright: brightness, opacity in [0, 1], and the brightness of white."""
+def _packing(picture: Any) -> str | None:
+    """How a PNG that is not yet loaded stores its pixels, such as "L;4" for 4 bits of grey."""
+    return str(picture.tile[0][3]) if picture.format == "PNG" and picture.tile else None
+
+
+def _upright(picture: Image.Image) -> Image.Image:
     page = ImageOps.exif_transpose(picture)
     assert page is not None
+    return page
+
+
+def _read_page(picture: Image.Image) -> Stored:
+    top = {"L;2": 3, "L;4": 15}.get(_packing(picture) or "")
+    page = _upright(picture)
+    key = page.info.get("transparency")
+    if top and key is not None and key <= top:
+        # Pillow stretches the pixels to 8 bits, but not the level that is transparent.
+        page.info["transparency"] = key * (255 // top)
     if page.mode == "F" or page.mode.startswith("I"):
-        values = np.asarray(page, dtype=np.float64)
+        values = np.asarray(page)
         if not page.mode.startswith("I;16"):
-            return values, None, None
-        key = page.info.get("transparency")
+            return Stored(values[..., None])
         # Pillow applies this TIFF convention itself only up to 8 bits.
         if getattr(picture, "tag_v2", {}).get(_PHOTOMETRIC) == _WHITE_IS_ZERO:
             values = 65535 - values
-        return values, None if key is None else (values != key).astype(np.float64), 65535
-    if page.mode in ("1", "L") and not page.has_transparency_data:
-        return np.asarray(page.convert("L"), dtype=np.float64), None, 255
+        opacity = None if key is None else (values != key).astype(np.float64)
+        return Stored(values[..., None], 65535, opacity=opacity)
+    is_grey = page.mode in ("1", "L", "LA")
+    if is_grey and not page.has_transparency_data:
+        return Stored(np.asarray(page.convert("L"))[..., None], 255)
     pixels = np.asarray(page.convert("RGBA"))
-    luma = np.zeros(pixels.shape[:2])
-    for channel, weight in enumerate(_LUMA):
-        luma += pixels[..., channel] * float(weight)
-    return luma / 1000, pixels[..., 3] / 255 if page.has_transparency_data else None, 255
+    opacity = pixels[..., 3] / 255 if page.has_transparency_data else None
+    return Stored(pixels[..., : 1 if is_grey else 3], 255, not is_grey, opacity)
+
+
+def _read_deep_png(path: Path, picture: Image.Image) -> Stored:
+    packing = str(_packing(picture))
+    high = np.asarray(_upright(picture)).astype(np.uint16)
+    again: Any
+    with open_picture(path) as again:
+        tile = again.tile[0]
+        fields = (*tile[:3], _LOW_BYTES[packing])
+        again.tile = [fields if type(tile) is tuple else type(tile)(*fields)]
+        low = np.asarray(_upright(again))
+    if packing == "LA;16B":
+        grey = high[..., :1] << 8 | low[..., 1:2]
+        return Stored(grey, 65535, opacity=(high[..., 3] << 8 | low[..., 3]) / 65535)
+    values = high << 8 | low
+    opacity = None
+    if packing == "RGBA;16B":
+        opacity = values[..., 3] / 65535
+    elif (key := picture.info.get("transparency")) is not None:
+        opacity = (values != key).any(axis=-1).astype(np.float64)
+    return Stored(values[..., :3], 65535, True, opacity)
 
 
 def write_picture(shades: Array, mode: str, kind: str | None, target: Path) -> None:

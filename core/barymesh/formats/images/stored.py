@@ -1,0 +1,82 @@
+"""What every image reader returns: the file's own values, and where they lie."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from barymesh.arrays import Array
+from barymesh.errors import InputError
+from barymesh.limits import MAX_SUPPORT_POINTS
+
+_MOST_VALUES = 16 * MAX_SUPPORT_POINTS
+"""In one file, over all its channels and pages."""
+
+
+@dataclass(frozen=True, eq=False)
+class Place:
+    """Where a file says that its pixels lie, in millimetres."""
+
+    affine: Array
+    """(d + 1, d + 1), from a pixel's indices to its centre."""
+    spacing: tuple[float, ...]
+    oriented: bool
+    """Whether the affine is in a scanner's world. If not, the file gives only a pixel's size."""
+
+    @staticmethod
+    def of_sizes(spacing: Sequence[float]) -> "Place":
+        """With the image's corner at 0, so that two resolutions of one view overlap exactly."""
+        affine = np.diag([*spacing, 1.0])
+        affine[:-1, -1] = np.divide(spacing, 2)
+        return Place(affine, tuple(spacing), oriented=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Stored:
+    """One file's pixels."""
+
+    values: NDArray[Any]
+    """(*shape, channels), with one channel for grey."""
+    white: float | None = None
+    """The level of white, if the type of the values fixes one."""
+    colour: bool = False
+    """Whether the channels are red, green and blue."""
+    opacity: Array | None = None
+    """(*shape), in [0, 1]."""
+    place: Place | None = None
+    pages: bool = False
+    """Whether the first of three axes may count separate images, since nothing calls it depth."""
+
+
+def checked_shape(path: Path, stored: Sequence[int], channels: int = 1) -> tuple[int, ...]:
+    """The shape of a 2-D image or 3-D volume, checked before any pixel is loaded."""
+    shape = tuple(int(length) for length in stored)
+    while len(shape) > 3 and shape[-1] == 1:
+        shape = shape[:-1]
+    if len(shape) not in (2, 3) or min(shape) < 1:
+        raise InputError(f"{path.name} has shape {shape}. Save a single 2-D image or 3-D volume.")
+    if math.prod(shape) > MAX_SUPPORT_POINTS:
+        raise InputError(
+            f"{path.name} has {in_words(shape)} pixels, over the limit of "
+            f"{MAX_SUPPORT_POINTS:,}. Scale it down."
+        )
+    if math.prod(shape) * channels > _MOST_VALUES:
+        raise InputError(
+            f"{path.name} has {channels:,} channels of {in_words(shape)} pixels, over the limit of "
+            f"{_MOST_VALUES:,} values. Save the one channel that you need."
+        )
+    return shape
+
+
+def white_of(dtype: np.dtype[Any]) -> float | None:
+    """The level of white, for the types that have one."""
+    return {"b1": 1, "u1": 255, "u2": 65535}.get(dtype.str[1:])
+
+
+def in_words(shape: Sequence[float]) -> str:
+    """Such as "28 × 28"."""
+    return " × ".join(f"{length:.7g}" for length in shape)
