@@ -122,6 +122,21 @@ def test_plain_tables_of_quantiles(name, unit):
     assert answer() == [[name, "cost"], *map(list, zip(levels, "237", strict=True))]
 
 
+def test_a_site_with_fewer_levels_is_pointed_out():
+    a = save("a.csv", "quantile,value", [(0.1, 10), (0.5, 20), (0.9, 90)])
+    b = save("b.csv", "quantile,value", [(0.1, 30), (0.9, 50)])
+    assert "b gives only 2 levels" in solve(a, b)
+    assert answer()[1:] == [["0.1", "20"], ["0.5", "30"], ["0.9", "70"]]
+
+
+def test_a_hubs_draws_are_not_guessed_at():
+    rows = [("01", "sample", k, k + 0.5) for k in range(4)]
+    save("a.csv", "location,output_type,output_type_id,value", rows)
+    assert "--columns value" in refusal("init", "a.csv")
+    solve("a.csv", "--columns", "value", "--by", "location")
+    assert json.loads(quietly("summary", "out", "--json"))["keys"][0]["mean"] == pytest.approx([2])
+
+
 def test_scores_beside_their_percentiles_are_samples():
     save("a.csv", "score,percentile", [(50, 40), (70, 90), (50, 40), (20, 5)])
     quietly("init", "a.csv")

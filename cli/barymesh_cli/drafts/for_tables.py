@@ -143,13 +143,8 @@ def _of_quantiles(
         f'"{shorten(layout.level_column)}". If they are draws, pass --kind samples.'
     ]
     found = {s.label: quantiles_in(s.table, *layout) for s in everyone if s.table is not None}
-    sets = {label: set(own.levels.tolist()) for label, own in found.items()}
-    levels = sorted(set().union(*sets.values()))
-    if coarse := [label for label, own in sets.items() if len(own) < len(levels)]:
-        warn(
-            f"not every level is given by {listing(coarse)}. A site's quantiles are straight "
-            "between its own levels, and flat beyond them. To avoid that, shorten `levels`."
-        )
+    quantile_tables.warn_of_missing_levels(found, layout.by)
+    levels = sorted({level for own in found.values() for level in own.levels.tolist()})
     support = {"kind": "free", "columns": [layout.column], "levels": levels}
     support |= _keyed({label: own.keys.distinct for label, own in found.items()}, layout.by, notes)
     measure = {"kind": "quantiles", "level_column": layout.level_column, "column": layout.column}

@@ -2,15 +2,17 @@
 
 import re
 import warnings
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from barymesh.errors import BarymeshWarning, InputError
-from barymesh.formats.files import listing, shorten, warn
+from barymesh.formats.files import counted, listing, shorten, warn
 from barymesh.formats.tables.cells import name_key
-from barymesh.formats.tables.groups import labels
+from barymesh.formats.tables.groups import Key, in_words, labels
 from barymesh.formats.tables.quantiles import (
     QUANTILE,
+    QuantileRows,
     level_unit,
     names_a_model,
     quantile_rows,
@@ -55,6 +57,12 @@ def recognise(sites: Sequence[Table], given: Given) -> Layout | None:
         layout = _layout(sites, level, given)
         _warn_of_labels(sites, layout, given)
         return layout
+    if first.has("output_type") and first.has("output_type_id") and not given.columns:
+        types = labels(first, first.index("output_type"))[0]
+        raise CommandError(
+            f"{first.source} has no rows of type {QUANTILE}, only {listing(types)}. If they are "
+            "draws, pass --columns value, and name the keys with --by."
+        )
     for name in filter(first.has, _PERHAPS_LEVELS):
         if fitting := _layout_if_it_fits(sites, name, given):
             _warn_of_labels(sites, fitting, given)
@@ -71,6 +79,27 @@ def recognise(sites: Sequence[Table], given: Given) -> Layout | None:
             "table to one row for each, in columns named quantile and value."
         )
     return None
+
+
+def warn_of_missing_levels(found: Mapping[str, QuantileRows], by: Sequence[str]) -> None:
+    """Warn once if a site gives a key fewer levels than another does, or only one."""
+    given = {
+        (label, key): set(own.levels[rows].tolist())
+        for label, own in found.items()
+        for key, rows in own.keys.rows().items()
+    }
+    of_key: defaultdict[Key, set[float]] = defaultdict(set)
+    for (_, key), levels in given.items():
+        of_key[key] |= levels
+    for (label, key), levels in given.items():
+        if len(levels) < max(len(of_key[key]), 2):
+            place = f" for {in_words(by, key)}" if by else ""
+            warn(
+                f"{shorten(label)} gives only {counted(len(levels), 'level')}{place}. Its "
+                "quantiles are taken as straight between its levels, and flat beyond them. "
+                "Complete the table, or keep only the shared `levels` in the job."
+            )
+            return
 
 
 def _plain_level_column(table: Table) -> str | None:

@@ -61,7 +61,9 @@ def role_of(table: Table, index: int) -> Role:
     if _DATES & {words[0], words[-1]} and not {"since", "to", "from", "until"} & {*words}:
         return Role.LABEL
     values = _first_values(table, index)
-    if not len(values) or name_key(name) in _COUNTS:
+    if not len(values):
+        return Role.SERIAL if _has_leading_zeros(table, index) else Role.MEASUREMENT
+    if name_key(name) in _COUNTS:
         return Role.MEASUREMENT
     if words[-1] in _MOMENTS and _are_moments(values):
         return Role.DATE

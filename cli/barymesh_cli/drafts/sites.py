@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from barymesh.formats.files import counted, listing, shorten, warn
+from barymesh.formats.tables.cells import name_key
 from barymesh.formats.tables.groups import Key, in_words, keys_in
 from barymesh.formats.tables.table import Table
 from barymesh.limits import MAX_AGENTS
@@ -57,7 +58,7 @@ def of_groups(tables: Mapping[Path, Table], column: str) -> list[Site]:
             sites[value] = Site(value, path, table.take(rows), {name: value})
     spellings: dict[str, str] = {}
     for value in sites:
-        if (other := spellings.setdefault(value.casefold(), value)) != value:
+        if (other := spellings.setdefault(name_key(value).rstrip("."), value)) != value:
             warn(
                 f'"{shorten(other)}" and "{shorten(value)}" are taken as two groups. '
                 "If they are one, spell them alike."

@@ -41,7 +41,7 @@ def open_text(
     """Like `read_text`, for files too large to hold twice. A mark outranks `encoding`."""
     check_file(path, max_bytes)
     with reading(path, "text"):
-        if max_bytes is not None and _packing(path):
+        if max_bytes is not None and packing(path):
             # Its size on disk says nothing of the size of its text.
             raise InputError(f"{path.name} is compressed. Unpack it first.")
         codec = _codec(path, encoding)
@@ -57,12 +57,13 @@ def open_text(
 
 def open_bytes(path: Path) -> BinaryIO:
     """The file's bytes, unpacked if they are compressed with gzip, bzip2 or xz."""
-    module = _packing(path)
+    module = packing(path)
     stream: BinaryIO = importlib.import_module(module).open(path) if module else path.open("rb")
     return stream
 
 
-def _packing(path: Path) -> str | None:
+def packing(path: Path) -> str | None:
+    """The module that unpacks the file, or None if it is not compressed."""
     with path.open("rb") as stream:
         start = stream.read(10)
     return next((module for module, magic in _PACKED.items() if magic.match(start)), None)

@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 
 from barymesh.errors import InputError
 from barymesh.formats.tables.assembly import FOOT_ROWS, is_total
-from barymesh.formats.tables.cells import TEXT, Cells, mostly_numbers, proven_marks
+from barymesh.formats.tables.cells import TEXT, mostly_numbers, proven_marks
 from barymesh.formats.tables.table import Table
-from barymesh.formats.text import open_bytes
+from barymesh.formats.text import open_bytes, packing
 
 _LONGEST = 64
 """Bytes kept of each cell of text."""
@@ -61,8 +61,11 @@ def _read(path: Path, head: Table, needs: Needs) -> Table | None:
     # Unused columns are parsed too, if only to one byte, so that every row's width is checked.
     types = dict.fromkeys(everything, "S1")
     types |= dict.fromkeys(texts | doubtful, f"S{_LONGEST}") | dict.fromkeys(numbers, "f8")
+    # NumPy is a quarter faster on a file that it opens itself, but it unpacks by the file's name.
+    by_name = path.suffix.lower() in (".csv", ".tsv", ".txt") and not packing(path)
     records = np.loadtxt(
-        io.BytesIO(body),
+        path.absolute() if by_name else io.BytesIO(body),
+        skiprows=first_line - 1 if by_name else 0,
         dtype=[(str(k), kind) for k, kind in types.items()],
         delimiter=delimiter,
         comments=None,
@@ -81,7 +84,7 @@ def _read(path: Path, head: Table, needs: Needs) -> Table | None:
     return replace(
         head,
         header=tuple((head.header or ())[k] for k in kept),
-        cells=tuple(_decoded(records[str(k)]) if k in texts else records[str(k)] for k in kept),
+        cells=tuple(records[str(k)].astype(TEXT) if k in texts else records[str(k)] for k in kept),
         lines=np.arange(first_line, first_line + len(records)),
     )
 
@@ -135,7 +138,3 @@ def _may_be_numeric(cells: NDArray[Any]) -> bool:
     filled = np.flatnonzero(np.strings.lstrip(cells, b" ") != b"")
     sample = cells[filled[:: len(filled) // 200 + 1]]
     return mostly_numbers(cell.decode(errors="replace") for cell in sample.tolist())
-
-
-def _decoded(cells: NDArray[Any]) -> Cells:
-    return np.array([cell.decode() for cell in cells.tolist()], dtype=TEXT)
