@@ -4,7 +4,7 @@ import argparse
 import os
 import platform
 
-from benchmarks import agents, growth, kernels, libraries
+from benchmarks import agents, growth, kernels, libraries, noise
 
 BENCHMARKS = {
     "mri": libraries.mri,
@@ -18,6 +18,7 @@ BENCHMARKS = {
     "checkpoints": agents.checkpoints,
     "rounds": growth.rounds,
     "growth": growth.tenfold,
+    "noise": noise.accuracy,
     "soak": agents.soak,
 }
 

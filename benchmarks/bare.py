@@ -13,13 +13,14 @@ from typing import Any
 import grpc
 
 from barymesh_proto.network import channels
-from barymesh_proto.network.identity import OPERATOR, load_keys
+from barymesh_proto.network.identity import OPERATOR
+from barymesh_proto.network.keyring import Keyring
 
 _WARM_UP = 30
 
 
 async def node(certs: Path, rounds: int, size: int) -> None:
-    keys, ended = load_keys(certs), asyncio.Event()
+    keys, ended = Keyring(certs), asyncio.Event()
     answered: asyncio.Future[Any] = asyncio.get_running_loop().create_future()
 
     async def answer(_: object, context: channels.Context) -> None:

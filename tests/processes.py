@@ -8,7 +8,6 @@ import time
 from contextlib import suppress
 
 import grpc
-import numpy as np
 import yaml
 
 from barymesh import load_result
@@ -23,9 +22,9 @@ LAUNCH = """
 import os, signal, sys, time
 if sys.argv[1] == "agent":
     from barymesh.protocol.engine import Engine
-    from barymesh.protocol.exchange import Exchange
+    from barymesh.protocol.epochs import Node
     from barymesh_agent import checkpoint
-    Exchange.__init__.__defaults__ = (8,)
+    Node.__init__.__kwdefaults__["interval"] = 8
 
 def die():
     os.kill(os.getpid(), signal.SIGKILL)
@@ -75,6 +74,11 @@ def until(condition, seconds=90):
     return value
 
 
+def bits_of(outcome):
+    arrays = (outcome.estimate, outcome.potential)
+    return [array.tobytes() for array in arrays if array is not None]
+
+
 def free_address():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
@@ -98,15 +102,20 @@ class Rig:
     """The parties of one job, each started and stopped by the test."""
 
     def __init__(self, job_path, folder):
-        self.job, self.folder = load_job(job_path), folder
+        self.folder = folder
         self.certs, self.coordinator_address = folder / "certs", free_address()
         self.processes, self._all = {}, []
+        self.render(job_path)
+
+    def render(self, job_path, only=None):
+        """Write the graph, and the site files of all agents or of `only` some."""
+        self.job = load_job(job_path)
         issue_all(self.certs, self.job.names)
-        (folder / "graph.json").write_text(
-            graph_text(self.job.identity, self.job.names, self.job.edges)
-        )
+        graph = graph_text(self.job.identity, self.job.names, self.job.edges)
+        (self.folder / "graph.json").write_text(graph)
         for k, name in enumerate(self.job.names):
-            (folder / f"{name}.yaml").write_text(self.job.site_text(k))
+            if only is None or name in only:
+                (self.folder / f"{name}.yaml").write_text(self.job.site_text(k))
 
     def __enter__(self):
         return self
@@ -176,17 +185,16 @@ class Rig:
             stub = agent_pb2_grpc.AgentStub(channel)
             return stub.GetStatus(agent_pb2.StatusRequest(), timeout=30, wait_for_ready=True)
 
-    def ending(self):
+    def ending(self, names=None):
         """Wait for all agents, and give what must not depend on faults, bit for bit."""
         ending = {}
-        for name in self.job.names:
+        for name in names or self.job.names:
             code = self.wait(name)
             assert code in (0, 3), self.log(name)
             assert "Traceback" not in self.log(name), self.log(name)
             result = load_result(self.folder / name / "result")
             own = result.agents[name]
-            arrays = np.stack([own.estimate, own.potential]).tobytes()
-            ending[name] = (code, result.rounds, result.history, arrays)
+            ending[name] = (code, result.rounds, result.history, bits_of(own))
         return ending
 
 

@@ -1,217 +1,298 @@
-"""One agent's life: listen, join, solve, and stay for the neighbours."""
+"""One agent's life: listen, join, solve, and stay for the neighbours or for changes."""
 
 import asyncio
 import logging
 import os
-import socket
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AsyncExitStack, suppress
-from dataclasses import replace
-
-from grpc import aio
 
 from barymesh.errors import InputError
-from barymesh.job.load import Site
-from barymesh.methods.choice import largest_payload
-from barymesh.model.problem import Problem
-from barymesh.protocol.exchange import Exchange
-from barymesh.results.result import Result, caveats, gather
-from barymesh.results.saving import save_result
+from barymesh.results.result import Result
+from barymesh.results.saving import check_folder
 from barymesh_agent import streams
-from barymesh_agent.directory import Directory
-from barymesh_agent.frames import terms_of
+from barymesh_agent.audit import Audit
+from barymesh_agent.directory import Directory, Place
 from barymesh_agent.locking import locked
-from barymesh_agent.mesh import Mesh
-from barymesh_agent.metrics_port import open_metrics_port
 from barymesh_agent.options import Options, PeerLostError
-from barymesh_agent.progress import Progress, Timings
+from barymesh_agent.ports import open_ports
+from barymesh_agent.progress import Progress
 from barymesh_agent.rounds import Rounds
 from barymesh_agent.service import AgentService
+from barymesh_agent.session import Session
+from barymesh_agent.source import Reading, Source
 from barymesh_agent.state import StateFolder
 from barymesh_proto.errors import SetupError
-from barymesh_proto.network import channels
-from barymesh_proto.network.health import add_health, health_port
+from barymesh_proto.network.channels import CALLS_ONLY
+from barymesh_proto.stamps import Stamp
 from barymesh_proto.v1.coordinator_pb2 import JoinRequest
 
 log = logging.getLogger("barymesh.agent")
 
 _TICK_SECONDS = 0.25
 _STOP_SECONDS = 5.0
+_RETRY_SECONDS = 30.0
+"""How long a watching agent that has failed waits, unless its files change."""
+
+_EXPECTED = (InputError, SetupError, PeerLostError)
 
 
-async def run_agent(site: Site, options: Options, stop: asyncio.Event) -> Result | None:
-    """The agent's result, or None if `stop` was set before the job ended."""
+async def run_agent(source: Source, options: Options, stop: asyncio.Event) -> Result | None:
+    """The agent's result, or None if `stop` was set before it had one."""
+    _take_up(source, *source.read())
+    if source.problem and not options.watch:
+        raise source.problem
+    support = source.reading.site.support if source.reading else None
+    check_folder(options.out, [source.name], support, source.files())
     with locked(options.state, "agent"):
-        agent = _Agent(site, options, stop)
+        agent = _Agent(source, options, stop)
         try:
             await agent.run()
-        except* (InputError, SetupError, PeerLostError) as errors:
-            raise errors.exceptions[0] from None
-        return agent.progress.result
+        # Not `except*`: Python 3.11.2 wraps what is raised there in a group again.
+        except ExceptionGroup as group:
+            if all(isinstance(error, _EXPECTED) for error in group.exceptions):
+                raise group.exceptions[0] from None
+            raise
+        return agent.last_result
+
+
+def _take_up(source: Source, stamp: Stamp, outcome: Reading | InputError) -> bool:
+    """Whether the files now mean something else."""
+    is_news = source.adopt(stamp, outcome)
+    if is_news and source.reading:
+        for note in source.reading.notes:
+            log.warning("%s", note)
+    elif source.problem is outcome and source.reading:
+        log.warning("%s The last good files and result stand.", outcome)
+    return is_news
 
 
 class _Agent:
-    def __init__(self, site: Site, options: Options, stop: asyncio.Event) -> None:
-        self._site, self._options, self._stop = site, options, stop
-        self._name, self._instance = site.member.name, os.urandom(8).hex()
-        self._folder = StateFolder(options.state, site)
+    def __init__(self, source: Source, options: Options, stop: asyncio.Event) -> None:
+        self._source = source
+        self._options = options
+        self._stop = stop
+        self._instance = os.urandom(8).hex()
+        self._folder = StateFolder(options.state)
         self._memo = self._folder.memo
-        self._saved = self._folder.load()
-        # Without a checkpoint the memo may be another job's, so only the coordinator is believed.
-        self._neighbours: list[str] | None = self._saved[0]["neighbours"] if self._saved else None
-        if not self._saved:
-            self._memo.addresses, self._memo.released = {}, False
-        self.progress = Progress(site, restarts=self._memo.starts)
-        self._directory = Directory(options.coordinator, options.keys)
+        self._audit = Audit(options.audit)
+        self._place = self._saved_place()
+        self._progress = Progress(source, self._memo.starts, options.keyring)
+        self._service = AgentService(self._progress, options.keyring, self._audit)
+        self._directory = Directory(options.coordinator, options.keyring, self._audit)
         self._worker = ThreadPoolExecutor(1)
-        self._heard, self._joined = asyncio.Event(), asyncio.Event()
-        self._max_receive = largest_payload(site.support, site.settings, 0) + channels.SMALL_MESSAGE
+        self._news = asyncio.Event()
+        self._is_stale = False
+        """The files or the graph have changed since the session began."""
+        self.last_result: Result | None = None
+
+    def _saved_place(self) -> Place | None:
+        try:
+            saved = self._folder.load()
+        except InputError:
+            if not self._options.watch:
+                raise
+            saved = None
+        if saved is None:
+            # Without a checkpoint the memo may be another job's.
+            self._memo.addresses = {}
+            self._memo.released = False
+            return None
+        facts = saved[0]
+        return Place(facts["owner"]["job"], facts["neighbours"], facts["asked"])
 
     async def run(self) -> None:
         async with AsyncExitStack() as stack:
             stack.callback(self._worker.shutdown, wait=False)
-            address = await self._listen(stack)
-            request = JoinRequest(
-                job=self._site.job, name=self._name, address=address, instance=self._instance
+            address = await open_ports(
+                stack, self._service, self._progress, self._folder, self._options, self._audit
             )
             async with asyncio.TaskGroup() as group:
                 work = group.create_task(self._work())
                 helpers = [
-                    group.create_task(self._directory.follow(request, self._hear)),
+                    group.create_task(self._stay_registered(address)),
                     group.create_task(self._tick(work)),
+                    group.create_task(self._follow_files()),
                 ]
                 await asyncio.wait([work])
                 for task in helpers:
                     task.cancel()
-
-    async def _listen(self, stack: AsyncExitStack) -> str:
-        """Open the ports, and return the address for neighbours."""
-        options, memo = self._options, self._memo
-        server = channels.new_server(self._max_receive)
-        service = AgentService(self.progress, options.keys, self._joined)
-        server.add_generic_rpc_handlers([service.handler()])
-        add_health(server)
-        memo.listen, memo.metrics = self._bind(server), None
-        # The grace lets a refusal reach the caller even if it ends this agent too.
-        await stack.enter_async_context(channels.serving(server, grace=0.5))
-        await stack.enter_async_context(health_port(options.health))
-        if options.metrics:
-            memo.metrics = open_metrics_port(options.metrics, self.progress)
-        memo.starts, memo.pid = memo.starts + 1, os.getpid()
-        self._folder.save_memo()
-        host, port = channels.split_address(memo.listen)
-        host = socket.gethostname() if host in ("0.0.0.0", "[::]") else host
-        address = options.advertise or f"{host}:{port}"
-        channels.split_address(address)
-        log.info("%s listens at %s, and is reached at %s", self._name, memo.listen, address)
-        return address
-
-    def _bind(self, server: aio.Server) -> str:
-        host, port = channels.split_address(self._options.listen)
-        if port == 0 and self._memo.listen:
-            # At its old port, neighbours find the agent without the coordinator.
-            with suppress(SetupError):
-                _, earlier = channels.split_address(self._memo.listen)
-                return channels.bind(server, f"{host}:{earlier}", self._options.keys)
-        return channels.bind(server, self._options.listen, self._options.keys)
 
     async def _tick(self, work: asyncio.Task[None]) -> None:
         """Wake the waits that have a deadline, and see that a stop is prompt."""
         while not self._stop.is_set():
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._stop.wait(), _TICK_SECONDS)
-            self._heard.set()
-            if self.progress.mesh:
-                self.progress.mesh.changed.set()
+            if self._options.keyring:
+                self._options.keyring.refresh()
+            self._wake()
         await asyncio.sleep(_STOP_SECONDS)
         log.warning("stopping in the middle of a long step; the last checkpoint stands")
         work.cancel()
 
-    def _hear(self, addresses: dict[str, str]) -> None:
-        if self._neighbours is None:
-            self._neighbours = sorted(addresses)
-            self._heard.set()
-        known = self._memo.addresses
-        news = {n: a for n in self._neighbours if (a := addresses.get(n)) and a != known.get(n)}
-        if news:
-            known.update(news)
+    def _wake(self) -> None:
+        self._news.set()
+        if self._progress.mesh:
+            self._progress.mesh.changed.set()
+
+    async def _follow_files(self) -> None:
+        """An agent that stays without watching looks too, so as never to serve a stale answer."""
+        source = self._source
+        first = source.reading
+        while self._options.stay:
+            await asyncio.sleep(_TICK_SECONDS)
+            if not source.is_due() or not _take_up(source, *await asyncio.to_thread(source.read)):
+                continue
+            if self._options.watch:
+                self._begin_anew("the site's files have changed")
+            elif first and source.reading:
+                self._progress.is_outdated = source.reading.essence != first.essence
+                log.warning("the site's files have changed, and only --watch follows changes")
+
+    def _begin_anew(self, reason: str) -> None:
+        log.info("%s", reason)
+        self._is_stale = self._progress.is_outdated = True
+        self._wake()
+
+    async def _stay_registered(self, address: str) -> None:
+        """Join the coordinator, and join again whenever the site file asks for something else."""
+
+        def request() -> JoinRequest:
+            site = self._source.reading.site if self._source.reading else None
+            spec = self._source.spec
+            is_inbound = site.inbound if site else spec.agent.inbound
+            return JoinRequest(
+                job=site.job if site else spec.job,
+                name=self._source.name,
+                address=address if is_inbound else CALLS_ONLY,
+                instance=self._instance,
+            )
+
+        while True:
+            asked = request()
+            following = asyncio.create_task(self._directory.follow(asked, self._hear))
+            try:
+                while not self._options.watch or request() == asked:
+                    if (await asyncio.wait([following], timeout=_TICK_SECONDS))[0]:
+                        following.result()
+                    if self._options.watch and self._directory.is_removed and self._place:
+                        self._place = None
+                        self._begin_anew("the graph no longer has this agent")
+            finally:
+                following.cancel()
+
+    def _hear(self, place: Place, addresses: dict[str, str]) -> None:
+        earlier = self._place
+        if earlier is None or self._options.watch:
+            self._place = place
+            if earlier and earlier[:2] != place[:2]:
+                self._begin_anew("the graph has changed")
+        elif place.job != earlier.job:
+            self._progress.is_outdated = True
+            log.warning("the graph has changed, and only --watch follows changes")
+        assert self._place is not None
+        known = {n: addresses.get(n) or self._memo.addresses.get(n) for n in self._place.neighbours}
+        if (found := {name: a for name, a in known.items() if a}) != self._memo.addresses:
+            self._memo.addresses = found
             self._folder.save_memo()
             self._share_addresses()
+        self._wake()
 
     def _share_addresses(self) -> None:
-        for name, link in self.progress.mesh.links.items() if self.progress.mesh else ():
+        for name, link in self._progress.mesh.links.items() if self._progress.mesh else ():
             if link.address != (address := self._memo.addresses.get(name, "")):
                 link.address = address
                 link.moved.set()
 
     async def _work(self) -> None:
-        if (mesh := await self._join()) is None:
-            return
-        options = self._options
-        async with AsyncExitStack() as stack:
-            for link in mesh.links.values():
-                link.done = link.settled = self._memo.released
-                if mesh.dials(link.name):
-                    dial = streams.keep_dialling(mesh, link, options.keys, self._max_receive)
-                    stack.push_async_callback(_end, asyncio.create_task(dial))
-            rounds = Rounds(
-                mesh, self.progress, self._folder, self._worker, options.peer_deadline, self._stop
-            )
-            await rounds.run()
-            if not mesh.exchange.engine.finished:
-                log.info("stopped at round %d, with state saved", mesh.exchange.engine.round)
+        while not self._stop.is_set():
+            try:
+                await self._one_session()
+            except _EXPECTED as error:
+                if not self._options.watch:
+                    raise
+                await self._bear(error)
+            if not self._options.watch:
                 return
-            loop = asyncio.get_running_loop()
-            self.progress.result = await loop.run_in_executor(self._worker, self._conclude, mesh)
-            if await rounds.release_neighbours():
-                self._memo.released = True
-                self._folder.save_memo()
-            elif not self._stop.is_set():
-                silent = ", ".join(link.name for link in mesh.links.values() if not link.done)
-                log.warning("%s never confirmed a result; this agent's own is complete", silent)
-            if options.stay:
-                await self._stop.wait()
 
-    async def _join(self) -> Mesh | None:
+    async def _bear(self, error: Exception) -> None:
+        """Stay up to say what is wrong, which an agent that restarts in a loop cannot."""
+        if str(error) != str(self._progress.failure):
+            log.error("%s", error)
+        self._progress.failure = error
+        self._is_stale = False
+        place = self._place
+        end = time.monotonic() + _RETRY_SECONDS
+        while not (self._stop.is_set() or self._is_stale or self._place != place):
+            if time.monotonic() > end:
+                return
+            self._news.clear()
+            await self._news.wait()
+
+    async def _one_session(self) -> None:
+        if (found := await self._join()) is None:
+            return
+        progress, options = self._progress, self._options
+        self._is_stale = False
+        session = await asyncio.get_running_loop().run_in_executor(
+            self._worker, Session, *found, self._folder, progress, options
+        )
+        progress.mesh = mesh = session.open(self._instance, self._audit)
+        progress.job = session.job
+        progress.failure = None
+        if options.watch:
+            progress.is_outdated = self._is_stale
+        self._share_addresses()
+        self._service.joined.set()
+        diallers = [
+            asyncio.create_task(streams.keep_dialling(mesh, link, options.keyring))
+            for link in mesh.links.values()
+        ]
+        rounds = Rounds(
+            mesh,
+            progress,
+            session,
+            self._worker,
+            options,
+            should_end=lambda: self._stop.is_set() or self._is_stale,
+            has_quorum=session.site.quorum is not None,
+        )
+        try:
+            await rounds.run()
+        finally:
+            self.last_result = progress.result
+            self._service.joined.clear()
+            progress.mesh = None
+            await mesh.close()
+            for task in diallers:
+                await _end(task)
+        if self._stop.is_set() and not self.last_result and (exchange := mesh.node.current):
+            log.info("stopped at round %d, with state saved", exchange.engine.round)
+
+    async def _join(self) -> tuple[Reading, Place] | None:
+        """Wait until the agent has its data and knows its neighbours."""
         end = time.monotonic() + self._options.peer_deadline
-        while self._neighbours is None:
-            if self._stop.is_set():
-                return None
+        while not self._stop.is_set():
+            reading, place = self._source.reading, self._place
+            if reading is None:
+                assert self._source.problem is not None
+                raise self._source.problem
+            # A checkpoint of another job is for the session to refuse, unless the agent watches.
+            if place and (reading.site.job in (place.job, place.asked) or not self._options.watch):
+                job = place.job if self._options.watch else reading.site.job
+                if place.job != job and place.asked == job:
+                    raise InputError(
+                        f"job differs: {place.job} at the coordinator, {job} in "
+                        f"{self._source.path}. Get the new site file, or use --watch."
+                    )
+                return reading, place._replace(job=job)
             if self._directory.refusal:
                 raise self._directory.refusal
             if time.monotonic() > end:
                 raise PeerLostError(self._directory.problem)
-            self._heard.clear()
-            await self._heard.wait()
-        edges = tuple((self._name, other) for other in self._neighbours)
-        problem = Problem(self._site.support, self._site.settings, (self._site.member,), edges)
-        loop = asyncio.get_running_loop()
-        exchange = await loop.run_in_executor(self._worker, Exchange, problem)
-        mesh = Mesh(self._name, self._instance, terms_of(self._site), exchange)
-        if self._saved:
-            (facts, state), self._saved = self._saved, None
-            await loop.run_in_executor(self._worker, exchange.restore, state)
-            mesh.bytes_sent, mesh.bytes_received = facts["bytes"]
-            self.progress.timings = Timings(**facts["timings"])
-            log.info("resumed at round %d", exchange.engine.round)
-        self.progress.mesh = mesh
-        self._share_addresses()
-        self._joined.set()
-        return mesh
-
-    def _conclude(self, mesh: Mesh) -> Result:
-        site, [outcome] = self._site, mesh.exchange.engine.outcomes()
-        outcome = replace(
-            outcome, pid=os.getpid(), bytes_sent=mesh.bytes_sent, restarts=self.progress.restarts
-        )
-        edges = [(min(self._name, other), max(self._name, other)) for other in mesh.links]
-        result = gather([outcome], site.support, site.settings, edges, self.progress.timings.total)
-        save_result(result, self._options.out)
-        log.info("%s after %d rounds", "converged" if result.converged else "ended", result.rounds)
-        for caveat in caveats(result):
-            log.warning("%s", caveat)
-        return result
+            self._news.clear()
+            await self._news.wait()
+        return None
 
 
 async def _end(task: asyncio.Task[None]) -> None:

@@ -33,11 +33,7 @@ def write_atomically(
                 os.fsync(file.fileno())
         partial.replace(path)
         if sync:
-            folder = os.open(path.parent, os.O_RDONLY)
-            try:
-                os.fsync(folder)
-            finally:
-                os.close(folder)
+            sync_folder(path.parent)
     except OSError as error:
         with suppress(OSError):
             partial.unlink()
@@ -45,6 +41,14 @@ def write_atomically(
             f"{path}: cannot be written: {error.strerror}. The last good one is kept. "
             "Make room or mend the folder, then resume."
         ) from None
+
+
+def sync_folder(path: Path) -> None:
+    folder = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(folder)
+    finally:
+        os.close(folder)
 
 
 def save(path: Path, facts: dict[str, Any], state: State) -> None:
@@ -71,8 +75,8 @@ def load(path: Path) -> tuple[dict[str, Any], State]:
     body = memoryview(contents)[:-_DIGEST_BYTES]
     if not contents.startswith(_MAGIC) or hashlib.sha256(body).digest() != contents[len(body) :]:
         raise InputError(
-            f"{path} is damaged: its checksum does not match. Restore it, or delete the state "
-            "folders of all agents to start afresh."
+            f"{path} is damaged: its checksum does not match. Restore it; or delete it, and the "
+            "agent rejoins in a new epoch."
         )
     first = contents.index(b"\n")
     if (version := int(contents[len(_MAGIC) : first])) > VERSION:

@@ -3,12 +3,15 @@
 import asyncio
 import logging
 from collections.abc import Callable
+from typing import NamedTuple
 
 from grpc import StatusCode, aio
 
 from barymesh.errors import InputError
+from barymesh_agent.audit import Audit
 from barymesh_proto.network import channels
-from barymesh_proto.network.identity import COORDINATOR, Keys
+from barymesh_proto.network.identity import COORDINATOR
+from barymesh_proto.network.keyring import Keyring
 from barymesh_proto.v1 import coordinator_pb2 as pb
 from barymesh_proto.v1 import coordinator_pb2_grpc as rpc
 
@@ -22,38 +25,63 @@ _FINAL = (
 )
 
 
+class Place(NamedTuple):
+    """An agent's place in the graph."""
+
+    job: str
+    """The graph's identity."""
+    neighbours: list[str]
+    asked: str
+    """The identity in the site file at the time, which the graph may have replaced."""
+
+
 class Directory:
     """Stays registered, so that a restarted coordinator relearns the address."""
 
-    def __init__(self, address: str, keys: Keys | None) -> None:
+    def __init__(self, address: str, keyring: Keyring | None, audit: Audit) -> None:
         channels.split_address(address)
-        self._address, self._keys = address, keys
+        self._address = address
+        self._keyring = keyring
+        self._audit = audit
         self.problem = f"the coordinator at {address} has not answered"
         self.refusal: InputError | None = None
+        self.is_removed = False
+        """Whether the graph no longer has this agent."""
 
     async def follow(
-        self, request: pb.JoinRequest, heard: Callable[[dict[str, str]], None]
+        self, request: pb.JoinRequest, heard: Callable[[Place, dict[str, str]], None]
     ) -> None:
+        self.refusal = None
+        self._audit.note("coordinator", "join", request.SerializeToString())
         pause = 0.05
         while True:
             try:
                 async with channels.open_channel(
-                    self._address, self._keys, COORDINATOR, channels.LARGE_REPLY
+                    self._address, self._keyring, COORDINATOR, channels.LARGE_REPLY
                 ) as channel:
                     async for reply in rpc.CoordinatorStub(channel).Join(request):
                         pause = 0.05
-                        heard({agent.name: agent.address for agent in reply.agents})
+                        self.refusal = None
+                        self.is_removed = False
+                        addresses = {agent.name: agent.address for agent in reply.agents}
+                        place = Place(reply.job or request.job, sorted(addresses), request.job)
+                        heard(place, addresses)
             except aio.AioRpcError as error:
-                self._note(error)
+                await self._note(error)
             await asyncio.sleep(pause)
             pause = min(1.5 * pause, 2.0)
 
-    def _note(self, error: aio.AioRpcError) -> None:
+    async def _note(self, error: aio.AioRpcError) -> None:
         refused = error.code() in (*_FINAL, StatusCode.ALREADY_EXISTS)
         verb = "refused" if refused else "cannot be reached"
-        problem = f"the coordinator at {self._address} {verb}: {channels.one_line(error.details())}"
+        trouble = await channels.certificate_trouble(
+            error, self._address, self._keyring, COORDINATOR
+        )
+        detail = trouble or channels.one_line(error.details())
+        problem = f"the coordinator at {self._address} {verb}: {detail}"
         if problem != self.problem:
-            log.log(logging.WARNING if refused else logging.INFO, "%s", problem)
+            log.log(logging.WARNING if refused or trouble else logging.INFO, "%s", problem)
         self.problem = problem
         if error.code() in _FINAL:
             self.refusal = InputError(f"{problem}. Check --coordinator and the site file.")
+            self.is_removed = error.code() == StatusCode.NOT_FOUND

@@ -3,19 +3,12 @@
 from google.protobuf.message import DecodeError
 
 from barymesh.errors import PeerError
-from barymesh.job.load import Site
-from barymesh.protocol.exchange import Message
+from barymesh.protocol.epochs import Epoch, Stance
+from barymesh.protocol.exchange import Message, Position
 from barymesh_proto.network.channels import one_line
 from barymesh_proto.v1 import agent_pb2 as pb
 
 PROTOCOL = 3
-DONE = pb.Frame(done=pb.Done()).SerializeToString()
-
-
-def terms_of(site: Site) -> dict[str, str]:
-    """What neighbours must agree on. The seed is each site's own affair."""
-    settings = {key: str(value) for key, value in vars(site.settings).items() if key != "seed"}
-    return {"job": site.job, **site.support._terms(), **settings}
 
 
 def mismatch(mine: pb.Hello, theirs: pb.Hello, order: list[str]) -> str | None:
@@ -47,3 +40,24 @@ def decode(sender: str, data: bytes) -> pb.Frame:
 def message_in(frame: pb.Frame) -> Message:
     body = frame.message
     return Message(body.exchange, body.vector, body.notes, body.digest)
+
+
+def stance_frame(stance: Stance, partial: pb.Receipt | None) -> pb.Frame:
+    position = stance.position or Position()
+    body = pb.Stance(
+        epoch=stance.epoch.number,
+        caller=stance.epoch.caller,
+        linked=stance.position is not None,
+        expected=position.expected,
+        digest=position.digest,
+        partial=partial,
+    )
+    return pb.Frame(stance=body)
+
+
+def stance_in(sender: str, frame: pb.Frame) -> Stance:
+    body = frame.stance
+    if body.epoch >= 1 << 53 or body.caller != one_line(body.caller):
+        raise PeerError(f"{sender} named an epoch that cannot be.")
+    position = Position(body.expected, body.digest) if body.linked else None
+    return Stance(Epoch(body.epoch, body.caller), position)

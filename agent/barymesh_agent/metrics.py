@@ -5,9 +5,10 @@ import logging
 import socket
 import sys
 from collections.abc import Iterator, Sequence
-from http.server import ThreadingHTTPServer
+from http import HTTPStatus
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
-from prometheus_client import CollectorRegistry, MetricsHandler, ProcessCollector
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 from prometheus_client.core import (
     CounterMetricFamily,
     GaugeMetricFamily,
@@ -17,10 +18,12 @@ from prometheus_client.core import (
 from prometheus_client.registry import Collector
 
 from barymesh.results.history import Check
+from barymesh_agent.audit import Audit
 from barymesh_agent.progress import ROUND_BUCKETS, Progress
 from barymesh_proto.v1.agent_pb2 import Status
 
 _MOST_SHOWN = 64
+_PLAIN_TEXT = "text/plain; version=0.0.4; charset=utf-8"
 
 
 def spread(checks: Sequence[Check], *, finished: bool) -> list[Check]:
@@ -38,7 +41,9 @@ class _AgentCollector(Collector):
         self._progress = progress
 
     def collect(self) -> Iterator[Metric]:
-        status, timings = self._progress.status(), self._progress.timings
+        progress = self._progress
+        status = progress.status()
+        timings = progress.timings
         gauges: list[tuple[str, str, float]] = [
             ("round", "Rounds completed.", status.round),
             ("max_rounds", "The round at which the job stops anyway.", status.max_rounds),
@@ -52,7 +57,22 @@ class _AgentCollector(Collector):
             ("neighbours", "Neighbours in the graph.", len(status.links)),
             ("neighbours_connected", "Live links.", sum(link.connected for link in status.links)),
             ("waiting_seconds", "Time spent waiting in this exchange.", status.waiting_seconds),
+            ("epoch", "Fresh starts of the mesh, from 0.", status.epoch),
+            ("failed", "1 while the agent cannot take part.", status.phase == "failed"),
+            ("blocked", "1 while this epoch may not answer.", status.phase == "blocked"),
+            ("files_refused", "1 while the site's files are bad.", bool(progress.source.problem)),
         ]
+        if status.sites_present:
+            gauges += [
+                ("sites_present", "Sites with data in this epoch.", status.sites_present),
+                ("sites_absent", "Sites that this epoch goes on without.", len(status.absent)),
+            ]
+        if (when := progress.answered_at) is not None:
+            gauges.append(("answer_timestamp_seconds", "When the last answer was written.", when))
+        if progress.keyring:
+            meaning = "When the agent's certificate expires."
+            expiry = progress.keyring.keys.expires
+            gauges.append(("certificate_expiry_timestamp_seconds", meaning, expiry))
         for check in self._progress.checks[-1:]:
             gauges += [
                 ("disagreement", "Bound on the L1 gap between any two agents.", check.disagreement),
@@ -105,13 +125,30 @@ class _AgentCollector(Collector):
         return family
 
 
-def serve(listener: socket.socket, progress: Progress) -> None:
+def serve(listener: socket.socket, progress: Progress, audit: Audit) -> None:
     """Answer scrapes for as long as the process lives."""
     registry = CollectorRegistry()
     registry.register(_AgentCollector(progress))
-    ProcessCollector(registry=registry)
-    handler = type("Handler", (MetricsHandler.factory(registry),), {"timeout": 30})
-    server = _QuietServer(listener.getsockname(), handler, bind_and_activate=False)
+    if not progress.source.is_private:
+        # Memory and processor time follow the size of the site's data.
+        ProcessCollector(registry=registry)
+
+    class Handler(BaseHTTPRequestHandler):
+        timeout = 30
+
+        def do_GET(self) -> None:
+            page = generate_latest(registry)
+            audit.note("scraper", "metrics", page)
+            self.send_response(HTTPStatus.OK)
+            self.send_header("Content-Type", _PLAIN_TEXT)
+            self.send_header("Content-Length", str(len(page)))
+            self.end_headers()
+            self.wfile.write(page)
+
+        def log_message(self, *_: object) -> None:
+            """A scrape is no news."""
+
+    server = _QuietServer(listener.getsockname()[:2], Handler, bind_and_activate=False)
     server.socket.close()
     server.socket = listener
     server.serve_forever()

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from barymesh_proto.network.identity import Keys
+from barymesh_proto.network.keyring import Keyring
 
 
 @dataclass(frozen=True)
@@ -13,11 +13,15 @@ class Options:
     advertise: str | None
     metrics: str | None
     health: str | None
-    keys: Keys | None
+    keyring: Keyring | None
     state: Path
     out: Path
+    ledger: Path
     peer_deadline: float
     stay: bool
+    watch: bool = False
+    audit: Path | None = None
+    """The folder for the record of all that leaves."""
 
 
 class PeerLostError(Exception):

@@ -1,31 +1,42 @@
-"""Driving the exchange: when to compute, when to save, and how long to wait."""
+"""Driving the node: when to begin an epoch, compute, save, and give up."""
 
 import asyncio
 import logging
 import time
 from collections.abc import Callable
 from concurrent.futures import Executor
-from dataclasses import asdict
+from typing import Protocol, TypeVar
 
-from barymesh.errors import PeerError
-from barymesh_agent import frames
+from barymesh.errors import DivergedError, InputError, PeerError
+from barymesh.privacy.roster import Obstacle
+from barymesh.protocol.exchange import Exchange
+from barymesh_agent import deadlines
 from barymesh_agent.mesh import Mesh
-from barymesh_agent.options import PeerLostError
+from barymesh_agent.options import Options, PeerLostError
 from barymesh_agent.progress import Progress
-from barymesh_agent.state import StateFolder
 from barymesh_proto.v1 import agent_pb2 as pb
 
 log = logging.getLogger("barymesh.agent")
+
+T = TypeVar("T")
 
 _INLINE_SECONDS = 0.002
 """A round this short runs on the event loop: handing it to a thread would cost as much again."""
 
 _SAVE_SECONDS = 60.0
 _LOG_SECONDS = 10.0
-_PATIENCE_WHILE_LINKED = 3
-"""Deadlines granted to a neighbour that is linked but silent, and so probably computing."""
-
 _EXCUSE_SECONDS = 1.0
+_FAREWELL_SECONDS = 2.0
+
+
+class Keeper(Protocol):
+    """What is written to disk. The first two run in the worker."""
+
+    def save(self) -> None: ...
+
+    def conclude(self, exchange: Exchange) -> None: ...
+
+    def set_released(self, released: bool) -> None: ...
 
 
 class Rounds:
@@ -33,126 +44,213 @@ class Rounds:
         self,
         mesh: Mesh,
         progress: Progress,
-        folder: StateFolder,
+        keeper: Keeper,
         worker: Executor,
-        deadline: float,
-        stop: asyncio.Event,
+        options: Options,
+        should_end: Callable[[], bool],
+        *,
+        has_quorum: bool,
     ) -> None:
-        self._mesh, self._progress, self._folder = mesh, progress, folder
-        self._worker, self._deadline, self._stop = worker, deadline, stop
-        self._exchange, self._engine = mesh.exchange, mesh.exchange.engine
-        self._saved_at = self._logged_at = time.monotonic()
+        self._mesh = mesh
+        self._node = mesh.node
+        self._progress = progress
+        self._keeper = keeper
+        self._worker = worker
+        self._options = options
+        self._should_end = should_end
+        self._has_quorum = has_quorum
+        self._saved_at = self._logged_at = self._excused_at = self._done_at = time.monotonic()
         self._is_quick = False
+        self._is_released = False
+        self._told: set[str] = set()
+        """What has been warned of in this epoch."""
 
     async def run(self) -> None:
-        """Go on until the job ends or `stop` is set. The state is on disk when this ends."""
+        """Go on until the agent may leave, or should end. The state is on disk by then."""
         try:
-            while not self._engine.finished and not self._stop.is_set():
-                await self._one_exchange()
+            while not self._should_end() and not (self._is_released and not self._options.stay):
+                await self._next_step()
         except PeerLostError as error:
-            await self._save()
+            await self._save_if_unfinished()
             await self._tell_neighbours(error)
             raise
-        if not self._engine.finished:
-            await self._save()
+        finally:
+            self._progress.waiting_since = None
+        await self._save_if_unfinished()
 
-    async def _one_exchange(self) -> None:
-        began = self._progress.waiting_since = time.monotonic()
-        ready = await self._wait(began)
-        self._progress.waiting_since = None
-        if not ready:
-            return
-        heard, solving = time.monotonic(), self._engine.survey_length > 0
-        try:
-            self._exchange.load()
-        except PeerError as error:
-            raise PeerLostError(str(error)) from None
-        if self._is_quick:
-            self._compute()
+    async def _next_step(self) -> None:
+        mesh, exchange = self._mesh, self._node.current
+        if exchange is None:
+            await self._enter_epoch()
+        elif self._node.ready:
+            await self._one_exchange(exchange)
+        elif exchange.engine.finished and not mesh.is_done:
+            await self._conclude(exchange)
+        elif mesh.failure and not (mesh.is_done and isinstance(mesh.failure, PeerLostError)):
+            raise mesh.failure
         else:
-            await self._in_worker(self._compute)
-        self._exchange.publish()
+            mesh.changed.clear()
+            await self._while_idle(exchange)
+
+    async def _enter_epoch(self) -> None:
+        node, mesh = self._node, self._mesh
+        mesh.is_done = self._is_released = self._is_quick = False
+        self._progress.waiting_since = None
+        self._keeper.set_released(False)
+        node.enter(*await self._in_worker(node.builder()))
+        if node.wanted:
+            return
+        self._told.clear()
+        for link in mesh.links.values():
+            link.forget_epoch()
+        if node.epoch.number:
+            log.info("epoch %d begins: %s", node.epoch.number, node.reason)
+        await self._save()
+
+    async def _one_exchange(self, exchange: Exchange) -> None:
+        heard = time.monotonic()
+        began = self._progress.waiting_since or heard
+        self._progress.waiting_since = None
+        engine = exchange.engine
+        was_solving = engine.route is not None
+        rounds_before = engine.round
+        try:
+            exchange.load()
+            if self._is_quick:
+                self._compute(exchange)
+            else:
+                await self._in_worker(lambda: self._compute(exchange))
+            self._node.publish()
+        except DivergedError as error:
+            self._node.call(str(error))
+            return
+        except PeerError as error:
+            # The engine stopped half way, and must not be saved.
+            self._node.call(str(error))
+            raise PeerLostError(str(error).rstrip(".")) from None
         self._mesh.wake_links()
         now = time.monotonic()
-        if solving:
-            self._progress.timings.add_round(wait=heard - began, compute=now - heard)
-        elif self._engine.survey_length:
-            self._progress.timings.compute += now - heard
-        if self._exchange.checkpoint_due or now - self._saved_at > _SAVE_SECONDS:
+        if engine.route:
+            wait = heard - began if was_solving else 0.0
+            self._progress.timings.add(wait, now - heard, ends_round=engine.round > rounds_before)
+        if self._node.must_save or exchange.checkpoint_due or now - self._saved_at > _SAVE_SECONDS:
             await self._save()
-        elif self._is_quick and self._exchange.ready:
+        elif self._is_quick and exchange.ready:
             # An agent that never has to wait must still let messages and signals in and out.
             await asyncio.sleep(0)
-        if now - self._logged_at > _LOG_SECONDS and (checks := self._progress.checks):
+        if now - self._logged_at > _LOG_SECONDS and engine.checks:
             self._logged_at = now
-            log.info("round %d, disagreement %.2g", self._engine.round, checks[-1].disagreement)
+            log.info("round %d, disagreement %.2g", engine.round, engine.checks[-1].disagreement)
 
-    def _compute(self) -> None:
+    def _compute(self, exchange: Exchange) -> None:
         started = time.thread_time()
-        self._engine.advance()
-        self._is_quick = self._engine.round > 0 and time.thread_time() - started < _INLINE_SECONDS
+        exchange.engine.advance()
+        is_short = time.thread_time() - started < _INLINE_SECONDS
+        self._is_quick = is_short and exchange.engine.has_even_steps and exchange.engine.round > 0
 
-    async def _in_worker(self, work: Callable[[], None]) -> None:
-        await asyncio.get_running_loop().run_in_executor(self._worker, work)
+    async def _conclude(self, exchange: Exchange) -> None:
+        await self._in_worker(lambda: self._keeper.conclude(exchange))
+        self._done_at = time.monotonic()
+        self._mesh.is_done = True
+        self._mesh.wake_links()
 
-    async def _wait(self, since: float) -> bool:
-        """Whether every neighbour's message came before `stop` was set."""
-        mesh, excused = self._mesh, since
-        while not self._stop.is_set():
-            if mesh.failure:
-                raise mesh.failure
-            if self._exchange.ready:
-                return True
-            now = time.monotonic()
-            if now - excused > _EXCUSE_SECONDS:
-                excused = now
-                mesh.send_excuses()
-            if now - since > self._deadline:
-                self._check_deadline(since)
-            mesh.changed.clear()
-            await mesh.changed.wait()
-        return False
-
-    def _check_deadline(self, since: float) -> None:
+    async def _while_idle(self, exchange: Exchange) -> None:
         now = time.monotonic()
-        links = [self._mesh.links[name] for name in self._exchange.waiting_for]
-        for link in sorted(links, key=lambda link: link.connected):
-            gone = not link.connected and now - link.down_since > self._deadline
-            silence = now - max(since, link.excused_at)
-            if gone or silence > _PATIENCE_WHILE_LINKED * self._deadline:
-                raise PeerLostError(
-                    f"{link.name} stayed away from {self._mesh.name} for {now - since:.0f} s, at "
-                    f"round {self._engine.round} ({link.problem or 'linked, but silent'})"
-                )
+        if obstacle := exchange.engine.obstacle:
+            await self._meet_obstacle(obstacle)
+        elif self._mesh.is_done:
+            if not self._is_released and self._release_neighbours(exchange):
+                return
+        elif self._progress.waiting_since is None:
+            self._progress.waiting_since = self._excused_at = now
+        if now - self._excused_at > _EXCUSE_SECONDS / 4:
+            self._check_deadlines()
+        if now - self._excused_at > _EXCUSE_SECONDS:
+            self._excused_at = now
+            self._send_excuses(exchange)
+        if not self._node.wanted:
+            await self._mesh.changed.wait()
+
+    def _send_excuses(self, exchange: Exchange) -> None:
+        """Tell those who may be waiting for this agent that it is not the one to blame."""
+        if awaited := set(exchange.waiting_for):
+            for name in set(exchange.neighbours) - awaited:
+                waiting = pb.Waiting(exchange=exchange.engine.exchange)
+                self._mesh.links[name].post(pb.Frame(waiting=waiting))
+
+    def _check_deadlines(self) -> None:
+        since = self._progress.waiting_since
+        link = deadlines.overdue(self._mesh, since, self._options.peer_deadline)
+        if link is None:
+            return
+        news = deadlines.absence(self._mesh, link, since)
+        if self._has_quorum:
+            log.warning("%s; going on without it", news)
+            if link.owner:
+                link.owner.cancel()
+            self._node.give_up(link.name)
+        elif self._options.watch:
+            self._warn_once(link.name, f"{news}; waiting for it")
+        else:
+            raise PeerLostError(news)
+
+    async def _meet_obstacle(self, obstacle: Obstacle) -> None:
+        if self._options.watch:
+            self._warn_once("", f"epoch {self._node.epoch.number} has no answer: {obstacle.reason}")
+            return
+        problems = [self._mesh.links[name].problem for name in sorted(self._node.away)]
+        # The neighbours come to the same finding, once they have this agent's last messages.
+        await self._tell_neighbours(PeerLostError(obstacle.reason))
+        if not obstacle.is_shortage:
+            raise InputError(f"privacy.masked: {obstacle.reason}.")
+        raise PeerLostError(obstacle.reason + (f" ({problems[0]})" if problems else ""))
+
+    def _warn_once(self, key: str, news: str) -> None:
+        if key not in self._told:
+            self._told.add(key)
+            log.warning("%s", news)
+
+    def _release_neighbours(self, exchange: Exchange) -> bool:
+        """Whether no neighbour needs this agent any longer, or the deadline has passed."""
+        links = [self._mesh.links[name] for name in exchange.neighbours]
+        # A neighbour that has heard this agent's Done is still owed the news that its own came.
+        is_settled = all(k.settled and (k.told_done or not k.connected) for k in links)
+        is_late = time.monotonic() - self._done_at > self._options.peer_deadline
+        if not is_settled and not is_late and not self._mesh.failure:
+            return False
+        self._is_released = True
+        if silent := ", ".join(link.name for link in links if not link.done):
+            log.warning("%s never confirmed a result; this agent's own is complete", silent)
+        else:
+            self._keeper.set_released(True)
+        return True
+
+    async def _in_worker(self, work: Callable[[], T]) -> T:
+        return await asyncio.get_running_loop().run_in_executor(self._worker, work)
+
+    async def _save_if_unfinished(self) -> None:
+        exchange = self._node.current
+        if exchange and not exchange.is_over:
+            await self._save()
 
     async def _save(self) -> None:
         started = time.monotonic()
-        facts = {
-            "neighbours": self._exchange.neighbours,
-            "bytes": (self._mesh.bytes_sent, self._mesh.bytes_received),
-            "timings": asdict(self._progress.timings),
-        }
-        await self._in_worker(lambda: self._folder.save(facts, self._exchange.state()))
+        await self._in_worker(self._keeper.save)
         self._saved_at = time.monotonic()
-        self._progress.timings.checkpoint += self._saved_at - started
+        if (exchange := self._node.exchange) and exchange.engine.route:
+            self._progress.timings.checkpoint += self._saved_at - started
+        self._node.saved()
+        self._mesh.wake_links()
 
     async def _tell_neighbours(self, error: PeerLostError) -> None:
-        """Pass the news on, so that the whole job ends within moments and names the same agent."""
-        self._mesh.fail(error)
-        self._mesh.farewell = pb.Frame(abort=pb.Abort(reason=str(error))).SerializeToString()
-        self._mesh.wake_links()
-        await self._until(lambda: not any(k.connected for k in self._mesh.links.values()), 2.0)
-
-    async def release_neighbours(self) -> bool:
-        """Stay until every neighbour has its result too. False if one never said so."""
-        self._mesh.farewell = frames.DONE
-        self._mesh.wake_links()
-        links = self._mesh.links.values()
-        await self._until(lambda: all(link.settled for link in links), self._deadline)
-        return all(link.done for link in links)
-
-    async def _until(self, condition: Callable[[], bool], seconds: float) -> None:
-        end = time.monotonic() + seconds
-        while not condition() and not self._stop.is_set() and time.monotonic() < end:
-            self._mesh.changed.clear()
-            await self._mesh.changed.wait()
+        """Pass the news on, so that the whole job ends within moments and names the same cause."""
+        mesh = self._mesh
+        if mesh.farewell:
+            return
+        mesh.fail(error)
+        mesh.farewell = pb.Frame(abort=pb.Abort(reason=str(error)))
+        mesh.wake_links()
+        end = time.monotonic() + _FAREWELL_SECONDS
+        while any(link.connected for link in mesh.links.values()) and time.monotonic() < end:
+            mesh.changed.clear()
+            await mesh.changed.wait()

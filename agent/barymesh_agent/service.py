@@ -2,27 +2,36 @@
 
 import asyncio
 import json
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterator
+from dataclasses import replace
 from typing import Any
 
 import grpc
 from grpc import StatusCode
 
 from barymesh.errors import PeerError
+from barymesh.results.result import Result
 from barymesh.results.store import to_parts
 from barymesh_agent import streams
+from barymesh_agent.audit import Audit
 from barymesh_agent.progress import Progress
-from barymesh_proto.network.channels import Context, require_caller
-from barymesh_proto.network.identity import OPERATOR, Keys, agent_identity
+from barymesh_proto.network.channels import CALLS_ONLY, Context, require_caller
+from barymesh_proto.network.identity import OPERATOR, agent_identity
+from barymesh_proto.network.keyring import Keyring
 from barymesh_proto.v1 import agent_pb2 as pb
 
 _PIECE = 1 << 17
+_ASKING_SECONDS = 8.0
 
 
 class AgentService:
-    def __init__(self, progress: Progress, keys: Keys | None, joined: asyncio.Event) -> None:
-        self._progress, self._keys, self._joined = progress, keys, joined
-        self._readers = (OPERATOR, agent_identity(progress.site.member.name))
+    def __init__(self, progress: Progress, keyring: Keyring | None, audit: Audit) -> None:
+        self._progress = progress
+        self._keyring = keyring
+        self._audit = audit
+        self._readers = (OPERATOR, agent_identity(progress.source.name))
+        self.joined = asyncio.Event()
+        """Set while the agent has a mesh."""
 
     def handler(self) -> grpc.GenericRpcHandler:
         """As the generated stub's, except that Exchange takes and gives raw bytes."""
@@ -41,29 +50,82 @@ class AgentService:
         try:
             async with asyncio.timeout(streams.MEETING_SECONDS):
                 hello = await streams.read_hello(context.read, "the caller")
-                await require_caller(context, self._keys, agent_identity(hello.name))
-                await self._joined.wait()
+                await require_caller(context, self._keyring, agent_identity(hello.name))
+                while (mesh := self._progress.mesh) is None and not self._progress.failure:
+                    await self.joined.wait()
         except PeerError as error:
             await context.abort(StatusCode.INVALID_ARGUMENT, str(error))
         except OSError:
             await context.abort(StatusCode.UNAVAILABLE, "no Hello came, or the agent is not ready")
-        assert self._progress.mesh is not None
-        await streams.answer(self._progress.mesh, hello, context)
+        if mesh is None:
+            await context.abort(StatusCode.UNAVAILABLE, f"{self._progress.source.name} has failed")
+        assert mesh is not None
+        await streams.answer(mesh, hello, context)
 
-    async def _status(self, _: pb.StatusRequest, context: Context) -> pb.Status:
-        await require_caller(context, self._keys, *self._readers)
-        return self._progress.status()
+    async def _status(self, request: pb.StatusRequest, context: Context) -> pb.Status:
+        if request.name in ("", self._progress.source.name):
+            await require_caller(context, self._keyring, *self._readers)
+            status = self._progress.status(fresh=True)
+        else:
+            await require_caller(context, self._keyring, OPERATOR)
+            status = await self._ask_neighbour(request.name, context)
+        self._audit.note("operator", "status", status.SerializeToString())
+        return status
+
+    async def _ask_neighbour(self, name: str, context: Context) -> pb.Status:
+        link = self._progress.mesh.links.get(name) if self._progress.mesh else None
+        if link is None or link.address != CALLS_ONLY or not link.connected:
+            await context.abort(StatusCode.NOT_FOUND, f"{name[:80]} is not calling this agent")
+        assert link is not None
+        question: asyncio.Future[pb.Status] = asyncio.get_running_loop().create_future()
+        link.questions.append(question)
+        link.post(pb.Frame(ask=pb.StatusRequest()))
+        try:
+            return await asyncio.wait_for(question, _ASKING_SECONDS)
+        except TimeoutError:
+            await context.abort(StatusCode.NOT_FOUND, f"{name} does not answer on its link")
+            raise
+        finally:
+            link.questions.remove(question)
 
     async def _result(self, _: pb.ResultRequest, context: Context) -> AsyncIterator[pb.ResultPart]:
-        await require_caller(context, self._keys, *self._readers)
-        if self._progress.result is None:
-            detail = f"the job has not ended: it is at round {self._progress.status().round}"
-            await context.abort(StatusCode.FAILED_PRECONDITION, detail)
-        assert self._progress.result is not None
-        summary, arrays = to_parts(self._progress.result)
-        yield pb.ResultPart(summary=json.dumps(summary))
-        for key, array in arrays.items():
-            if not key.startswith("potentials/"):
-                values = array.astype("<f8", copy=False).ravel()
-                for start in range(0, len(values), _PIECE):
-                    yield pb.ResultPart(array=key, data=values[start : start + _PIECE].tobytes())
+        await require_caller(context, self._keyring, *self._readers)
+        result = self._progress.result
+        status = self._progress.status(fresh=True)
+        if result is None or status.outdated:
+            await context.abort(StatusCode.FAILED_PRECONDITION, _why_not(status))
+        assert result is not None
+        for part in _parts(self._fit_to_leave(result, status)):
+            self._audit.note("operator", "result", part.SerializeToString())
+            yield part
+
+    def _fit_to_leave(self, result: Result, status: pb.Status) -> Result:
+        """Without what stays on site: potentials always, and more if the site asks for privacy."""
+        agents = {
+            name: replace(agent, potential=None, weight=None if result.masked else agent.weight)
+            for name, agent in result.agents.items()
+        }
+        notes = () if self._progress.source.is_private else result.warnings
+        if status.problem:
+            notes = (*notes, f"{status.name}: {status.problem}")
+        return replace(result, agents=agents, warnings=notes)
+
+
+def _why_not(status: pb.Status) -> str:
+    if status.phase in ("failed", "blocked"):
+        return f"it is {status.phase}: {status.problem.rstrip('.')}"
+    if status.outdated:
+        return "its files or the graph have changed since this epoch began"
+    return f"the job has not ended: it is at round {status.round}"
+
+
+def _parts(result: Result) -> Iterator[pb.ResultPart]:
+    summary, arrays = to_parts(result)
+    text = json.dumps(summary)
+    for start in range(0, len(text), 8 * _PIECE):
+        yield pb.ResultPart(summary=text[start : start + 8 * _PIECE])
+    for key, array in arrays.items():
+        if not key.startswith("potentials/"):
+            values = array.astype("<f8", copy=False).ravel()
+            for start in range(0, len(values), _PIECE):
+                yield pb.ResultPart(array=key, data=values[start : start + _PIECE].tobytes())

@@ -8,16 +8,26 @@ from grpc import StatusCode, aio
 
 from barymesh.errors import InputError, PeerError
 from barymesh_agent import frames
-from barymesh_agent.mesh import Link, Mesh, MismatchError, Read
+from barymesh_agent.carrier import Carrier, Read
+from barymesh_agent.link import Link
+from barymesh_agent.mesh import Mesh, MismatchError
+from barymesh_agent.pieces import LARGEST_PIECE
 from barymesh_proto.errors import SetupError
 from barymesh_proto.network import channels
-from barymesh_proto.network.identity import Keys, agent_identity
+from barymesh_proto.network.identity import agent_identity
+from barymesh_proto.network.keyring import Keyring
 from barymesh_proto.v1 import agent_pb2 as pb
 
 EXCHANGE = "/barymesh.v1.Agent/Exchange"
 MEETING_SECONDS = 30.0
+LARGEST_FRAME = LARGEST_PIECE + channels.SMALL_MESSAGE
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 1.0
-_REFUSALS = (StatusCode.PERMISSION_DENIED, StatusCode.ALREADY_EXISTS, StatusCode.INVALID_ARGUMENT)
+_REFUSALS = (
+    StatusCode.PERMISSION_DENIED,
+    StatusCode.ALREADY_EXISTS,
+    StatusCode.INVALID_ARGUMENT,
+    StatusCode.ABORTED,
+)
 _BROKEN = (OSError, aio.BaseError, grpc.RpcError, asyncio.InvalidStateError)
 
 
@@ -31,30 +41,49 @@ async def read_hello(read: Read, sender: str) -> pb.Hello:
     return frame.hello
 
 
-async def keep_dialling(mesh: Mesh, link: Link, keys: Keys | None, max_receive: int) -> None:
+async def keep_dialling(mesh: Mesh, link: Link, keyring: Keyring | None) -> None:
+    """For every link: which end calls can change with the other's address."""
     pause = _FIRST_PAUSE
-    while not link.settled and not mesh.failure:
+    while not mesh.failure:
         link.moved.clear()
-        if link.address:
-            before = mesh.exchange.engine.exchange
+        is_callable = bool(link.address) and mesh.dials(link)
+        if is_callable and not link.owner and mesh.node.admits(link.name):
+            before = _headway(mesh)
+            # In a task of its own, which is cancelled to drop the link.
+            link.owner = attempt = asyncio.create_task(_try(mesh, link, keyring))
             try:
-                await _dial(mesh, link, keys, max_receive)
-                continue
-            except aio.AioRpcError as error:
-                mesh.report(link, _meaning(link, error))
-            except (PeerError, InputError, SetupError, *_BROKEN) as error:
-                mesh.report(link, error if str(error) else TimeoutError("it does not answer"))
-            progressed = mesh.exchange.engine.exchange > before
-            pause = _FIRST_PAUSE if progressed else min(2 * pause, _LONGEST_PAUSE)
+                await asyncio.wait([attempt])
+            finally:
+                attempt.cancel()
+                link.owner = None
+            if not attempt.cancelled():
+                attempt.result()
+            pause = _FIRST_PAUSE if _headway(mesh) > before else min(2 * pause, _LONGEST_PAUSE)
         with suppress(TimeoutError):
-            async with asyncio.timeout(pause if link.address else None):
+            async with asyncio.timeout(pause if is_callable else None):
                 await link.moved.wait()
 
 
-async def _dial(mesh: Mesh, link: Link, keys: Keys | None, max_receive: int) -> None:
+def _headway(mesh: Mesh) -> tuple[int, int]:
+    exchange = mesh.node.exchange
+    return mesh.node.epoch.number, exchange.engine.exchange if exchange else 0
+
+
+async def _try(mesh: Mesh, link: Link, keyring: Keyring | None) -> None:
+    try:
+        await _dial(mesh, link, keyring)
+    except aio.AioRpcError as error:
+        peer = agent_identity(link.name)
+        trouble = await channels.certificate_trouble(error, link.address, keyring, peer)
+        mesh.report(link, PeerError(trouble) if trouble else _meaning(link, error))
+    except (PeerError, InputError, SetupError, *_BROKEN) as error:
+        mesh.report(link, error if str(error) else TimeoutError("it does not answer"))
+
+
+async def _dial(mesh: Mesh, link: Link, keyring: Keyring | None) -> None:
     # A new channel for each attempt has no backoff and no cached DNS answer from the last.
     peer = agent_identity(link.name)
-    async with channels.open_channel(link.address, keys, peer, max_receive) as channel:
+    async with channels.open_channel(link.address, keyring, peer, LARGEST_FRAME) as channel:
         # Without serialisers, one encoding of a message serves all neighbours.
         call: aio.StreamStreamCall[bytes, bytes] = channel.stream_stream(EXCHANGE)()
 
@@ -63,19 +92,12 @@ async def _dial(mesh: Mesh, link: Link, keys: Keys | None, max_receive: int) -> 
             with suppress(*_BROKEN):
                 await call.write(data)
 
-        hello = pb.Frame(hello=mesh.hello(link)).SerializeToString()
+        carrier = Carrier(mesh, link, call.read, write)
         async with asyncio.timeout(MEETING_SECONDS):
-            await write(hello)
+            await carrier.greet()
             theirs = await read_hello(call.read, link.name)
-        mesh.bytes_sent += len(hello)
         mesh.compare(link, theirs)
-        await mesh.carry(link, theirs, call.read, write)
-        # Closing at once could lose the last frame on its way out.
-        with suppress(*_BROKEN):
-            async with asyncio.timeout(MEETING_SECONDS):
-                await call.done_writing()
-                await call.code()
-        mesh.settle(link)
+        await carrier.run(theirs)
 
 
 def _meaning(link: Link, error: aio.AioRpcError) -> Exception:
@@ -90,19 +112,23 @@ def _meaning(link: Link, error: aio.AioRpcError) -> Exception:
 
 async def answer(mesh: Mesh, theirs: pb.Hello, context: channels.Context) -> None:
     """Serve a caller that has proved the name in its Hello."""
-    link = mesh.links.get(theirs.name)
-    if link is None or mesh.dials(theirs.name):
+    if not mesh.answers(theirs):
         detail = f"{theirs.name[:80]} is not a neighbour that may call {mesh.name}"
         await context.abort(StatusCode.PERMISSION_DENIED, detail)
-    assert link is not None
-    if link.owner and link.instance != theirs.instance:
+    link = mesh.links[theirs.name]
+    if link.connected and link.instance != theirs.instance:
         detail = f"another live process is linked to {mesh.name} as {link.name}"
         await context.abort(StatusCode.ALREADY_EXISTS, detail)
+    if not mesh.node.admits(link.name):
+        await context.abort(StatusCode.ABORTED, f"the others went on without {link.name}")
     try:
         mesh.compare(link, theirs)
         await _serve(mesh, link, theirs, context)
     except (PeerError, InputError) as error:
         mesh.report(link, error)
+        if isinstance(error, InputError):
+            # This agent's own troubles may tell of its data.
+            await context.abort(StatusCode.UNAVAILABLE, f"{mesh.name} has failed")
         differs = isinstance(error, MismatchError)
         code = StatusCode.FAILED_PRECONDITION if differs else StatusCode.INVALID_ARGUMENT
         await context.abort(code, str(error))
@@ -112,18 +138,17 @@ async def answer(mesh: Mesh, theirs: pb.Hello, context: channels.Context) -> Non
 
 async def _serve(mesh: Mesh, link: Link, theirs: pb.Hello, context: channels.Context) -> None:
     # The same process calls again only if it has given up the earlier stream.
-    while earlier := link.owner:
+    while (earlier := link.owner) and not earlier.done():
         earlier.cancel()
         await asyncio.wait([earlier])
-    link.owner, link.instance = asyncio.current_task(), theirs.instance
+    if mesh.is_closed:
+        return
+    link.owner = asyncio.current_task()
+    link.instance = theirs.instance
+    carrier = Carrier(mesh, link, context.read, context.write)
     try:
-        hello = pb.Frame(hello=mesh.hello(link)).SerializeToString()
-        await mesh.write_counted(context.write, hello)
-        await mesh.carry(link, theirs, context.read, context.write)
-        # The caller ends its half once it has read the last frame.
-        async with asyncio.timeout(MEETING_SECONDS):
-            await context.read()
-        mesh.settle(link)
+        await carrier.greet()
+        await carrier.run(theirs)
     finally:
         link.owner = None
         link.problem = link.problem or "the stream ended"

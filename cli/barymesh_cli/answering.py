@@ -96,7 +96,7 @@ def check_free(path: Path, *, force: bool, inputs: Sequence[Path] = ()) -> None:
     for folder in filter(Path.is_dir, inputs):
         read += [*named_files(folder, "files"), *named_files(folder, "inputs")]
     if path in ownership.Inputs(read):
-        raise CommandError(f"--out: {path} is an input. Choose another name.")
+        raise CommandError(f"--out: {path} exists, and is an input. Choose another name.")
     if path.is_symlink() or not path.is_file():
         raise CommandError(f"--out: {path} is not an ordinary file. Name a new file.")
     for folder in path.resolve().parents[:2]:

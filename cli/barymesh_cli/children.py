@@ -28,6 +28,7 @@ class Child:
         self.log, self._env, self._stdin = log, env, stdin
         self.process: subprocess.Popen[bytes] | None = None
         self.restarts = -1
+        self._read = self.log.stat().st_size if self.log.exists() else 0
 
     def start(self) -> None:
         with self.log.open("ab") as log:
@@ -44,6 +45,19 @@ class Child:
 
     def exit_code(self) -> int | None:
         return self.process.poll() if self.process else None
+
+    def new_complaints(self) -> list[str]:
+        """The warnings and errors that it has logged since the last call."""
+        with self.log.open("rb") as log:
+            log.seek(self._read)
+            lines = log.read().rpartition(b"\n")[0]
+        self._read += len(lines)
+        complaints = []
+        for line in lines.splitlines():
+            with suppress(ValueError, KeyError, TypeError):
+                if (entry := json.loads(line))["level"] != "info":
+                    complaints.append(str(entry["message"]))
+        return complaints
 
     def last_error(self) -> str:
         lines = self.log.read_text(errors="replace").splitlines()

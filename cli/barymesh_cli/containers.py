@@ -24,7 +24,7 @@ from docker.models.containers import Container
 from docker.types import Mount
 
 from barymesh.job.load import Job
-from barymesh.results.result import Result, gather
+from barymesh.results.result import Result, merge
 from barymesh.results.store import load_result
 from barymesh_cli import console
 from barymesh_cli.exits import CommandError, Exit
@@ -198,12 +198,9 @@ class _Run:
             with tarfile.open(fileobj=io.BytesIO(b"".join(pieces))) as archive:
                 _unpack(archive, self._scratch / str(k))
             results.append(load_result(self._scratch / str(k) / "result"))
-        outcomes = [
-            replace(own.agents[name], restarts=self._restarts[name])
-            for name, own in zip(self._agents, results, strict=True)
-        ]
-        job, seconds = self._job, max(own.solve_seconds for own in results)
-        return gather(outcomes, job.support, job.settings, job.edges, seconds)
+        result = merge(results)
+        agents = {n: replace(own, restarts=self._restarts[n]) for n, own in result.agents.items()}
+        return replace(result, agents=agents, warnings=())
 
     def remove(self) -> None:
         """By label, to catch whatever an interrupted call made. A second Ctrl-C waits for it."""

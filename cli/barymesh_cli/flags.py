@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from barymesh_cli.exits import CommandError
 
 if TYPE_CHECKING:
-    from barymesh_proto.network.identity import Keys
+    from barymesh_proto.network.keyring import Keyring
 
 
 def positive(text: str) -> float:
@@ -40,8 +40,8 @@ def add_security(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def keys_from(arguments: argparse.Namespace, identity: str | None = None) -> "Keys | None":
-    from barymesh_proto.network.identity import load_keys
+def keys_from(arguments: argparse.Namespace, identity: str | None = None) -> "Keyring | None":
+    from barymesh_proto.network.keyring import Keyring
 
     if arguments.insecure:
         return None
@@ -50,7 +50,7 @@ def keys_from(arguments: argparse.Namespace, identity: str | None = None) -> "Ke
             "--certs is missing. Make certificates with `barymesh certs`, or pass --insecure "
             "for plaintext."
         )
-    return load_keys(arguments.certs, identity)
+    return Keyring(arguments.certs, identity)
 
 
 def add_peer_deadline(parser: argparse.ArgumentParser, default: float) -> None:
@@ -59,5 +59,11 @@ def add_peer_deadline(parser: argparse.ArgumentParser, default: float) -> None:
         type=positive,
         default=default,
         metavar="SECONDS",
-        help="how long a peer may stay away before the job ends with code 4 (default %(default)g)",
+        help="how long a peer may stay away before it counts as lost (default %(default)g)",
     )
+
+
+def add_watch_and_audit(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--watch", action="store_true", help="stay up, and solve again when data or members change")
+    add("--audit", action="store_true", help="keep a record of all that leaves each site")

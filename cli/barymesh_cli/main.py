@@ -31,6 +31,7 @@ COMMANDS = {
     "deploy": "write what Docker Compose, Kubernetes or separate sites need to run a job",
     "status": "show each running agent's round and links, and who is waited for",
     "result": "fetch the barycenter from a running agent",
+    "audit": "list or open what an agent has sent, if it ran with --audit",
     "certs": "make a certificate authority and the certificates of a job",
 }
 

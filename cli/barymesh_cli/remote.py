@@ -5,7 +5,7 @@ import asyncio
 import json
 from collections import defaultdict
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from typing import Any
 
 from grpc import StatusCode, aio
@@ -50,19 +50,23 @@ class Remote:
             raise CommandError(
                 "say whom to ask: --coordinator HOST:PORT or --agent NAME=HOST:PORT."
             )
-        self._keys = flags.keys_from(arguments)
+        self._keyring = flags.keys_from(arguments)
+        self.graph = ""
+        """The identity of the coordinator's job, once it has been asked."""
+        self._everyone = dict(self._chosen)
         self._room = asyncio.Semaphore(_AT_ONCE)
 
     @asynccontextmanager
     async def _channel(self, who: str, address: str, peer: str) -> AsyncIterator[aio.Channel]:
         if not address:
             raise NotYetError(f"{who} has not joined the coordinator.", Exit.PEER_LOST)
-        channel = channels.open_channel(address, self._keys, peer, channels.LARGE_REPLY)
+        opening = channels.open_channel(address, self._keyring, peer, channels.LARGE_REPLY)
         try:
-            async with channel, self._room:
+            async with self._room, opening as channel:
                 yield channel
         except aio.AioRpcError as error:
-            raise _explain(f"{who} at {address}", error) from None
+            trouble = await channels.certificate_trouble(error, address, self._keyring, peer)
+            raise _explain(f"{who} at {address}", error, trouble) from None
 
     async def addresses(self) -> dict[str, str]:
         """By agent. An address is empty if the coordinator has not heard from that agent."""
@@ -73,18 +77,37 @@ class Remote:
                 coordinator_pb2.ListRequest(), timeout=_CALL_SECONDS
             )
         known = {agent.name: agent.address for agent in reply.agents}
+        self.graph = reply.job
+        self._everyone = known
         for name in self._chosen.keys() - known.keys():
             raise CommandError(f"--agent: the job has no agent {name!r}. Check the name.")
         return {name: address or known[name] for name, address in self._chosen.items()} or known
 
     async def status(self, name: str, address: str) -> agent_pb2.Status:
-        async with self._channel(name, address, agent_identity(name)) as channel:
-            status: agent_pb2.Status = await agent_pb2_grpc.AgentStub(channel).GetStatus(
-                agent_pb2.StatusRequest(), timeout=_CALL_SECONDS
-            )
+        if address == channels.CALLS_ONLY:
+            return await self._status_through_others(name)
+        status = await self._ask(name, address, "")
         if status.name != name:
             raise CommandError(f"the agent at {address} is {status.name!r}, not {name}.")
         return status
+
+    async def _ask(self, name: str, address: str, about: str) -> agent_pb2.Status:
+        async with self._channel(name, address, agent_identity(name)) as channel:
+            status: agent_pb2.Status = await agent_pb2_grpc.AgentStub(channel).GetStatus(
+                agent_pb2.StatusRequest(name=about), timeout=_CALL_SECONDS
+            )
+        return status
+
+    async def _status_through_others(self, name: str) -> agent_pb2.Status:
+        for other, address in self._everyone.items():
+            if address != channels.CALLS_ONLY:
+                with suppress(NotYetError):
+                    if (status := await self._ask(other, address, name)).name == name:
+                        return status
+        raise NotYetError(
+            f"{name} only calls out, and is linked to no agent that answers. See its own log.",
+            Exit.PEER_LOST,
+        )
 
     async def result(self, name: str, address: str) -> tuple[Any, dict[str, bytearray]]:
         """The summary, and each array's bytes. Keepalive ends the call if the agent dies."""
@@ -99,8 +122,8 @@ class Remote:
         return json.loads(summary), dict(arrays)
 
 
-def _explain(who: str, error: aio.AioRpcError) -> CommandError:
-    detail = channels.one_line(error.details())
+def _explain(who: str, error: aio.AioRpcError, trouble: str | None) -> CommandError:
+    detail = trouble or channels.one_line(error.details())
     if error.code() == StatusCode.FAILED_PRECONDITION:
         return NotYetError(f"{who}: {detail}. Ask again later, or use --wait.")
     if error.code() == StatusCode.PERMISSION_DENIED:

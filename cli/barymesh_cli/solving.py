@@ -13,6 +13,7 @@ from barymesh.job.inputs import files_read
 from barymesh.job.load import Job, load_job
 from barymesh.job.spec import blame
 from barymesh.model.settings import METHODS
+from barymesh.results.disclosure import noise_line
 from barymesh.results.result import Result, caveats
 from barymesh.results.saving import check_folder, save_result
 from barymesh_cli import console, flags
@@ -20,7 +21,8 @@ from barymesh_cli.exits import Exit
 from barymesh_cli.outputs import write_extras
 
 _OVERRIDES = ("method", "tolerance", "max_rounds", "seed")
-_EXTRAS = ("barycenter.csv", "barycenter.png", "report.html")
+_LEDGERS = ".barymesh-ledger"
+_EXTRAS = ("barycenter.csv", "groups.json", "barycenter.png", "report.html")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -31,6 +33,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--tolerance", type=flags.positive)
     add("--max-rounds", type=flags.whole(1))
     add("--seed", type=flags.whole(0))
+    add("--ledger", type=Path, metavar="DIR", help=f"of privacy spent (default OUT/{_LEDGERS})")
     add("--quiet", action="store_true", help="print warnings and errors only")
 
 
@@ -59,6 +62,11 @@ def job_from(arguments: argparse.Namespace) -> Job:
     return job
 
 
+def ledgers_of(arguments: argparse.Namespace) -> Path:
+    """The folder that holds each site's ledger."""
+    return Path(arguments.ledger or arguments.out / _LEDGERS)
+
+
 def check_out(out: Path, job: Job | None = None) -> None:
     """Fail now rather than after the last round."""
     with blame("--out"):
@@ -83,10 +91,15 @@ def finish(
 ) -> Exit:
     """Save the result, with the `notes` that the job was warned of, and say how it ended."""
     result = replace(result, warnings=tuple(dict.fromkeys([*notes, *result.warnings])))
+    if job and any(agent.epsilon for agent in result.agents.values()):
+        # They were worked out from the rows themselves, and the result may be published.
+        result = replace(result, warnings=())
     inputs = files_read(job) if job else []
     save_result(result, out, lambda stage: write_extras(result, stage, job), inputs)
     if not quiet:
         print(f"{_verdict(result)}\nResults are in {out}")
+        if noise := noise_line(result.privacy["epsilon"], result.noise_error):
+            print(noise)
     if absent := result.origin.absent:
         console.warn(f"the barycenter leaves out these absent agents: {', '.join(absent)}.")
     for caveat in caveats(result):

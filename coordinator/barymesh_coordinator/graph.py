@@ -12,11 +12,13 @@ _MAX_BYTES = 160 << 20
 _REMEDY = "`barymesh deploy sites` writes this file."
 
 
-class Graph(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+class Graph(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
     version: int
     job: str
     agents: list[str]
     edges: list[tuple[str, str]]
+    earlier: list[str] = []
+    """The jobs that this one has replaced. Their agents may still join, and are told of this."""
 
     def neighbours(self) -> dict[str, list[str]]:
         around: dict[str, set[str]] = {name: set() for name in self.agents}
@@ -26,8 +28,11 @@ class Graph(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
         return {name: sorted(others) for name, others in around.items()}
 
 
-def graph_text(job: str, agents: Iterable[str], edges: Iterable[tuple[str, str]]) -> str:
-    return msgspec.json.encode(Graph(VERSION, job, list(agents), list(edges))).decode() + "\n"
+def graph_text(
+    job: str, agents: Iterable[str], edges: Iterable[tuple[str, str]], earlier: Iterable[str] = ()
+) -> str:
+    graph = Graph(VERSION, job, list(agents), list(edges), list(earlier))
+    return msgspec.json.encode(graph).decode() + "\n"
 
 
 def load_graph(path: Path) -> Graph:

@@ -3,20 +3,26 @@
 import asyncio
 import logging
 from collections.abc import AsyncIterator, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from grpc import StatusCode
 
-from barymesh_coordinator.graph import Graph
+from barymesh_coordinator.graph import Graph, load_graph
 from barymesh_proto.errors import SetupError
 from barymesh_proto.network import channels
 from barymesh_proto.network.channels import Context
 from barymesh_proto.network.health import add_health, health_port
-from barymesh_proto.network.identity import OPERATOR, Keys, agent_identity
+from barymesh_proto.network.identity import OPERATOR, agent_identity
+from barymesh_proto.network.keyring import Keyring
+from barymesh_proto.stamps import stamp_of
 from barymesh_proto.v1 import coordinator_pb2 as pb
 from barymesh_proto.v1 import coordinator_pb2_grpc as rpc
 
 log = logging.getLogger("barymesh.coordinator")
+
+_POLL_SECONDS = 0.5
 
 
 @dataclass
@@ -26,10 +32,32 @@ class _Registration:
 
 
 class AddressBook(rpc.CoordinatorServicer):
-    def __init__(self, graph: Graph, keys: Keys | None) -> None:
-        self._job, self._neighbours, self._keys = graph.job, graph.neighbours(), keys
-        self._addresses = dict.fromkeys(graph.agents, "")
+    def __init__(self, path: Path, keyring: Keyring | None) -> None:
+        self._path = path
+        self._keyring = keyring
+        self._stamp = stamp_of([path])
+        self._jobs: set[str] = set()
+        self._addresses: dict[str, str] = {}
         self._live: dict[str, _Registration] = {}
+        self._adopt(load_graph(path))
+
+    def _adopt(self, graph: Graph) -> None:
+        self._job = graph.job
+        self._jobs |= {graph.job, *graph.earlier}
+        self._neighbours = graph.neighbours()
+        self._addresses = {name: self._addresses.get(name, "") for name in graph.agents}
+        for registration in self._live.values():
+            registration.changed.set()
+        log.info("%s has %d agents", graph.job, len(graph.agents))
+
+    def reread(self) -> None:
+        """Take up the graph file if it has changed. A bad one leaves the last good graph."""
+        if (stamp := stamp_of([self._path])) != self._stamp:
+            self._stamp = stamp
+            try:
+                self._adopt(load_graph(self._path))
+            except SetupError as error:
+                log.warning("%s The last good graph stands.", error)
 
     async def Join(self, request: pb.JoinRequest, context: Context) -> AsyncIterator[pb.Addresses]:
         await self._admit(request, context)
@@ -45,6 +73,7 @@ class AddressBook(rpc.CoordinatorServicer):
         try:
             while self._live.get(name) is mine:
                 mine.changed.clear()
+                await self._require_member(name, context)
                 yield self._listing(self._neighbours[name])
                 await mine.changed.wait()
         finally:
@@ -52,37 +81,49 @@ class AddressBook(rpc.CoordinatorServicer):
                 del self._live[name]
 
     async def ListAgents(self, request: pb.ListRequest, context: Context) -> pb.Addresses:
-        await channels.require_caller(context, self._keys, OPERATOR)
+        await channels.require_caller(context, self._keyring, OPERATOR)
+        self.reread()
         return self._listing(self._addresses)
 
     async def _admit(self, request: pb.JoinRequest, context: Context) -> None:
         name = request.name
-        await channels.require_caller(context, self._keys, agent_identity(name))
-        if request.job != self._job:
+        await channels.require_caller(context, self._keyring, agent_identity(name))
+        self.reread()
+        if request.job not in self._jobs:
             detail = f"job differs: {self._job} at the coordinator, {request.job[:80]} at the agent"
             await context.abort(StatusCode.FAILED_PRECONDITION, detail)
-        if name not in self._addresses:
-            await context.abort(StatusCode.NOT_FOUND, f"the graph has no agent {name[:80]}")
+        await self._require_member(name, context)
         try:
-            channels.split_address(request.address)
+            if request.address != channels.CALLS_ONLY:
+                channels.split_address(request.address)
         except SetupError as error:
             await context.abort(StatusCode.INVALID_ARGUMENT, str(error))
         if name in self._live and self._live[name].instance != request.instance:
             detail = f"another live process is {name}, at {self._addresses[name]}"
             await context.abort(StatusCode.ALREADY_EXISTS, detail)
 
+    async def _require_member(self, name: str, context: Context) -> None:
+        if name not in self._addresses:
+            await context.abort(StatusCode.NOT_FOUND, f"the graph has no agent {name[:80]}")
+
     def _listing(self, names: Iterable[str]) -> pb.Addresses:
-        return pb.Addresses(agents=[pb.Address(name=n, address=self._addresses[n]) for n in names])
+        agents = [pb.Address(name=name, address=self._addresses[name]) for name in names]
+        return pb.Addresses(agents=agents, job=self._job)
 
 
 async def serve(
-    graph: Graph, keys: Keys | None, listen: str, health: str | None, stop: asyncio.Event
+    book: AddressBook, keyring: Keyring | None, listen: str, health: str | None, stop: asyncio.Event
 ) -> None:
     """Serve until `stop` is set."""
     server = channels.new_server(channels.SMALL_MESSAGE)
-    rpc.add_CoordinatorServicer_to_server(AddressBook(graph, keys), server)
+    rpc.add_CoordinatorServicer_to_server(book, server)
     add_health(server)
-    address = channels.bind(server, listen, keys)
+    address = channels.bind(server, listen, keyring)
     async with channels.serving(server), health_port(health):
-        log.info("coordinating %d agents at %s", len(graph.agents), address)
-        await stop.wait()
+        log.info("coordinating at %s", address)
+        while not stop.is_set():
+            with suppress(TimeoutError):
+                await asyncio.wait_for(stop.wait(), _POLL_SECONDS)
+            book.reread()
+            if keyring:
+                keyring.refresh()

@@ -21,6 +21,7 @@ from barymesh.model.routes import RouteChoice, choose_route
 from barymesh.model.rows import completed
 from barymesh.model.settings import Batch, Debias, MethodName, Settings
 from barymesh.model.supports import Free, Grid, Support
+from barymesh.privacy.release import with_noise
 from barymesh.protocol.simulator import solve
 from barymesh.results import maps
 from barymesh.results.result import Result, caveats
@@ -88,7 +89,12 @@ def barycenter(
         pairs = ([by_position.get(end, str(end)) for end in edge] for edge in graph)
         edges = graphs.listed_edges(pairs, names)
     chosen = choose_route(
-        route, method, pulls, edges, needs_sums=asked.masked or bool(support._free)
+        route,
+        method,
+        pulls,
+        edges,
+        kernel=(support, settings.gamma),
+        needs_sums=asked.masked or bool(support._free),
     )
     settings = replace(settings, route=chosen, masked=asked.masked)
     check_setting_fits(support, settings)
@@ -157,7 +163,7 @@ def _members_in(path: Path, result: Result) -> Iterable[Member]:
 
 
 def _solved(problem: Problem) -> Result:
-    result = solve(problem)
+    result = solve(with_noise(problem, None))
     for caveat in caveats(result):
         warnings.warn(caveat, BarymeshWarning, stacklevel=3)
     return result

@@ -1,12 +1,10 @@
 from contextlib import ExitStack
 
-import numpy as np
 import pytest
 
 from barymesh.job.load import load_site
-from barymesh.model.problem import Problem
 from tests.faultsim import run_calmly
-from tests.processes import Rig, small_job
+from tests.processes import Rig, bits_of, small_job
 
 
 @pytest.fixture
@@ -28,13 +26,12 @@ def undisturbed():
         problems = {}
         for name in mesh.job.names:
             site = load_site(mesh.folder / f"{name}.yaml")
-            edges = tuple(edge for edge in mesh.job.edges if name in edge)
-            problems[name] = Problem(site.support, site.settings, (site.member,), edges)
+            edges = [edge for edge in mesh.job.edges if name in edge]
+            problems[name] = site.problem([end for edge in edges for end in edge if end != name])
         found = {}
         for name, agent in run_calmly(problems).items():
             [own] = agent.engine.outcomes()
-            arrays = np.stack([own.estimate, own.potential]).tobytes()
-            found[name] = (0 if own.converged else 3, own.rounds, own.history, arrays)
+            found[name] = (0 if own.converged else 3, own.rounds, own.history, bits_of(own))
         return found
 
     return ending

@@ -9,6 +9,7 @@ from contextlib import ExitStack
 import pytest
 
 from barymesh_agent import checkpoint
+from tests.namespaces import bridged_hosts, inside, shell
 from tests.processes import until
 
 TOOLS = ("ip", "nft", "vde_switch", "wirefilter")
@@ -20,40 +21,12 @@ pytestmark = pytest.mark.skipif(
 )
 
 
-def namespace(host):
-    return f"bmf{os.getpid()}-{host}"
-
-
-def inside(host):
-    return ["ip", "netns", "exec", namespace(host)]
-
-
-def shell(host, *commands):
-    for command in commands:
-        done = subprocess.run([*inside(host), *command.split()], capture_output=True, text=True)
-        assert done.returncode == 0, done.stderr
-    return done.stdout
-
-
 @pytest.fixture
 def network(tmp_path_factory):
     """Three hosts on the hub's bridge. All that goes to or from b is 50 ms late."""
     with ExitStack() as stack:
-        for host in HOSTS:
-            if subprocess.run(["ip", "netns", "add", namespace(host)]).returncode:
-                pytest.skip("network namespaces cannot be made here")
-            stack.callback(subprocess.run, ["ip", "netns", "delete", namespace(host)])
-            shell(host, "ip link set lo up")
-        for bridge in ("main", "side"):
-            shell("hub", f"ip link add {bridge} up type bridge")
-        shell("hub", f"ip address add {HOSTS['hub']}/24 dev main")
-        for host in "abc":
-            shell(
-                "hub",
-                f"ip link add to-{host} type veth peer name eth0 netns {namespace(host)}",
-                f"ip link set to-{host} up master {'side' if host == 'b' else 'main'}",
-            )
-            shell(host, f"ip address add {HOSTS[host]}/24 dev eth0", "ip link set eth0 up")
+        assert stack.enter_context(bridged_hosts("abc")) == HOSTS
+        shell("hub", "ip link add side up type bridge", "ip link set to-b master side")
         for tap, bridge in (("near", "side"), ("far", "main")):
             shell("hub", f"ip tuntap add {tap} mode tap", f"ip link set {tap} up master {bridge}")
         switch = tmp_path_factory.mktemp("vde") / "switch"

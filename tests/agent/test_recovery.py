@@ -5,6 +5,9 @@ import signal
 
 import pytest
 
+from barymesh import load_result
+from barymesh.protocol.simulator import solve
+from tests.known import l1
 from tests.processes import free_address, until
 
 KILLED = -signal.SIGKILL
@@ -41,7 +44,7 @@ def test_two_neighbours_are_killed_and_return_at_new_addresses(method, make_mesh
         "in_checkpoint(3, die)",
         "when(lambda engine: engine.finished, die)",
         "when(lambda engine: engine.exchange == 2, die)",
-        "from barymesh.results import saving; saving.save_result = lambda *_: die()",
+        "from barymesh.results import saving; saving.save_result = lambda *_, **__: die()",
     ],
     ids=["writing a checkpoint", "in the last round", "in the survey", "writing the result"],
 )
@@ -161,14 +164,48 @@ def test_a_full_disk_keeps_the_last_checkpoint(mesh, undisturbed):
     assert "resumed at round" in mesh.log("b")
 
 
-def test_an_agent_that_lost_its_state_says_so(mesh):
-    mesh.start(b="at_round(18, die)")
+@pytest.mark.parametrize("masked", [False, True])
+def test_an_agent_that_lost_its_state_rejoins_in_a_new_epoch(masked, make_mesh, undisturbed):
+    mesh = make_mesh(privacy={"masked": masked})
+    mesh.start(b="at_round(12, die)")
     assert mesh.wait("b") == KILLED
     shutil.rmtree(mesh.folder / "b")
     mesh.agent("b")
-    assert mesh.wait("b") == 2
-    assert "Restore the state folder" in mesh.log("b")
-    assert [mesh.processes[name].poll() for name in "ac"] == [None, None]
+    assert mesh.ending() == undisturbed(mesh)
+    assert {load_result(mesh.folder / name / "result").epoch for name in "abc"} == {1}
+
+
+# Stands in for a processor that rounds otherwise.
+OTHER_CPU = """
+from barymesh.numerics.oracles import ExactOracle
+exact = ExactOracle.evaluate
+ExactOracle.evaluate = lambda self, u: exact(self, u * (1 + 1e-6))
+"""
+
+
+@pytest.mark.parametrize("masked", [False, True])
+def test_an_agent_that_cannot_replay_its_messages_calls_a_new_epoch(masked, make_mesh):
+    mesh = make_mesh(privacy={"masked": masked})
+    interval = 'Node.__init__.__kwdefaults__["interval"] = 256\n'
+    mesh.start(a=interval, b=interval + "at_round(12, die)", c=interval)
+    assert mesh.wait("b") == KILLED
+    mesh.agent("b", fault=interval + OTHER_CPU)
+    mesh.ending()
+    assert "kind of CPU have changed" in mesh.log("b")
+    result = load_result(mesh.folder / "a/result")
+    assert result.epoch == 1
+    assert l1(result.barycenter, solve(mesh.job.problem()).barycenter) < 2e-4
+
+
+def test_masked_agents_are_killed_and_end_as_if_undisturbed(make_mesh, undisturbed):
+    mesh = make_mesh(privacy={"masked": True})
+    mesh.start(a="at_round(9, die)", b="at_round(9, die)")
+    assert mesh.wait("b") == KILLED
+    mesh.kill("a")
+    mesh.agent("a")
+    mesh.agent("b")
+    assert mesh.ending() == undisturbed(mesh)
+    assert load_result(mesh.folder / "a/result").epoch == 0
 
 
 def test_of_two_agents_with_one_name_only_the_first_takes_part(mesh, undisturbed):

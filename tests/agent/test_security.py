@@ -13,9 +13,11 @@ from grpc_health.v1 import health_pb2, health_pb2_grpc
 from prometheus_client.parser import text_string_to_metric_families
 
 from barymesh.job.load import load_site
-from barymesh.model.problem import Problem
+from barymesh.privacy.roster import Seat
+from barymesh.protocol.epochs import Epoch, Stance
 from barymesh.protocol.exchange import Exchange, Position
 from barymesh_agent import frames
+from barymesh_agent.state import data_version, owner_of
 from barymesh_proto.network.authority import Authority, issue_all
 from barymesh_proto.network.identity import COORDINATOR, agent_identity
 from barymesh_proto.v1 import agent_pb2 as pb
@@ -49,7 +51,7 @@ def refusal(call):
 
 
 def hello(mesh, name="b", **changes):
-    terms = frames.terms_of(load_site(mesh.folder / "b.yaml")) | changes.pop("terms", {})
+    terms = load_site(mesh.folder / "b.yaml").terms() | changes.pop("terms", {})
     fields = {
         "protocol": frames.PROTOCOL,
         "name": name,
@@ -57,7 +59,7 @@ def hello(mesh, name="b", **changes):
         "instance": "test",
         "terms": terms,
     }
-    return pb.Frame(hello=pb.Hello(**fields | {"expected": 5} | changes))
+    return pb.Frame(hello=pb.Hello(**fields | changes))
 
 
 def first_reply(mesh, party, frame, **options):
@@ -192,13 +194,13 @@ def playing_a(mesh, exchange):
     """A stream to b, on which the test speaks for a."""
     outbox, site = queue.Queue(), load_site(mesh.folder / "a.yaml")
     mine = exchange.position("b")
-    greeting = pb.Hello(
-        protocol=frames.PROTOCOL, name="a", peer="b", terms=frames.terms_of(site), **vars(mine)
-    )
+    greeting = pb.Hello(protocol=frames.PROTOCOL, name="a", peer="b", terms=site.terms())
     outbox.put(pb.Frame(hello=greeting))
+    outbox.put(frames.stance_frame(Stance(Epoch(), mine), None))
     with mesh.channel_to("b", "agents/a") as channel:
         call = AgentStub(channel).Exchange(iter(outbox.get, None), timeout=60, wait_for_ready=True)
-        theirs = next(call).hello
+        assert next(call).hello.name == "b"
+        theirs = next(call).stance
         exchange.connect("b", Position(theirs.expected, theirs.digest))
         yield lambda message: outbox.put(pb.Frame.FromString(frames.encode(message))), call
         outbox.put(None)
@@ -209,7 +211,9 @@ def test_bad_vectors_are_refused_by_name_and_change_nothing(make_mesh, undisturb
     mesh.coordinator()
     mesh.agent("b")
     site = load_site(mesh.folder / "a.yaml")
-    exchange = Exchange(Problem(site.support, site.settings, (site.member,), (("a", "b"),)), 8)
+    secret = (mesh.certs / "agents/a/tls.key").read_bytes()
+    version = data_version(owner_of(site), None, secret)
+    exchange = Exchange(site.problem(["b"]), 8, seat=Seat(version))
     with playing_a(mesh, exchange) as (send, call):
         while exchange.engine.round < 1:
             send(exchange.next_for("b"))
@@ -220,7 +224,7 @@ def test_bad_vectors_are_refused_by_name_and_change_nothing(make_mesh, undisturb
         ({"vector": np.full(40, np.nan, "<f4").tobytes()}, "a sent NaN or infinity"),
         ({"vector": np.full(40, np.inf, "<f4").tobytes()}, "a sent NaN or infinity"),
         ({"exchange": 10**6}, "a sent exchange 1000000, too far ahead"),
-        ({"vector": bytes(1 << 20)}, "larger than max"),
+        ({"vector": bytes(4 << 20)}, "larger than max"),
     ]:
         with playing_a(mesh, exchange) as (send, call):
             send(replace(exchange.next_for("b"), **change))

@@ -53,7 +53,7 @@ def reference(masses, options):
 @pytest.mark.parametrize("seed", range(12))
 def test_random_sparse_weighted_problems(seed):
     masses, options = random_problem(seed)
-    result = barymesh.barycenter(masses, **options)
+    result = barymesh.barycenter(masses, **options, route="edges")
     assert worst_error(result, reference(masses, options)) < 3e-4
     estimates = [agent.estimate for agent in result.agents.values()]
     widest = max(l1(a, b) for a, b in itertools.combinations(estimates, 2))
@@ -128,10 +128,14 @@ def test_the_survey_finds_the_size_a_tree_and_a_bound(seed):
     notes = survey.opening_notes(wiring, weights)
     steps = next(k for k in range(1, 999) if survey.advance(wiring, notes, k))
     found = survey.findings(wiring, notes)
-    root = wiring.names[found.depths.argmin()]
+    root = wiring.names[found.tree.depths.argmin()]
     distances = nx.shortest_path_length(graph, root)
-    assert found.depths.tolist() == [distances[name] for name in wiring.names]
-    assert (found.size, found.least_weight, len(found.children)) == (m, weights.min(), m - 1)
+    assert found.tree.depths.tolist() == [distances[name] for name in wiring.names]
+    assert (found.size, found.least_weight, len(found.tree.branches.children)) == (
+        m,
+        weights.min(),
+        m - 1,
+    )
     assert (notes[:, survey.Finding.SIZE :] == notes[0, survey.Finding.SIZE :]).all()
     assert steps <= 3 * found.tree.height + 4
     largest = max(nx.laplacian_spectrum(graph).max(), 1)
@@ -163,7 +167,7 @@ def test_history_stays_bounded_even_and_current():
         ([[1, 2]] * 2, {"gamma": 0}, "gamma: 0 will not do"),
         ([[1, 2]] * 2, {"gamma": 1e-30}, "gamma: 1e-30 is lost to rounding"),
         ([[1, 2]] * 2, {"weights": [1]}, "weights: there are 1"),
-        ([[1, 2]] * 2, {"weights": [1, 0]}, r"weights\[1\]"),
+        ([[1, 2]] * 2, {"weights": [1, -1]}, r"weights\[1\]"),
         ([[1, 2]] * 2, {"method": "fast"}, "method: 'fast' is not known"),
         ([[1, 2]] * 2, {"graph": "ring"}, "graph: 'ring' is not known"),
         ([[1, 2]] * 3, {"graph": [(0, 1)]}, "disconnected"),

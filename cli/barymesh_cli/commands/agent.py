@@ -3,9 +3,9 @@
 import argparse
 from pathlib import Path
 
-from barymesh.job.load import load_site
 from barymesh_agent.agent import run_agent
 from barymesh_agent.options import Options, PeerLostError
+from barymesh_agent.source import Source
 from barymesh_cli import console, flags, services
 from barymesh_cli.exits import CommandError, Exit
 from barymesh_proto.network.identity import agent_identity
@@ -20,27 +20,36 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--advertise", metavar="HOST:PORT", help="where neighbours call (default: --listen)")
     add("--metrics", metavar="HOST:PORT", help="serve Prometheus metrics here")
     add("--stay", action="store_true", help="keep serving after the job has ended")
+    add("--ledger", type=Path, metavar="DIR", help="of privacy spent (default STATE/ledger)")
+    flags.add_watch_and_audit(parser)
+    # `barymesh run` removes the state folder when it ends.
+    add("--audit-folder", type=Path, help=argparse.SUPPRESS)
     flags.add_peer_deadline(parser, 900)
     services.configure(parser, listen="127.0.0.1:0")
 
 
 def execute(arguments: argparse.Namespace) -> Exit:
     console.start_logging(arguments.log_format)
-    site = load_site(arguments.site)
+    source = Source(arguments.site)
     options = Options(
         coordinator=arguments.coordinator,
         listen=arguments.listen,
         advertise=arguments.advertise,
         metrics=arguments.metrics,
         health=arguments.health,
-        keys=flags.keys_from(arguments, agent_identity(site.member.name)),
+        keyring=flags.keys_from(arguments, agent_identity(source.name)),
         state=arguments.state,
         out=arguments.out or arguments.state / "result",
+        ledger=arguments.ledger or arguments.state / "ledger",
         peer_deadline=arguments.peer_deadline,
-        stay=arguments.stay,
+        stay=arguments.stay or arguments.watch,
+        watch=arguments.watch,
+        audit=(arguments.audit_folder or arguments.state / "audit") if arguments.audit else None,
     )
+    if arguments.insecure and source.spec.sites and source.is_private:
+        console.warn("with --insecure nothing is signed, so a member could swap masks' keys.")
     try:
-        result = services.serve(arguments, lambda stop: run_agent(site, options, stop))
+        result = services.serve(arguments, lambda stop: run_agent(source, options, stop))
     except PeerLostError as error:
         message = f"{error}. State is kept: bring it back, then resume."
         raise CommandError(message, Exit.PEER_LOST) from None

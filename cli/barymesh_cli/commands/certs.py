@@ -20,6 +20,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--days", type=flags.whole(1), default=365, help="how long they last (default %(default)s)"
     )
+    parser.add_argument(
+        "--host",
+        action="append",
+        default=[],
+        metavar="[NAME=]HOST",
+        help="an agent's host, or the coordinator's, if an ingress routes on it. May be repeated",
+    )
     either = parser.add_mutually_exclusive_group()
     either.add_argument(
         "--request", metavar="NAME", help="at a site, with no JOB: make a key and a signing request"
@@ -43,7 +50,7 @@ def execute(arguments: argparse.Namespace) -> Exit:
     if arguments.job is None:
         _request(arguments.request, arguments.out)
     else:
-        _issue(arguments.job, arguments.sign or [], arguments.out, min(arguments.days, 3650))
+        _issue(arguments.job, arguments.sign or [], arguments.out, min(arguments.days, 3650), arguments.host)
     return Exit.OK
 
 
@@ -55,10 +62,10 @@ def _request(name: str, out: Path) -> None:
     print(f"Put the {CERTIFICATE_FILE} and {CA_FILE} that come back in {out}.")
 
 
-def _issue(job: Path, to_sign: list[Path], out: Path, days: int) -> None:
+def _issue(job: Path, to_sign: list[Path], out: Path, days: int, hosts: list[str]) -> None:
     agents = load_job(job).names
     requests = read_requests(to_sign, agents)
-    made = issue_all(out, agents, days=days, agent_keys=not requests, requests=requests)
+    made = issue_all(out, agents, days=days, agent_keys=not requests, requests=requests, hosts=_by_folder(hosts, agents))
     print(f"Made {made} certificates in {out}; those good for another month were kept.")
     for request in requests:
         print(f"Signed {request.agent}, with the fingerprint {request.fingerprint}")
@@ -68,3 +75,13 @@ def _issue(job: Path, to_sign: list[Path], out: Path, days: int) -> None:
     # What was made just now for a few days is short on purpose.
     if days > 30 and (missing := awaited(out, agents)):
         print(f"Missing or soon to expire: {listing(missing)}. Sign their requests with --sign.")
+
+
+def _by_folder(given: list[str], agents: list[str]) -> dict[str, str]:
+    hosts = {}
+    for text in given:
+        name, _, host = text.rpartition("=")
+        if name and name not in agents:
+            raise InputError(f"--host: the job has no agent {name!r}. Use {listing(agents)}.")
+        hosts[f"agents/{name}" if name else "coordinator"] = host
+    return hosts

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from barymesh.job import needs
+from barymesh.job.disclosing import disclosure
 from barymesh.job.for_images import PixelsSpec
 from barymesh.job.load import Job, load_either
 from barymesh.model import advice
@@ -40,6 +41,7 @@ def execute(arguments: argparse.Namespace) -> Exit:
     print(f"{arguments.job} is valid{unread}.")
     for key, text in lines.items():
         print(f"  {key:<9}{text}")
+    print(f"  {'privacy':<9}" + f"\n{'':<11}".join(disclosure(job)))
     return Exit.OK
 
 
@@ -90,7 +92,7 @@ def _graph(job: Job, degrees: list[int]) -> str:
     else:
         diameter = f"at least {nx.approximation.diameter(graph, seed=0)}"
     span = " to ".join(map(str, sorted({min(degrees), max(degrees)})))
-    edges = f"{len(job.edges):,} edge{'s' * (len(job.edges) > 1)}"
+    edges = f"{len(job.edges):,} edge{'s' if len(job.edges) > 1 else ''}"
     return f"{len(degrees):,} agents, {edges}, degree {span}, diameter {diameter}"
 
 

@@ -5,8 +5,7 @@ from pathlib import Path
 
 from barymesh_cli import console, flags, services
 from barymesh_cli.exits import Exit
-from barymesh_coordinator.graph import load_graph
-from barymesh_coordinator.service import serve
+from barymesh_coordinator.service import AddressBook, serve
 from barymesh_proto.network.identity import COORDINATOR
 
 
@@ -19,8 +18,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> Exit:
     console.start_logging(arguments.log_format)
-    graph, keys = load_graph(arguments.graph), flags.keys_from(arguments, COORDINATOR)
+    keyring = flags.keys_from(arguments, COORDINATOR)
+    book = AddressBook(arguments.graph, keyring)
     services.serve(
-        arguments, lambda stop: serve(graph, keys, arguments.listen, arguments.health, stop)
+        arguments, lambda stop: serve(book, keyring, arguments.listen, arguments.health, stop)
     )
     return Exit.OK

@@ -5,6 +5,7 @@ import re
 import shlex
 from pathlib import Path
 
+from barymesh.job.disclosing import disclosure, epsilons_of
 from barymesh.job.load import Job, load_job
 from barymesh_cli import console
 from barymesh_cli.exits import CommandError, Exit
@@ -49,7 +50,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> Exit:
     write = {"compose": _compose, "kubernetes": _kubernetes, "sites": _sites}[arguments.target]
-    for note in write(load_job(arguments.job), arguments):
+    job = load_job(arguments.job)
+    notes = write(job, arguments)
+    print(*disclosure(job), sep="\n")
+    for note in notes:
         console.warn(note)
     return Exit.OK
 
@@ -118,6 +122,11 @@ def _sites(job: Job, arguments: argparse.Namespace) -> list[str]:
     notes = write_sites(job, out, Addresses(arguments.coordinator, advertise, listen))
     print(f"Give each site its folder in {out / 'agents'}, and run start.sh there and in")
     print(f"{out / 'coordinator'}. Keep {out / 'authority'} and {out / 'operator'} to yourself.")
+    if not job.settings.masked and None in epsilons_of(job):
+        notes.append(
+            "this job does not protect the sites' data from their neighbours. Add "
+            "`privacy: {masked: true}`, which needs three sites, or `privacy: {epsilon: 1}`."
+        )
     if is_loopback(arguments.coordinator):
         notes.append("the coordinator is on loopback. For several machines, give --coordinator.")
     return notes

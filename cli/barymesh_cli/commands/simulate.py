@@ -2,6 +2,7 @@
 
 import argparse
 
+from barymesh.privacy.release import with_noise
 from barymesh.protocol.engine import Engine
 from barymesh.protocol.simulator import solve
 from barymesh_cli import solving
@@ -15,6 +16,7 @@ def execute(arguments: argparse.Namespace) -> Exit:
     with solving.noting_warnings() as notes:
         job = solving.job_from(arguments)
         problem = job.problem()
+    problem = with_noise(problem, solving.ledgers_of(arguments))
     settings = job.settings
     with ProgressBar(settings.tolerance, settings.max_rounds, quiet=arguments.quiet) as bar:
 

@@ -8,11 +8,12 @@ from typing import Any
 from barymesh_cli import console, remote
 from barymesh_cli.exits import Exit
 from barymesh_proto.network.channels import one_line
-from barymesh_proto.v1.agent_pb2 import Status
+from barymesh_proto.v1.agent_pb2 import LinkStatus, Status
 
 Row = dict[str, Any]
 
 _UNREACHABLE = "unreachable"
+_OUT = (_UNREACHABLE, "failed")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -32,7 +33,8 @@ def execute(arguments: argparse.Namespace) -> Exit:
         for row in rows.values():
             if "problem" in row:
                 console.warn(row["problem"])
-    return Exit.PEER_LOST if any("problem" in row for row in rows.values()) else Exit.OK
+    is_anyone_out = any(row["phase"] in _OUT for row in rows.values())
+    return Exit.PEER_LOST if is_anyone_out else Exit.OK
 
 
 async def _ask_all(agents: remote.Remote) -> dict[str, Row]:
@@ -50,14 +52,18 @@ async def _ask_all(agents: remote.Remote) -> dict[str, Row]:
 def _row(status: Status) -> Row:
     checked, waits = status.HasField("disagreement"), status.waiting_seconds > 0
     plain = ("phase", "round", "max_rounds", "tolerance", "restarts", "waiting_seconds")
+    problem = {"problem": one_line(f"{status.name}: {status.problem}")} if status.problem else {}
     return {
+        **problem,
+        **{key: getattr(status, key) for key in ("epoch", "job", "outdated")},
+        "absent": list(status.absent),
         **{key: getattr(status, key) for key in (*plain, "bytes_sent", "bytes_received")},
         "disagreement": status.disagreement if checked else None,
         "consensus": status.consensus if checked else None,
         "waiting_for": [link.name for link in status.links if waits and link.waited_for],
         "links": {
             link.name: {
-                "state": "done" if link.done else "up" if link.connected else "down",
+                "state": _state(link),
                 "problem": link.problem,
             }
             for link in status.links
@@ -65,19 +71,29 @@ def _row(status: Status) -> Row:
     }
 
 
+def _state(link: LinkStatus) -> str:
+    if link.done:
+        return "done"
+    return "up" if link.connected else "down"
+
+
 def _holding_up(rows: dict[str, Row]) -> list[str]:
-    """Where the waiting ends: agents that are waited for, and wait for nobody or are cut off."""
-    names = set()
+    """Where the waiting ends. While an agent is out, those that are up are not to blame."""
+    out = set()
+    slow = set()
     for row in rows.values():
         for other in row.get("waiting_for", ()):
-            if row["links"][other]["state"] == "down" or not rows.get(other, {}).get("waiting_for"):
-                names.add(other)
-    return sorted(names)
+            theirs = rows.get(other, {})
+            if theirs.get("phase") in _OUT:
+                out.add(other)
+            elif row["links"][other]["state"] == "down" or not theirs.get("waiting_for"):
+                slow.add(other)
+    return sorted(out or slow)
 
 
 def _cells(name: str, row: Row) -> list[str]:
     if row["phase"] == _UNREACHABLE:
-        return [name, _UNREACHABLE, *"-----"]
+        return [name, _UNREACHABLE, *"------"]
     down = [other for other, link in row["links"].items() if link["state"] == "down"]
     links = f"{len(row['links']) - len(down)}/{len(row['links'])}"
     waiting = f"{', '.join(row['waiting_for'])} ({row['waiting_seconds']:.1f} s)"
@@ -88,11 +104,13 @@ def _cells(name: str, row: Row) -> list[str]:
         *("-" if row[key] is None else f"{row[key]:.1e}" for key in ("disagreement", "consensus")),
         f"{links}, down: {', '.join(down)}" if down else links,
         waiting if row["waiting_for"] else "-",
+        str(row["epoch"]),
     ]
 
 
 def _print_table(rows: dict[str, Row]) -> None:
     table = [["AGENT", "PHASE", "ROUND", "DISAGREEMENT", "CONSENSUS", "LINKS", "WAITING FOR"]]
+    table[0].append("EPOCH")
     table += [[one_line(cell) for cell in _cells(name, row)] for name, row in rows.items()]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     for cells in table:

@@ -17,8 +17,10 @@ from barymesh.errors import BarymeshWarning, InputError
 from barymesh.job import schema
 from barymesh.job.build import build_measure, build_support
 from barymesh.job.for_free import FreeSpec
+from barymesh.job.for_images import ImageSpec
 from barymesh.job.spec import blame
 from barymesh.job.syntax import read_tree
+from barymesh.job.terms import terms_of
 from barymesh.job.typed import convert
 from barymesh.model import advice, graphs
 from barymesh.model.measures import Measure
@@ -29,12 +31,14 @@ from barymesh.model.problem import (
     Problem,
     check_name,
     check_names,
+    check_quorum,
     check_setting_fits,
     check_weights,
 )
 from barymesh.model.routes import choose_route
 from barymesh.model.settings import Settings
 from barymesh.model.supports import Support
+from barymesh.privacy.release import check_releasable
 
 S = TypeVar("S", bound=schema.SharedSpec)
 
@@ -64,12 +68,16 @@ class Job:
         """The agents that hold data."""
         return tuple(agent.name for agent in self.spec.agents if agent.measure)
 
+    @property
+    def terms(self) -> dict[str, str]:
+        return terms_of(self.identity, self.support, self.settings, self.sites, self.spec.quorum)
+
     def member(self, k: int) -> Member:
         """Read and check the data of agent number k."""
         return _member(self.path, self.spec.agents[k], f"agents[{k}]", self.spec, self.support)
 
     def problem(self) -> Problem:
-        """With the sites' own data: `privacy.release` adds the noise that they ask for."""
+        """With the sites' own data, to which `with_noise` adds the noise that they ask for."""
         members = tuple(self.member(k) for k in range(len(self.spec.agents)))
         advice.review(self.support, self.settings, members)
         return Problem(self.support, self.settings, members, self.edges, self.sites)
@@ -107,7 +115,9 @@ class Job:
             site["agent"]["measure"] = agent.measure.placed(places)
         if privacy:
             site["privacy"] = privacy
-        if self.settings.masked:
+        if self.spec.quorum:
+            site["quorum"] = self.spec.quorum
+        if self.settings.masked or self.spec.quorum:
             site["sites"] = list(self.sites)
         return yaml.safe_dump(site, sort_keys=False, default_flow_style=None, allow_unicode=True)
 
@@ -121,10 +131,16 @@ class Site:
     settings: Settings
     member: Member
     sites: tuple[str, ...] = ()
+    quorum: int | None = None
+    inbound: bool = True
+
+    def terms(self, graph: str | None = None) -> dict[str, str]:
+        """`graph` is the coordinator's identity of the job, if that has replaced the file's."""
+        return terms_of(graph or self.job, self.support, self.settings, self.sites, self.quorum)
 
     def problem(self, neighbours: Sequence[str]) -> Problem:
         edges = tuple((self.member.name, other) for other in neighbours)
-        return Problem(self.support, self.settings, (self.member,), edges, self.sites)
+        return Problem(self.support, self.settings, (self.member,), edges, self.sites, self.quorum)
 
 
 def load_job(path: Path, overrides: Mapping[str, Any] | None = None) -> Job:
@@ -136,6 +152,7 @@ def load_job(path: Path, overrides: Mapping[str, Any] | None = None) -> Job:
         edges = _edges(spec, names)
         support, settings = _shared(spec, spec.agents, edges, path.parent)
         check_weights([agent.pull for agent in spec.agents], masked=settings.masked)
+        check_quorum(spec.quorum, sum(bool(a.measure) for a in spec.agents), masked=settings.masked)
         return Job(path, spec, support, settings, edges)
 
 
@@ -152,27 +169,34 @@ def _overridden(spec: schema.JobSpec, overrides: Mapping[str, Any]) -> schema.Jo
     return replace(spec, **overrides)
 
 
+def read_site_spec(path: Path) -> schema.SiteSpec:
+    """A site file's keys, without any of the files that they name."""
+    return _read(path, schema.SiteSpec)
+
+
 def load_site(path: Path) -> Site:
-    spec = _read(path, schema.SiteSpec)
+    spec = read_site_spec(path)
     spec = _filled_in(path, spec, {"agent": spec.agent})
     with blame(path):
         check_name(spec.agent.name, "agent.name")
         support, settings = _shared(spec, [spec.agent], (), path.parent)
         sites = tuple(spec.sites or ())
-        if settings.masked:
+        if settings.masked or spec.quorum:
             _check_sites(sites, spec.agent)
+            check_quorum(spec.quorum, len(set(sites)), masked=settings.masked)
+        if settings.masked:
+            check_enough_sites(len(set(sites)))
     member = _member(path, spec.agent, "agent", spec, support)
     advice.review(support, settings, [member], one_site=True)
-    return Site(spec.job, support, settings, member, sites)
+    return Site(spec.job, support, settings, member, sites, spec.quorum, spec.agent.inbound)
 
 
 def _check_sites(sites: Sequence[str], agent: schema.AgentSpec) -> None:
     if not sites or (agent.name in sites) != (agent.measure is not None):
         raise InputError(
-            "sites: a masked job lists every agent that holds data, and no relay. Set "
-            "privacy.masked in the job, and write the site files again with `barymesh deploy`."
+            "sites: with masks or a quorum it lists every agent that holds data, and no relay. "
+            "Set those keys in the job, and write the site files again with `barymesh deploy`."
         )
-    check_enough_sites(len(set(sites)))
 
 
 def load_either(path: Path) -> Job | Site:
@@ -216,9 +240,12 @@ def _shared(
     masked = any(privacy_of(spec, agent).masked for agent in agents)
     weights = {agent.name: agent.pull for agent in agents}
     needs_sums = masked or support._free is not None
+    gamma = spec.gamma or support.default_gamma()
     worked_out = {
-        "gamma": spec.gamma or support.default_gamma(),
-        "route": choose_route(spec.route, spec.method, weights, edges, needs_sums=needs_sums),
+        "gamma": gamma,
+        "route": choose_route(
+            spec.route, spec.method, weights, edges, kernel=(support, gamma), needs_sums=needs_sums
+        ),
         "masked": masked,
     }
     given = {f.name: getattr(spec, f.name) for f in fields(Settings) if f.name not in worked_out}
@@ -239,11 +266,20 @@ def _member(
         measure = (
             build_measure(spec.measure, shared, support, path.parent) if spec.measure else None
         )
-    return Member(spec.name, measure, spec.pull, privacy_of(shared, spec))
+    with blame(f"{path}: {field}"):
+        member = Member(spec.name, measure, spec.pull, privacy_of(shared, spec))
+        if member.privacy.epsilon and isinstance(spec.measure, ImageSpec):
+            raise InputError(
+                "privacy.epsilon: an image is not a count of people, and one person may be all of "
+                "it, so noise on its pixels guarantees nothing. Use privacy.masked instead."
+            )
+        check_releasable(member, support)
+    return member
 
 
 def _edges(spec: schema.JobSpec, names: list[str]) -> tuple[Edge, ...]:
+    callers = [agent.name for agent in spec.agents if not agent.inbound]
     if isinstance(spec.graph, schema.EdgesSpec):
-        return graphs.listed_edges(spec.graph.edges, names)
+        return graphs.listed_edges(spec.graph.edges, names, callers)
     options = msgspec.to_builtins(spec.graph) or {"kind": None}
-    return graphs.named_edges(options.pop("kind"), names, spec.seed, **options)
+    return graphs.named_edges(options.pop("kind"), names, spec.seed, callers=callers, **options)

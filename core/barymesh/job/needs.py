@@ -3,6 +3,7 @@
 import numpy as np
 
 from barymesh.methods.choice import vector_bytes
+from barymesh.model.cohort import Cohort
 from barymesh.model.measures import Gaussian, Histogram, Measure, Sampler, Samples
 from barymesh.model.rows import Keyed
 from barymesh.model.settings import Settings
@@ -31,6 +32,10 @@ def measure_bytes(support: Support, settings: Settings, measure: Measure | None)
         return 8 * (4 * values + 12 * rows) + (40_000_000 if support.dimension > 1 else 0)
     if support._product_axes and isinstance(measure, Histogram):
         return 3 * measure.masses.nbytes
+    if isinstance(measure, Cohort):
+        # Each image has a potential, a velocity and a gradient, as an agent has.
+        each = (measure_bytes(support, settings, Histogram(image)) for image in measure.images)
+        return sum(each) + 12 * measure.images.nbytes
     if support._product_axes and isinstance(measure, Gaussian) and support.dimension > 1:
         nodes = [axis.points for axis in quadrature.lattice(measure, support, settings.gamma)[0]]
         return 8 * 8 * int(np.prod(nodes, dtype=float))

@@ -116,6 +116,7 @@ class AgentSpec(Spec, frozen=True, kw_only=True):
     name: Name
     weight: Annotated[float, Meta(ge=0)] = 1.0
     measure: MeasureSpec | None = None
+    inbound: bool = True
     privacy: PrivacySpec | None = None
 
     @property
@@ -138,6 +139,7 @@ class SharedSpec(Spec, frozen=True, kw_only=True):
     lambda_max: Positive | None = None
     debias: Debias = False
     route: RouteChoice = "auto"
+    quorum: Count | None = None
     privacy: PrivacySpec | None = None
 
 
@@ -149,9 +151,9 @@ class JobSpec(SharedSpec, frozen=True, kw_only=True):
 
 
 class SiteSpec(SharedSpec, frozen=True, kw_only=True):
-    """One agent's share of a job. Only a masked job's names other agents."""
+    """One agent's share of a job. It names other agents only with masks or a quorum."""
 
     job: str
     agent: AgentSpec
     sites: list[Name] | None = None
-    """In a masked job: all that hold data. Their keys, and no others, must arrive."""
+    """With masks or a quorum: all agents that hold data."""

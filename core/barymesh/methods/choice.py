@@ -3,21 +3,19 @@
 import numpy as np
 
 from barymesh.arrays import Array
-from barymesh.methods.bumps import bumps_on
 from barymesh.methods.free.cloud import OnCloud
 from barymesh.methods.free.line import OnLine
 from barymesh.methods.free.method import longest_vector
 from barymesh.methods.masses import vector_layout
 from barymesh.methods.paper import Accelerated, Stochastic
 from barymesh.methods.sinkhorn import Sinkhorn
-from barymesh.methods.sinkhorn_sums import SinkhornOnSums
+from barymesh.methods.sinkhorn_sums import SinkhornOnSums, summed_entries
 from barymesh.model.problem import Problem
 from barymesh.model.settings import Settings
 from barymesh.model.supports import Support
 from barymesh.numerics.oracles import ExactOracle, SampledOracle
 from barymesh.privacy import fixed_point
 from barymesh.privacy.masks import CARD_BYTES, Masks
-from barymesh.privacy.vault import Vault
 from barymesh.protocol.contracts import EdgeMethod, Route, SumMethod
 from barymesh.protocol.edges import AlongEdges
 from barymesh.protocol.sums import OverTree
@@ -32,8 +30,7 @@ def vector_bytes(support: Support, settings: Settings) -> int:
     if free := support._free:
         return fixed_point.ENTRY_BYTES * longest_vector(free)
     if settings.route == "tree":
-        bumps = bumps_on(support, settings.gamma)
-        return fixed_point.ENTRY_BYTES * (support.size + (2 * bumps.size if bumps else 0))
+        return fixed_point.ENTRY_BYTES * summed_entries(support, settings.gamma)
     width, wire = vector_layout(support.size, settings)
     return width * wire.itemsize
 
@@ -45,9 +42,8 @@ def largest_payload(support: Support, settings: Settings, sites: int) -> int:
 class Plan:
     """All that can be prepared before the survey."""
 
-    def __init__(self, problem: Problem, vault: Vault | None) -> None:
+    def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._vault = vault
         support, settings = problem.support, problem.settings
         self.largest = largest_payload(support, settings, len(problem.sites))
         if free := support._free:
@@ -69,11 +65,10 @@ class Plan:
         weights = np.array([member.weight for member in self._problem.members], dtype=np.float64)
         return weights if self._problem.settings.route == "edges" else np.ones_like(weights)
 
-    def route(self, wiring: Wiring, network: Network) -> Route:
+    def route(self, wiring: Wiring, network: Network, masks: Masks | None) -> Route:
         problem, settings = self._problem, self._problem.settings
         if settings.route == "edges":
             return AlongEdges(self._edge_method(wiring, network), wiring, network.tree, settings)
-        masks = Masks(problem, self._vault) if settings.masked else None
         return OverTree(self._sum_method(), problem, wiring, network.tree, masks)
 
     def _edge_method(self, wiring: Wiring, network: Network) -> EdgeMethod:

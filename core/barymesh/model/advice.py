@@ -8,6 +8,7 @@ import numpy as np
 
 from barymesh.arrays import Array
 from barymesh.errors import BarymeshWarning
+from barymesh.model.detail import FineDetail
 from barymesh.model.measures import Histogram, Measure, Samples
 from barymesh.model.problem import Member
 from barymesh.model.settings import Settings
@@ -38,7 +39,9 @@ def review(
     is_far = support._far_outside(settings.gamma)
     # Masses on the support cannot be narrower than its spacing, and that is no fault of γ.
     least = 2 * math.sqrt(support._squared_spacing()) if has_places else 0.0
+    detail = FineDetail(support, settings)
     for member in members:
+        detail.see(member)
         if not has_places or member.measure is None:
             continue
         weights.append(member.weight or _NO_WEIGHT)
@@ -52,8 +55,8 @@ def review(
         if (share := float(masses @ is_far(places))) > _SHARE_OUTSIDE:
             outside[member.name] = share
     notes = [*_of_outside(support, outside), *_of_gamma(support, settings), *_of_batch(settings)]
-    notes += _of_unused(settings)
-    if spreads and not settings.debias:
+    notes += [*_of_unused(settings), *detail.notes()]
+    if spreads and settings.debias is not True:
         spread = np.average(spreads, axis=0, weights=np.divide(weights, max(weights)))
         notes += _of_hiding(support, settings.gamma, spread, one_site)
     for note in notes:
@@ -73,7 +76,7 @@ def _of_outside(support: Support, shares: dict[str, float]) -> Iterator[str]:
         return
     worst = max(shares, key=shares.__getitem__)
     more = len(shares) - 1
-    others = f", as does some of {more:,} more agent{'s' * (more > 1)}" if more else ""
+    others = f", as does some of {more:,} more agent{'s' if more > 1 else ''}" if more else ""
     where, remedy = support._outside_words()
     yield f"{shares[worst]:.0%} of the mass of {worst} lies {where}{others}. {remedy}"
 
@@ -93,7 +96,7 @@ def _of_gamma(support: Support, settings: Settings) -> Iterator[str]:
                 f"Lower it to about {default:.2g}."
             )
     matrix = support._matrix
-    if settings.debias and matrix is not None and len(matrix) <= _MOST_EIGENVALUES:
+    if settings.debias is True and matrix is not None and len(matrix) <= _MOST_EIGENVALUES:
         values = np.linalg.eigvalsh(np.exp((matrix.min() - matrix) / gamma))
         if values[0] < -1e-3 * values[-1]:
             yield (
@@ -108,6 +111,15 @@ def _of_batch(settings: Settings) -> Iterator[str]:
         yield (
             "a fixed batch leaves a bias that the stop rule cannot see, so the error may be "
             "several times the tolerance. Use epsilon, or batch: exact."
+        )
+
+
+def _of_dominance(settings: Settings, weights: dict[str, float]) -> Iterator[str]:
+    heaviest = max(weights, key=weights.__getitem__, default="")
+    if settings.masked and len(weights) > 1 and weights[heaviest] > 0.9 * sum(weights.values()):
+        yield (
+            f"masks hide little of {heaviest}: with over 90% of the weight, the totals are nearly "
+            "its own vectors. Even out the weights, or add privacy.epsilon."
         )
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from itertools import combinations, pairwise
+from itertools import combinations, cycle, pairwise
 
 from barymesh.errors import InputError
 from barymesh.limits import MAX_EDGES
@@ -19,11 +19,20 @@ def named_edges(
     *,
     probability: float | None = None,
     degree: int | None = None,
+    callers: Sequence[str] = (),
 ) -> tuple[Edge, ...]:
-    """A connected graph of a named kind. By default every agent gets four neighbours at random."""
+    """A connected graph of a named kind. By default every agent gets four neighbours at random.
+
+    `callers` cannot be called, so they hang on a graph of that kind among the others.
+    """
     m = len(names)
     if kind is None:
-        kind = "complete" if m <= 5 else "random_regular"
+        kind = "complete" if m - len(callers) <= 5 else "random_regular"
+    if callers and m > 1:
+        hosts = [name for name in names if name not in set(callers)]
+        spokes = _spokes(kind, callers, hosts, degree)
+        core = named_edges(kind, hosts, seed, probability=probability, degree=degree)
+        return _canonical([*core, *spokes])
     if kind not in KINDS:
         raise InputError(
             f"graph: {kind!r} is not known. Use {', '.join(KINDS)} or a list of edges."
@@ -64,7 +73,27 @@ def named_edges(
     )
 
 
-def listed_edges(edges: Iterable[Sequence[str]], names: Sequence[str]) -> tuple[Edge, ...]:
+def _spokes(
+    kind: str, callers: Sequence[str], hosts: Sequence[str], degree: int | None
+) -> list[Edge]:
+    """Each caller's edges: about as many as others have in this kind, to the hosts in turn."""
+    if not hosts:
+        raise InputError(
+            "agents: all have inbound: false, so none can be called. Add a relay that all can "
+            "reach: an agent with a name and no measure."
+        )
+    if kind == "star":
+        return [(hosts[0], name) for name in callers]
+    usual = {"path": 1, "cycle": 2, "complete": len(hosts)}.get(kind, degree or 4)
+    count = min(usual, len(hosts))
+    _check_count(count * len(callers))
+    turns = cycle(hosts)
+    return [(next(turns), name) for name in callers for _ in range(count)]
+
+
+def listed_edges(
+    edges: Iterable[Sequence[str]], names: Sequence[str], callers: Sequence[str] = ()
+) -> tuple[Edge, ...]:
     """The user's own edges, if they make a connected graph on these names."""
     import networkx as nx
 
@@ -79,6 +108,11 @@ def listed_edges(edges: Iterable[Sequence[str]], names: Sequence[str]) -> tuple[
         if unknown := [name for name in edge if name not in graph]:
             raise InputError(
                 f"graph.edges[{k}]: there is no agent {unknown[0]!r}. Use the names under agents."
+            )
+        if edge[0] in callers and edge[1] in callers:
+            raise InputError(
+                f"graph.edges[{k}]: {edge[0]} and {edge[1]} both have inbound: false, so neither "
+                "can call the other. Link both to a relay instead."
             )
         graph.add_edge(edge[0], edge[1])
     reached = nx.node_connected_component(graph, names[0])

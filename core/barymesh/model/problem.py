@@ -9,7 +9,7 @@ import numpy as np
 from barymesh.errors import InputError
 from barymesh.limits import MAX_AGENTS
 from barymesh.model.measures import Measure
-from barymesh.model.privacy import Privacy, check_enough_sites
+from barymesh.model.privacy import LEAST_MASKED_SITES, Privacy, check_enough_sites
 from barymesh.model.settings import Settings
 from barymesh.model.supports import Support
 
@@ -40,7 +40,9 @@ class Problem:
     members: tuple[Member, ...]
     edges: tuple[Edge, ...]
     sites: tuple[str, ...] = ()
-    """In a masked job: all agents that hold data, wherever they run."""
+    """With masks or a quorum: all agents that hold data, wherever they run."""
+    quorum: int | None = None
+    """How many of them may answer without the others."""
 
 
 def check_names(names: Sequence[str]) -> None:
@@ -65,6 +67,16 @@ def check_weights(weights: Sequence[float], *, masked: bool) -> None:
         check_enough_sites(sum(weight > 0 for weight in weights))
 
 
+def check_quorum(quorum: int | None, sites: int, *, masked: bool) -> None:
+    least = max(sites // 2 + 1, LEAST_MASKED_SITES if masked else 1)
+    if quorum is not None and not least <= quorum <= sites:
+        raise InputError(
+            f"quorum: {quorum} will not do for {sites} sites with data. Use {least} to {sites}: "
+            "over half, so that two parts of a split network cannot both answer"
+            f"{f', and {LEAST_MASKED_SITES} for masks' if masked else ''}."
+        )
+
+
 def check_name(name: str, where: str) -> None:
     if not isinstance(name, str) or not re.fullmatch(NAME_PATTERN, name):
         raise InputError(
@@ -83,7 +95,7 @@ def check_setting_fits(support: Support, settings: Settings) -> None:
             raise InputError("route: a free support is found by sums over the tree. Remove route.")
         return
     matrix = support._matrix
-    if settings.debias and matrix is not None and not np.allclose(matrix, matrix.T):
+    if settings.debias is True and matrix is not None and not np.allclose(matrix, matrix.T):
         raise InputError("debias: the cost matrix is not symmetric. Make it so, or drop debias.")
     largest = float(np.abs(support.costs(support._sources([0]))).max())
     if largest / settings.gamma > 1e14:

@@ -11,25 +11,18 @@ from collections.abc import Mapping, Sequence
 
 import msgspec
 import numpy as np
+from msgspec.structs import replace
 
 from barymesh.errors import DivergedError, PeerError
-from barymesh.model.problem import Problem
 from barymesh.privacy.fixed_point import FIGURE_BYTES, Parcel
+from barymesh.privacy.roster import Entry, Roster
 from barymesh.privacy.vault import Vault
 
 CARD_BYTES = 1 << 13
-"""Room for one site's card, with a long chain of certificates."""
+"""Room for one site's entry of the roster, with its key and a long chain of certificates."""
 
 _ALL_PAIRS = 16
 """Up to this many sites, each shares a key with every other."""
-
-
-class Card(msgspec.Struct, frozen=True):
-    """A site's public key, and the proof that it is that site's."""
-
-    name: str
-    key: bytes
-    proof: bytes
 
 
 def partners_of(sites: Sequence[str]) -> dict[str, list[str]]:
@@ -47,37 +40,20 @@ def partners_of(sites: Sequence[str]) -> dict[str, list[str]]:
 
 
 class Masks:
-    """Those of all the agents that one process holds. A relay has none."""
+    """Those of all the agents that one process holds, by row. A relay has none."""
 
-    def __init__(self, problem: Problem, vault: Vault | None) -> None:
-        self._everyone = problem.sites
-        self._sites = {
-            row: SiteMasks(member.name, vault or Vault())
-            for row, member in enumerate(problem.members)
-            if member.measure is not None
-        }
+    def __init__(self, entries: Mapping[int, Entry], vault: Vault | None) -> None:
+        self._sites = {row: SiteMasks(entry, vault or Vault()) for row, entry in entries.items()}
+        self.entries = {row: site.entry for row, site in self._sites.items()}
+        """As given, but with keys and signed."""
 
-    def card(self, row: int) -> bytes:
-        """The agent's line of the roster."""
-        return msgspec.json.encode(self._sites[row].card) + b"\n" if row in self._sites else b""
-
-    def meet(self, roster: bytes) -> None:
-        """Agree on keys, given everyone's lines."""
-        try:
-            cards = msgspec.json.Decoder(Card).decode_lines(roster)
-        except msgspec.MsgspecError:
-            raise PeerError("the list of public keys was damaged on its way.") from None
-        names = [card.name for card in cards]
-        if sorted(names) != sorted(self._everyone):
-            odd = sorted(set(names) ^ set(self._everyone)) or ["a site named twice"]
-            raise PeerError(
-                f"the list of public keys differs from this site's list of sites, by {odd[0]:.63}. "
-                "Give all sites the same job, or find the member that changed the list."
-            )
-        by_name = dict(zip(names, cards, strict=True))
-        partners = partners_of(self._everyone)
+    def meet(self, roster: Roster) -> None:
+        """Agree on keys."""
+        partners = partners_of(list(roster.entries))
         for site in self._sites.values():
-            site.meet(by_name, partners[site.card.name])
+            if roster.entries.get(site.entry.name) != site.entry:
+                raise _swapped(site.entry.name)
+            site.meet([roster.entries[name] for name in partners[site.entry.name]])
 
     def cover(self, row: int, number: int, parcel: Parcel, figures: int, *, fits: bool) -> Parcel:
         site = self._sites.get(row)
@@ -85,40 +61,39 @@ class Masks:
 
 
 class SiteMasks:
-    def __init__(self, name: str, vault: Vault) -> None:
+    def __init__(self, entry: Entry, vault: Vault) -> None:
         from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
 
         self._vault = vault
         secret = vault.keep("secret", lambda: X25519PrivateKey.generate().private_bytes_raw())
         self._private = X25519PrivateKey.from_private_bytes(secret)
-        public = self._private.public_key().public_bytes_raw()
+        keyed = replace(entry, key=self._private.public_key().public_bytes_raw())
         # A signature is random, and a restarted agent must send what it sent before.
-        proof = vault.keep("proof", lambda: vault.sign(self._statement(name, public)))
-        self.card = Card(name, public, proof)
+        proof = vault.keep("proof", lambda: vault.sign(self._statement(keyed)))
+        self.entry = replace(keyed, proof=proof)
         self._own_key = vault.keep("own key", lambda: os.urandom(32))
         self._pair_keys: dict[str, bytes] = {}
 
-    def _statement(self, name: str, key: bytes) -> bytes:
-        return json.dumps(["barymesh mask key 1", self._vault.context, name, key.hex()]).encode()
+    def _statement(self, entry: Entry) -> bytes:
+        unsigned = replace(entry, proof=b"")
+        return msgspec.json.encode(["barymesh mask key 1", self._vault.context, unsigned])
 
-    def meet(self, cards: Mapping[str, Card], partners: Sequence[str]) -> None:
+    def meet(self, partners: Sequence[Entry]) -> None:
         from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PublicKey
         from cryptography.hazmat.primitives.hashes import SHA256
         from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 
-        if cards[self.card.name] != self.card:
-            raise _swapped(self.card.name)
-        mine = self._statement(self.card.name, self.card.key)
-        for card in map(cards.__getitem__, partners):
-            theirs = self._statement(card.name, card.key)
-            if not self._vault.vouches(card.name, theirs, card.proof):
-                raise _swapped(card.name)
+        mine = self._statement(self.entry)
+        for partner in partners:
+            theirs = self._statement(partner)
+            if not self._vault.vouches(partner.name, theirs, partner.proof):
+                raise _swapped(partner.name)
             try:
-                shared = self._private.exchange(X25519PublicKey.from_public_bytes(card.key))
+                shared = self._private.exchange(X25519PublicKey.from_public_bytes(partner.key))
             except ValueError:
-                raise _swapped(card.name) from None
+                raise _swapped(partner.name) from None
             pair = b"".join(sorted([mine, theirs]))
-            self._pair_keys[card.name] = HKDF(SHA256(), 32, salt=None, info=pair).derive(shared)
+            self._pair_keys[partner.name] = HKDF(SHA256(), 32, salt=None, info=pair).derive(shared)
 
     def cover(self, number: int, parcel: Parcel, figures: int, *, fits: bool) -> Parcel:
         """Mask the site's terms of sum number `number`, which has so many figures."""
@@ -130,7 +105,7 @@ class SiteMasks:
         self._use_once(number, parcel)
         for name, key in self._pair_keys.items():
             mask = _stream(key, number, figures, words)
-            parcel = parcel + mask if self.card.name < name else parcel - mask
+            parcel = parcel + mask if self.entry.name < name else parcel - mask
         return parcel
 
     def _use_once(self, number: int, parcel: Parcel) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from barymesh.arrays import Array
 from barymesh.errors import InputError
 from barymesh.model.measures import Gaussian, Histogram, Measure, Sampler, Samples, VonMises
-from barymesh.model.problem import Member
+from barymesh.model.problem import Member, Problem
 from barymesh.model.rows import Keyed
 from barymesh.model.supports import Support
 from barymesh.privacy.ledger import Ledger, Release
@@ -39,6 +39,20 @@ def check_releasable(member: Member, support: Support) -> None:
             "privacy.epsilon: the noise comes from OpenDP, which is not installed. "
             "Install it with: pip install 'barymesh[privacy]'"
         )
+
+
+def with_noise(problem: Problem, ledgers: Path | None) -> Problem:
+    """The problem with every member `released`. `ledgers` holds a folder for each."""
+    if ledgers is None and any(member.privacy.budget for member in problem.members):
+        raise InputError(
+            "privacy.budget: a call from Python keeps no ledger, and draws new noise each time. "
+            "Drop the budget, or run the job with `barymesh simulate`."
+        )
+    members = (
+        released(member, problem.support, ledgers / member.name if ledgers else None)
+        for member in problem.members
+    )
+    return replace(problem, members=tuple(members))
 
 
 def released(member: Member, support: Support, ledger: Path | None) -> Member:

@@ -15,10 +15,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from barymesh.arrays import State, nest, unnest
-from barymesh.errors import InputError, PeerError
+from barymesh.errors import DivergedError, PeerError
 from barymesh.methods.choice import vector_bytes
 from barymesh.model.problem import Problem
-from barymesh.privacy.vault import Vault
+from barymesh.privacy.roster import Seat
 from barymesh.protocol.contracts import Payload
 from barymesh.protocol.engine import Engine
 
@@ -47,10 +47,10 @@ class Position:
 
 class Exchange:
     def __init__(
-        self, problem: Problem, interval: int | None = None, *, vault: Vault | None = None
+        self, problem: Problem, interval: int | None = None, *, seat: Seat | None = None
     ) -> None:
         """`interval` must be the same for all agents; by default it follows the vector's size."""
-        self.engine = Engine(problem, vault)
+        self.engine = Engine(problem, seat)
         self.neighbours = self.engine.wiring.names[1:]
         usual = vector_bytes(problem.support, problem.settings)
         self.interval = interval or min(max(_LOG_BYTES // usual, 16), 256)
@@ -64,19 +64,24 @@ class Exchange:
         self._log_own_messages()
 
     @property
+    def is_over(self) -> bool:
+        """Whether it has ended, with an answer or without."""
+        return self.engine.finished or self.engine.obstacle is not None
+
+    @property
     def waiting_for(self) -> list[str]:
-        if self.engine.finished:
+        if self.is_over:
             return []
         return [name for name, inbox in self._inboxes.items() if not inbox]
 
     @property
     def ready(self) -> bool:
-        return not self.engine.finished and all(self._inboxes.values())
+        return not self.is_over and all(self._inboxes.values())
 
     @property
     def checkpoint_due(self) -> bool:
         """Whether the state must be saved before the next exchange is completed."""
-        return self.engine.finished or self.engine.exchange % self.interval == 0
+        return self.is_over or self.engine.exchange % self.interval == 0
 
     def position(self, name: str) -> Position:
         inbox = self._inboxes[name]
@@ -88,15 +93,11 @@ class Exchange:
         """A link is up, and the neighbour has said what it still needs."""
         log = self._logs[name]
         if theirs.expected < log[0].exchange:
-            raise PeerError(
-                f"{name} asks for exchange {theirs.expected}, which is no longer kept: it has "
-                "lost its state. Restore its state folder, or start all agents afresh."
-            )
+            raise DivergedError(f"{name} asks for exchange {theirs.expected}: it lost its state")
         if theirs.expected > log[-1].exchange + self.interval + 1:
-            raise InputError(
+            raise DivergedError(
                 f"{name} has had {theirs.expected} messages from this agent, whose state goes back "
-                f"to exchange {self.engine.exchange}. Restore the state folder, or start all "
-                "agents afresh."
+                f"to exchange {self.engine.exchange}"
             )
         self._unverified[name] = theirs
         self._verify()
@@ -120,7 +121,7 @@ class Exchange:
         """Take a message. Old ones are ignored; a `PeerError` calls for a new link."""
         inbox = self._inboxes[name]
         expected = self.position(name).expected
-        if message.exchange < expected or self.engine.finished:
+        if message.exchange < expected or self.is_over:
             return
         if message.exchange > expected or len(inbox) > self.interval + 2:
             raise PeerError(
@@ -149,7 +150,7 @@ class Exchange:
     def publish(self) -> None:
         for name, inbox in self._inboxes.items():
             self._digests[name] = inbox.popleft().digest
-        if not self.engine.finished:
+        if not self.is_over:
             self._log_own_messages()
             self._verify()
 
@@ -172,10 +173,9 @@ class Exchange:
             if index < len(log):
                 del self._unverified[name]
                 if index >= 0 and log[index].digest != theirs.digest:
-                    raise InputError(
+                    raise DivergedError(
                         f"{name} holds messages from this agent that it does not reproduce: its "
-                        "data, its libraries or its kind of CPU have changed. Undo the change, or "
-                        "start all agents afresh."
+                        "state, its libraries or its kind of CPU have changed"
                     )
 
     def state(self) -> State:

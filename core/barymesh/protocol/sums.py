@@ -1,7 +1,7 @@
 """The route over the tree: each round is one walk that adds up all agents' terms.
 
-Under masks a first walk gathers the public keys. Terms travel in fixed point. Each sum also adds
-the sizes of its vectors, which tells whether they fitted their scale, and sets the next scale.
+Terms travel in fixed point. Each sum also adds the sizes of its vectors, which tells whether they
+fitted their scale, and sets the next scale.
 """
 
 import math
@@ -50,15 +50,10 @@ class OverTree:
         self._step = 0
         """Within the walk."""
         self._held = np.empty(len(wiring.names), dtype=object)
-        """By row: lines of the roster while it is gathered, and afterwards a `Parcel`."""
-        self._roster = b""
+        """A `Parcel` for each row."""
         self._terms = Terms(np.zeros((wiring.own, 0)))
         self._exponents: dict[str, int] = {}
         """Each vector's scale: the sizes of all agents' terms must add up to at most 2 to this."""
-
-    @property
-    def _is_meeting(self) -> bool:
-        return self._masks is not None and not self._roster
 
     @property
     def _carried(self) -> dict[str, Array]:
@@ -72,20 +67,13 @@ class OverTree:
         return int(self._terms.figures.shape[1]) + len(self._terms.vectors) + 3
 
     def begin(self) -> None:
-        if self._masks:
-            self._held[: self._own] = [self._masks.card(row) for row in range(self._own)]
-        else:
-            self._begin_sum(self.method.terms())
+        self._begin_sum(self.method.terms())
 
     def outgoing(self) -> list[Payload]:
-        due = [self._tree.carries(self._step, 0, row) for row in range(1, len(self._held))]
-        payload = self._encoded(self._held[0]) if any(due) else _NOTHING
-        return [payload if is_due else _NOTHING for is_due in due]
+        return self._tree.addressed(self._step, lambda: self._encoded(self._held[0]), _NOTHING)
 
-    def _encoded(self, held: bytes | Parcel) -> Payload:
-        if isinstance(held, bytes):
-            return Payload(notes=held)
-        return Payload(*held.to_bytes(self._figure_count))
+    def _encoded(self, parcel: Parcel) -> Payload:
+        return Payload(*parcel.to_bytes(self._figure_count))
 
     def check(self, step: int, payload: Payload) -> None:
         """Any bytes are integers, and the lengths of later sums are not known yet."""
@@ -93,8 +81,6 @@ class OverTree:
     def load(self, row: int, payload: Payload) -> None:
         if not self._tree.carries(self._step, row, 0):
             check_lengths(payload, 0, 0)
-        elif self._is_meeting:
-            self._held[row] = payload.notes
         else:
             entries = sum(values.shape[1] for values in self._carried.values())
             check_lengths(payload, entries * ENTRY_BYTES, self._figure_count * FIGURE_BYTES)
@@ -103,14 +89,8 @@ class OverTree:
     def advance(self) -> None:
         self._tree.walk(self._step, self._held, self._held, np.add.at)
         self._step += 1
-        if self._step < self._tree.length:
-            return
-        self._step = 0
-        if self._masks and self._is_meeting:
-            self._masks.meet(self._held[0])
-            self._roster = self._held[0]
-            self._begin_sum(self.method.terms())
-        else:
+        if self._step >= self._tree.length:
+            self._step = 0
             self._end_sum(self._held[0])
 
     def _begin_sum(self, terms: Terms) -> None:
@@ -191,7 +171,6 @@ class OverTree:
         return {
             "counters": np.array([self._step, self.round, self.finished]),
             "noise_error": np.array(self._noise_error),
-            "roster": np.frombuffer(self._roster, np.uint8),
             "figures": self._terms.figures,
             **nest("vectors", dict(self._terms.vectors)),
             **nest("exponents", {name: np.array(e) for name, e in self._exponents.items()}),
@@ -205,14 +184,11 @@ class OverTree:
         self._step, self.round, finished = state["counters"].tolist()
         self.finished = bool(finished)
         self._noise_error = float(state["noise_error"])
-        self._roster = state["roster"].tobytes()
-        if self._masks and self._roster and not self.finished:
-            self._masks.meet(self._roster)
         self._terms = Terms(state["figures"], unnest("vectors", state))
         self._exponents = {name: int(e) for name, e in unnest("exponents", state).items()}
         for row in range(self._own):
             vector = state[f"vector {row}"].tobytes()
             notes = state[f"notes {row}"].tobytes()
-            self._held[row] = notes if self._is_meeting else Parcel.from_bytes(vector, notes)
+            self._held[row] = Parcel.from_bytes(vector, notes)
         self.history.restore(unnest("history", state))
         self.method.restore(unnest("method", state))

@@ -5,12 +5,14 @@ Arrays have a row for each row of the wiring. `held` is what the own agents have
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from barymesh.arrays import Indices, Mask
+
+T = TypeVar("T")
 
 Rule = Callable[[Any, Indices, Any], object]
 """Folds children's values into their parents' rows, in place and in order, as `np.add.at` does."""
@@ -41,12 +43,12 @@ class Tree:
         self.length = 2 * height
         self.branches = branches
         self.roots = np.flatnonzero(depths[:own] == 0)
-        self._depths = depths
+        self.depths = depths
         self._rising = self._by_depth(branches.where(branches.parents < own))
         self._falling = self._by_depth(branches.where(branches.children < own))
 
     def _by_depth(self, branches: Branches) -> dict[int, Branches]:
-        depths = self._depths[branches.children]
+        depths = self.depths[branches.children]
         return {depth: branches.where(depths == depth) for depth in set(depths.tolist())}
 
     def walk(self, step: int, held: NDArray[Any], heard: NDArray[Any], rule: Rule) -> None:
@@ -56,11 +58,17 @@ class Tree:
         if falling := self._falling.get(step - self.height + 1):
             falling.descend(held, heard)
 
+    def addressed(self, step: int, value: Callable[[], T], nothing: T) -> list[T]:
+        """What a process's one own agent sends to each neighbour in this step."""
+        due = [self.carries(step, 0, row) for row in range(1, len(self.depths))]
+        sent = value() if any(due) else nothing
+        return [sent if is_due else nothing for is_due in due]
+
     def carries(self, step: int, sender: int, receiver: int) -> bool:
         """Whether this step takes a value from one row to the other."""
         children, parents = self.branches
         if step < self.height:
-            is_due = self._depths[sender] == self.height - step
+            is_due = self.depths[sender] == self.height - step
             return bool(is_due and (parents[children == sender] == receiver).any())
-        is_due = self._depths[receiver] == step - self.height + 1
+        is_due = self.depths[receiver] == step - self.height + 1
         return bool(is_due and (parents[children == receiver] == sender).any())

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from barymesh.arrays import Array, finite_array, floored_exp, row_chunks
 from barymesh.errors import BarymeshWarning, InputError
 from barymesh.formats.files import listing
+from barymesh.model.cohort import Cohort
 from barymesh.model.measures import Gaussian, Histogram, Measure
 from barymesh.model.supports import Support
 from barymesh.numerics import quadrature
@@ -23,6 +24,7 @@ from barymesh.numerics.kernels.cloud import CloudOracle, log_plan
 from barymesh.numerics.kernels.separable import SeparableOracle
 from barymesh.numerics.oracles import Oracle, generator
 from barymesh.results import free_maps
+from barymesh.results.cohort_maps import by_image, check_one_plan
 from barymesh.results.result import Outcome, Result
 
 _NUDGE = 1e-6
@@ -87,6 +89,9 @@ def cost(result: Result, name: str, measure: Measure) -> float:
     That is minus the derivative of E log Σ exp(u − c/γ) in 1/γ. A central difference gives it to
     about 1e-9 through the solver's own kernels, so a large image needs no n×n plan.
     """
+    if isinstance(measure, Cohort):
+        images = by_image(result, name, measure)
+        return float(np.mean([cost(alone, name, image) for alone, image in images]))
     agent, potential = _potential(result, name)
     if atoms := result.support._atoms:
         return free_maps.cost(atoms, result.barycenter, potential, name, measure)
@@ -112,6 +117,7 @@ def _potential(result: Result, name: str) -> tuple[Outcome, Array]:
             f"the result has no potential of {name}, which stays on site. "
             "Use the result folder that the agent wrote there."
         )
+    check_one_plan(result, name)
     return agent, agent.potential.ravel()
 
 

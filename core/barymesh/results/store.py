@@ -1,19 +1,17 @@
 """Results on disk. docs/results.md describes the folder."""
 
-import json
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from barymesh.arrays import Array
 from barymesh.errors import InputError
 from barymesh.model.problem import check_name
 from barymesh.model.supports import stored_support
 from barymesh.results.history import Check
+from barymesh.results.listing import read_whole
 from barymesh.results.result import Origin, Outcome, Result
 
 VERSION = 2
@@ -109,13 +107,8 @@ def from_parts(summary: Mapping[str, Any], array: Callable[[str], Array | None])
 
 def load_result(folder: str | os.PathLike[str]) -> Result:
     """Read what `barymesh run`, `simulate`, `result` or an agent wrote."""
-
-    def array(key: str) -> Array | None:
-        path = Path(folder, f"{key}.npy")
-        return np.load(path, allow_pickle=False) if path.exists() else None
-
     try:
-        return from_parts(json.loads(Path(folder, "summary.json").read_bytes()), array)
+        return read_whole(Path(folder), from_parts)
     except InputError as error:
         raise InputError(f"{folder}: {error}") from None
     except FileNotFoundError:

@@ -1,7 +1,7 @@
 """A small certificate authority for one job."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -13,6 +13,7 @@ from cryptography.x509.oid import ExtendedKeyUsageOID
 
 from barymesh_proto.errors import SetupError
 from barymesh_proto.network import identity, key_files
+from barymesh_proto.network.hosts import certified_host, check_hosts
 from barymesh_proto.network.requests import PublicKey, Request
 
 _AUTHORITY_KEY_FILE = "ca.key"
@@ -40,16 +41,16 @@ class Authority:
         if folder:
             self._store(folder)
 
-    def issue(self, folder: Path, name: str, days: float) -> None:
-        """Write a new key and a certificate for the DNS name `name`."""
+    def issue(self, folder: Path, name: str, days: float, host: str | None = None) -> None:
+        """Write a new key and a certificate for the DNS name `name`, and for `host`."""
         self._check_room(folder, for_key=True)
         key = ec.generate_private_key(ec.SECP256R1())
         # A key is known for ours by its certificate, so it goes first and comes last.
         key_files.write(folder / identity.KEY_FILE, None)
-        self._certify(folder, key_files.subject(name), name, key.public_key(), days)
+        self._certify(folder, key_files.subject(name), [name, host], key.public_key(), days)
         key_files.write_key(folder / identity.KEY_FILE, key)
 
-    def sign(self, folder: Path, request: Request, days: float) -> None:
+    def sign(self, folder: Path, request: Request, days: float, host: str | None = None) -> None:
         """Write a certificate for a site's own key, in place of any that barymesh made."""
         self._check_room(folder, for_key=False)
         former = key_files.issued_certificate(folder)
@@ -57,7 +58,7 @@ class Authority:
             key_files.write(folder / identity.KEY_FILE, None)
         name = identity.agent_identity(request.agent)
         subject = x509.Name([*key_files.subject(name), key_files.OWN_KEY])
-        self._certify(folder, subject, name, request.key, days)
+        self._certify(folder, subject, [name, host], request.key, days)
 
     def vouches_for(self, folder: Path, name: str) -> bool:
         """Whether the folder holds this authority's certificate for `name`, good for a month."""
@@ -99,14 +100,15 @@ class Authority:
             key_files.check_replaceable(trusted, key_files.is_our_authority(trusted))
 
     def _certify(
-        self, folder: Path, subject: x509.Name, name: str, key: PublicKey, days: float
+        self, folder: Path, subject: x509.Name, names: list[str | None], key: PublicKey, days: float
     ) -> None:
+        dns_names = [x509.DNSName(name) for name in names if name]
         purposes = [ExtendedKeyUsageOID.SERVER_AUTH, ExtendedKeyUsageOID.CLIENT_AUTH]
         issuer = x509.AuthorityKeyIdentifier.from_issuer_public_key(self._key.public_key())
         # `key_files` knows our certificates by these extensions, in this order.
         certificate = (
             _builder(subject, self._certificate.subject, key, days)
-            .add_extension(x509.SubjectAlternativeName([x509.DNSName(name)]), critical=False)
+            .add_extension(x509.SubjectAlternativeName(dns_names), critical=False)
             .add_extension(x509.BasicConstraints(ca=False, path_length=None), critical=True)
             .add_extension(_usage(signs_certificates=False), critical=True)
             .add_extension(x509.ExtendedKeyUsage(purposes), critical=False)
@@ -126,11 +128,13 @@ def issue_all(
     keep_authority: bool = True,
     agent_keys: bool = True,
     requests: Sequence[Request] = (),
+    hosts: Mapping[str, str] | None = None,
 ) -> int:
     """Fill `coordinator/`, `operator/` and `agents/NAME/`. Returns how many were (re)made.
 
     An agent is given a key unless `agent_keys` is false, or it has sent a request, now or before.
-    If any file is in the way, nothing is written.
+    `hosts` is by folder, as `agents/NAME`, and renewals keep them. If any file is in the way,
+    nothing is written.
     """
     home = out / "authority"
     is_stored = keep_authority and os.path.lexists(home / identity.CA_FILE)
@@ -141,15 +145,23 @@ def issue_all(
         folder = out / "agents" / agent
         if folder not in asked and not key_files.makes_own_key(folder):
             parties[folder] = identity.agent_identity(agent)
-    due = {f: name for f, name in parties.items() if not authority.vouches_for(f, name)}
+    wanted = {out / party: host.lower() for party, host in (hosts or {}).items()}
+    check_hosts(out, wanted)
+    moved = {folder for folder, host in wanted.items() if certified_host(folder) != host}
+    if unsigned := moved - parties.keys() - asked.keys():
+        raise SetupError(
+            f"{min(unsigned)}: its site makes its own key, so a new host needs its request. Sign "
+            "that again with `barymesh certs JOB --sign REQUEST --host NAME=HOST`."
+        )
+    due = {f: name for f, name in parties.items() if f in moved or not authority.vouches_for(f, name)}
     for folder in (*due, *asked):
         authority._check_room(folder, for_key=folder in due)
     if keep_authority and not is_stored:
         authority._store(home)
     for folder, name in due.items():
-        authority.issue(folder, name, days)
+        authority.issue(folder, name, days, wanted.get(folder) or certified_host(folder))
     for folder, request in asked.items():
-        authority.sign(folder, request, days)
+        authority.sign(folder, request, days, wanted.get(folder) or certified_host(folder))
     return len(due) + len(asked)
 
 

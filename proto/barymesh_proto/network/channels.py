@@ -2,21 +2,27 @@
 
 import os
 import re
+import ssl
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from typing import Any
 
 import grpc
 from grpc import aio
 
 from barymesh_proto.errors import SetupError
+from barymesh_proto.network.greeting import certified_names
 from barymesh_proto.network.identity import Keys
+from barymesh_proto.network.keyring import Keyring
 
 SMALL_MESSAGE = 1 << 16
-"""Room for any message without a vector, and the allowance on top of a vector."""
+"""Room for any message without a vector, and the allowance on top of one."""
 
 LARGE_REPLY = 16 << 20
 """Room for the largest address list, status or part of a result."""
+
+CALLS_ONLY = "calls-only"
+"""Stands for the address of an agent that cannot be called."""
 
 Context = aio.ServicerContext[Any, Any]
 
@@ -57,19 +63,63 @@ def split_address(address: str) -> tuple[str, int]:
     return match["host"], int(match["port"])
 
 
-def open_channel(address: str, keys: Keys | None, peer: str, max_receive: int) -> aio.Channel:
+@asynccontextmanager
+async def open_channel(
+    address: str, keyring: Keyring | None, peer: str, max_receive: int
+) -> AsyncIterator[aio.Channel]:
     """A channel on which the other end must prove the identity `peer`, at whatever address."""
     split_address(address)
     options: dict[str, Any] = _BOTH_ENDS | _CLIENT
     options["grpc.max_receive_message_length"] = max_receive
-    options["grpc.enable_http_proxy"] = int(os.environ.get("BARYMESH_USE_PROXY") == "1")
+    options["grpc.enable_http_proxy"] = int(_uses_proxy())
     # With the scheme spelled out, a host called "unix" is a host.
     target = f"dns:///{address}"
-    if keys is None:
-        return aio.insecure_channel(target, list(options.items()))
-    options["grpc.ssl_target_name_override"] = peer
-    credentials = grpc.ssl_channel_credentials(keys.authority, keys.key, keys.certificate)
-    return aio.secure_channel(target, credentials, list(options.items()))
+    if keyring is None:
+        channel = aio.insecure_channel(target, list(options.items()))
+    else:
+        keys = keyring.keys
+        options["grpc.ssl_target_name_override"] = await _server_name(address, keys, peer)
+        credentials = grpc.ssl_channel_credentials(keys.authority, keys.key, keys.certificate)
+        channel = aio.secure_channel(target, credentials, list(options.items()))
+    async with channel:
+        yield channel
+
+
+def _uses_proxy() -> bool:
+    return os.environ.get("BARYMESH_USE_PROXY") == "1"
+
+
+async def _server_name(address: str, keys: Keys, peer: str) -> str:
+    """gRPC sends the name that it verifies, and an ingress routes on the host.
+
+    So the host stands in for the identity where one certificate holds both.
+    """
+    host, port = split_address(address)
+    is_dns_name = "." in host and not host.startswith("[") and not host[-1].isdigit()
+    if is_dns_name and not _uses_proxy():
+        with suppress(OSError, ValueError):
+            if {host.lower(), peer} <= await certified_names(host, port, keys, host):
+                return host
+    return peer
+
+
+async def certificate_trouble(
+    error: aio.AioRpcError, address: str, keyring: Keyring | None, peer: str
+) -> str | None:
+    """After a failed call: the fault, if it is a certificate's. gRPC says "Socket closed"."""
+    if keyring is None or _uses_proxy() or error.code() != grpc.StatusCode.UNAVAILABLE:
+        return None
+    if keyring.lapse:
+        return keyring.lapse
+    if not re.search("handshake|ssl|tls", error.details() or "", re.IGNORECASE):
+        return None
+    try:
+        await certified_names(*split_address(address), keyring.keys, peer)
+    except ssl.SSLCertVerificationError as refusal:
+        return f"the certificate at {address} is refused: {refusal.verify_message}"
+    except (OSError, ValueError):
+        pass
+    return None
 
 
 def new_server(max_receive: int) -> aio.Server:
@@ -77,18 +127,35 @@ def new_server(max_receive: int) -> aio.Server:
     return aio.server(options=list(options.items()))
 
 
-def bind(server: aio.Server, address: str, keys: Keys | None) -> str:
+def bind(server: aio.Server, address: str, keyring: Keyring | None) -> str:
     """Listen at the address, and return it with the port that was chosen if it gave 0."""
     host, _ = split_address(address)
     try:
-        if keys is None:
+        if keyring is None:
             return f"{host}:{server.add_insecure_port(address)}"
-        credentials = grpc.ssl_server_credentials(
-            [(keys.key, keys.certificate)], keys.authority, require_client_auth=True
-        )
-        return f"{host}:{server.add_secure_port(address, credentials)}"
+        return f"{host}:{server.add_secure_port(address, _renewable(keyring))}"
     except RuntimeError:
         raise cannot_listen(address) from None
+
+
+def _renewable(keyring: Keyring) -> grpc.ServerCredentials:
+    served = keyring.keys
+
+    def configuration(keys: Keys) -> grpc.ServerCertificateConfiguration:
+        pair = (keys.key, keys.certificate)
+        return grpc.ssl_server_certificate_configuration([pair], keys.authority)
+
+    def if_renewed() -> Any:
+        """gRPC asks before each handshake."""
+        nonlocal served
+        if keyring.keys is served:
+            return None
+        served = keyring.keys
+        return configuration(served)
+
+    return grpc.dynamic_ssl_server_credentials(
+        configuration(served), if_renewed, require_client_authentication=True
+    )
 
 
 @asynccontextmanager
@@ -107,9 +174,9 @@ def cannot_listen(address: str) -> SetupError:
     )
 
 
-async def require_caller(context: Context, keys: Keys | None, *allowed: str) -> None:
+async def require_caller(context: Context, keyring: Keyring | None, *allowed: str) -> None:
     """End the call unless the caller's certificate holds one of these identities."""
-    if keys is None:
+    if keyring is None:
         return
     proven = [name.decode(errors="replace") for name in context.auth_context().get("peer_dns", ())]
     if not set(allowed) & set(proven):

@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1d\x62\x61rymesh_proto/v1/agent.proto\x12\x0b\x62\x61rymesh.v1\"\xce\x01\n\x05\x46rame\x12#\n\x05hello\x18\x01 \x01(\x0b\x32\x12.barymesh.v1.HelloH\x00\x12\'\n\x07message\x18\x02 \x01(\x0b\x32\x14.barymesh.v1.MessageH\x00\x12!\n\x04\x64one\x18\x03 \x01(\x0b\x32\x11.barymesh.v1.DoneH\x00\x12#\n\x05\x61\x62ort\x18\x04 \x01(\x0b\x32\x12.barymesh.v1.AbortH\x00\x12\'\n\x07waiting\x18\x05 \x01(\x0b\x32\x14.barymesh.v1.WaitingH\x00\x42\x06\n\x04\x62ody\"\xc5\x01\n\x05Hello\x12\x10\n\x08protocol\x18\x01 \x01(\r\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x0c\n\x04peer\x18\x03 \x01(\t\x12\x10\n\x08instance\x18\x04 \x01(\t\x12,\n\x05terms\x18\x05 \x03(\x0b\x32\x1d.barymesh.v1.Hello.TermsEntry\x12\x10\n\x08\x65xpected\x18\x06 \x01(\x04\x12\x0e\n\x06\x64igest\x18\x07 \x01(\x07\x1a,\n\nTermsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"J\n\x07Message\x12\x10\n\x08\x65xchange\x18\x01 \x01(\x04\x12\x0e\n\x06vector\x18\x02 \x01(\x0c\x12\r\n\x05notes\x18\x03 \x01(\x0c\x12\x0e\n\x06\x64igest\x18\x04 \x01(\x07\"\x1b\n\x07Waiting\x12\x10\n\x08\x65xchange\x18\x01 \x01(\x04\"\x06\n\x04\x44one\"\x17\n\x05\x41\x62ort\x12\x0e\n\x06reason\x18\x01 \x01(\t\"\x0f\n\rStatusRequest\"\xac\x02\n\x06Status\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05phase\x18\x02 \x01(\t\x12\r\n\x05round\x18\x03 \x01(\x04\x12\x12\n\nmax_rounds\x18\x04 \x01(\x04\x12\x11\n\ttolerance\x18\x05 \x01(\x01\x12\x19\n\x0c\x64isagreement\x18\x06 \x01(\x01H\x00\x88\x01\x01\x12\x16\n\tconsensus\x18\x07 \x01(\x01H\x01\x88\x01\x01\x12&\n\x05links\x18\x08 \x03(\x0b\x32\x17.barymesh.v1.LinkStatus\x12\x17\n\x0fwaiting_seconds\x18\t \x01(\x01\x12\x12\n\nbytes_sent\x18\n \x01(\x04\x12\x16\n\x0e\x62ytes_received\x18\x0b \x01(\x04\x12\x10\n\x08restarts\x18\x0c \x01(\rB\x0f\n\r_disagreementB\x0c\n\n_consensus\"q\n\nLinkStatus\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0f\n\x07\x61\x64\x64ress\x18\x02 \x01(\t\x12\x11\n\tconnected\x18\x03 \x01(\x08\x12\x12\n\nwaited_for\x18\x04 \x01(\x08\x12\x0c\n\x04\x64one\x18\x05 \x01(\x08\x12\x0f\n\x07problem\x18\x06 \x01(\t\"\x0f\n\rResultRequest\":\n\nResultPart\x12\x0f\n\x07summary\x18\x01 \x01(\t\x12\r\n\x05\x61rray\x18\x02 \x01(\t\x12\x0c\n\x04\x64\x61ta\x18\x03 \x01(\x0c\x32\xc1\x01\n\x05\x41gent\x12\x36\n\x08\x45xchange\x12\x12.barymesh.v1.Frame\x1a\x12.barymesh.v1.Frame(\x01\x30\x01\x12<\n\tGetStatus\x12\x1a.barymesh.v1.StatusRequest\x1a\x13.barymesh.v1.Status\x12\x42\n\tGetResult\x12\x1a.barymesh.v1.ResultRequest\x1a\x17.barymesh.v1.ResultPart0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1d\x62\x61rymesh_proto/v1/agent.proto\x12\x0b\x62\x61rymesh.v1\"\x95\x03\n\x05\x46rame\x12#\n\x05hello\x18\x01 \x01(\x0b\x32\x12.barymesh.v1.HelloH\x00\x12\'\n\x07message\x18\x02 \x01(\x0b\x32\x14.barymesh.v1.MessageH\x00\x12!\n\x04\x64one\x18\x03 \x01(\x0b\x32\x11.barymesh.v1.DoneH\x00\x12#\n\x05\x61\x62ort\x18\x04 \x01(\x0b\x32\x12.barymesh.v1.AbortH\x00\x12\'\n\x07waiting\x18\x05 \x01(\x0b\x32\x14.barymesh.v1.WaitingH\x00\x12%\n\x06stance\x18\x06 \x01(\x0b\x32\x13.barymesh.v1.StanceH\x00\x12#\n\x05piece\x18\x07 \x01(\x0b\x32\x12.barymesh.v1.PieceH\x00\x12\'\n\x07receipt\x18\x08 \x01(\x0b\x32\x14.barymesh.v1.ReceiptH\x00\x12)\n\x03\x61sk\x18\t \x01(\x0b\x32\x1a.barymesh.v1.StatusRequestH\x00\x12%\n\x06status\x18\n \x01(\x0b\x32\x13.barymesh.v1.StatusH\x00\x42\x06\n\x04\x62ody\"\xd9\x01\n\x05Hello\x12\x10\n\x08protocol\x18\x01 \x01(\r\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x0c\n\x04peer\x18\x03 \x01(\t\x12\x10\n\x08instance\x18\x04 \x01(\t\x12,\n\x05terms\x18\x05 \x03(\x0b\x32\x1d.barymesh.v1.Hello.TermsEntry\x12\x10\n\x08\x65xpected\x18\x06 \x01(\x04\x12\x0e\n\x06\x64igest\x18\x07 \x01(\x07\x12\x12\n\ncalls_only\x18\x08 \x01(\x08\x1a,\n\nTermsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"\x80\x01\n\x06Stance\x12\r\n\x05\x65poch\x18\x01 \x01(\x04\x12\x0e\n\x06\x63\x61ller\x18\x02 \x01(\t\x12\x0e\n\x06linked\x18\x03 \x01(\x08\x12\x10\n\x08\x65xpected\x18\x04 \x01(\x04\x12\x0e\n\x06\x64igest\x18\x05 \x01(\x07\x12%\n\x07partial\x18\x06 \x01(\x0b\x32\x14.barymesh.v1.Receipt\"C\n\x05Piece\x12\x0e\n\x06\x64igest\x18\x01 \x01(\x07\x12\x0c\n\x04size\x18\x02 \x01(\x04\x12\x0e\n\x06offset\x18\x03 \x01(\x04\x12\x0c\n\x04\x64\x61ta\x18\x04 \x01(\x0c\"\'\n\x07Receipt\x12\x0e\n\x06\x64igest\x18\x01 \x01(\x07\x12\x0c\n\x04held\x18\x02 \x01(\x04\"J\n\x07Message\x12\x10\n\x08\x65xchange\x18\x01 \x01(\x04\x12\x0e\n\x06vector\x18\x02 \x01(\x0c\x12\r\n\x05notes\x18\x03 \x01(\x0c\x12\x0e\n\x06\x64igest\x18\x04 \x01(\x07\"\x1b\n\x07Waiting\x12\x10\n\x08\x65xchange\x18\x01 \x01(\x04\"\x15\n\x04\x44one\x12\r\n\x05heard\x18\x01 \x01(\x08\"\x17\n\x05\x41\x62ort\x12\x0e\n\x06reason\x18\x01 \x01(\t\"\x1d\n\rStatusRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\"\x92\x03\n\x06Status\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05phase\x18\x02 \x01(\t\x12\r\n\x05round\x18\x03 \x01(\x04\x12\x12\n\nmax_rounds\x18\x04 \x01(\x04\x12\x11\n\ttolerance\x18\x05 \x01(\x01\x12\x19\n\x0c\x64isagreement\x18\x06 \x01(\x01H\x00\x88\x01\x01\x12\x16\n\tconsensus\x18\x07 \x01(\x01H\x01\x88\x01\x01\x12&\n\x05links\x18\x08 \x03(\x0b\x32\x17.barymesh.v1.LinkStatus\x12\x17\n\x0fwaiting_seconds\x18\t \x01(\x01\x12\x12\n\nbytes_sent\x18\n \x01(\x04\x12\x16\n\x0e\x62ytes_received\x18\x0b \x01(\x04\x12\x10\n\x08restarts\x18\x0c \x01(\r\x12\r\n\x05\x65poch\x18\r \x01(\x04\x12\x0b\n\x03job\x18\x0e \x01(\t\x12\x0f\n\x07problem\x18\x0f \x01(\t\x12\x15\n\rsites_present\x18\x10 \x01(\r\x12\x0e\n\x06\x61\x62sent\x18\x11 \x03(\t\x12\x10\n\x08outdated\x18\x12 \x01(\x08\x42\x0f\n\r_disagreementB\x0c\n\n_consensus\"\x83\x01\n\nLinkStatus\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0f\n\x07\x61\x64\x64ress\x18\x02 \x01(\t\x12\x11\n\tconnected\x18\x03 \x01(\x08\x12\x12\n\nwaited_for\x18\x04 \x01(\x08\x12\x0c\n\x04\x64one\x18\x05 \x01(\x08\x12\x0f\n\x07problem\x18\x06 \x01(\t\x12\x10\n\x08left_out\x18\x07 \x01(\x08\"\x0f\n\rResultRequest\":\n\nResultPart\x12\x0f\n\x07summary\x18\x01 \x01(\t\x12\r\n\x05\x61rray\x18\x02 \x01(\t\x12\x0c\n\x04\x64\x61ta\x18\x03 \x01(\x0c\x32\xc1\x01\n\x05\x41gent\x12\x36\n\x08\x45xchange\x12\x12.barymesh.v1.Frame\x1a\x12.barymesh.v1.Frame(\x01\x30\x01\x12<\n\tGetStatus\x12\x1a.barymesh.v1.StatusRequest\x1a\x13.barymesh.v1.Status\x12\x42\n\tGetResult\x12\x1a.barymesh.v1.ResultRequest\x1a\x17.barymesh.v1.ResultPart0\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -34,29 +34,35 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_HELLO_TERMSENTRY']._loaded_options = None
   _globals['_HELLO_TERMSENTRY']._serialized_options = b'8\001'
   _globals['_FRAME']._serialized_start=47
-  _globals['_FRAME']._serialized_end=253
-  _globals['_HELLO']._serialized_start=256
-  _globals['_HELLO']._serialized_end=453
-  _globals['_HELLO_TERMSENTRY']._serialized_start=409
-  _globals['_HELLO_TERMSENTRY']._serialized_end=453
-  _globals['_MESSAGE']._serialized_start=455
-  _globals['_MESSAGE']._serialized_end=529
-  _globals['_WAITING']._serialized_start=531
-  _globals['_WAITING']._serialized_end=558
-  _globals['_DONE']._serialized_start=560
-  _globals['_DONE']._serialized_end=566
-  _globals['_ABORT']._serialized_start=568
-  _globals['_ABORT']._serialized_end=591
-  _globals['_STATUSREQUEST']._serialized_start=593
-  _globals['_STATUSREQUEST']._serialized_end=608
-  _globals['_STATUS']._serialized_start=611
-  _globals['_STATUS']._serialized_end=911
-  _globals['_LINKSTATUS']._serialized_start=913
-  _globals['_LINKSTATUS']._serialized_end=1026
-  _globals['_RESULTREQUEST']._serialized_start=1028
-  _globals['_RESULTREQUEST']._serialized_end=1043
-  _globals['_RESULTPART']._serialized_start=1045
-  _globals['_RESULTPART']._serialized_end=1103
-  _globals['_AGENT']._serialized_start=1106
-  _globals['_AGENT']._serialized_end=1299
+  _globals['_FRAME']._serialized_end=452
+  _globals['_HELLO']._serialized_start=455
+  _globals['_HELLO']._serialized_end=672
+  _globals['_HELLO_TERMSENTRY']._serialized_start=628
+  _globals['_HELLO_TERMSENTRY']._serialized_end=672
+  _globals['_STANCE']._serialized_start=675
+  _globals['_STANCE']._serialized_end=803
+  _globals['_PIECE']._serialized_start=805
+  _globals['_PIECE']._serialized_end=872
+  _globals['_RECEIPT']._serialized_start=874
+  _globals['_RECEIPT']._serialized_end=913
+  _globals['_MESSAGE']._serialized_start=915
+  _globals['_MESSAGE']._serialized_end=989
+  _globals['_WAITING']._serialized_start=991
+  _globals['_WAITING']._serialized_end=1018
+  _globals['_DONE']._serialized_start=1020
+  _globals['_DONE']._serialized_end=1041
+  _globals['_ABORT']._serialized_start=1043
+  _globals['_ABORT']._serialized_end=1066
+  _globals['_STATUSREQUEST']._serialized_start=1068
+  _globals['_STATUSREQUEST']._serialized_end=1097
+  _globals['_STATUS']._serialized_start=1100
+  _globals['_STATUS']._serialized_end=1502
+  _globals['_LINKSTATUS']._serialized_start=1505
+  _globals['_LINKSTATUS']._serialized_end=1636
+  _globals['_RESULTREQUEST']._serialized_start=1638
+  _globals['_RESULTREQUEST']._serialized_end=1653
+  _globals['_RESULTPART']._serialized_start=1655
+  _globals['_RESULTPART']._serialized_end=1713
+  _globals['_AGENT']._serialized_start=1716
+  _globals['_AGENT']._serialized_end=1909
 # @@protoc_insertion_point(module_scope)

@@ -7,21 +7,31 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class Frame(_message.Message):
-    __slots__ = ("hello", "message", "done", "abort", "waiting")
+    __slots__ = ("hello", "message", "done", "abort", "waiting", "stance", "piece", "receipt", "ask", "status")
     HELLO_FIELD_NUMBER: _ClassVar[int]
     MESSAGE_FIELD_NUMBER: _ClassVar[int]
     DONE_FIELD_NUMBER: _ClassVar[int]
     ABORT_FIELD_NUMBER: _ClassVar[int]
     WAITING_FIELD_NUMBER: _ClassVar[int]
+    STANCE_FIELD_NUMBER: _ClassVar[int]
+    PIECE_FIELD_NUMBER: _ClassVar[int]
+    RECEIPT_FIELD_NUMBER: _ClassVar[int]
+    ASK_FIELD_NUMBER: _ClassVar[int]
+    STATUS_FIELD_NUMBER: _ClassVar[int]
     hello: Hello
     message: Message
     done: Done
     abort: Abort
     waiting: Waiting
-    def __init__(self, hello: _Optional[_Union[Hello, _Mapping]] = ..., message: _Optional[_Union[Message, _Mapping]] = ..., done: _Optional[_Union[Done, _Mapping]] = ..., abort: _Optional[_Union[Abort, _Mapping]] = ..., waiting: _Optional[_Union[Waiting, _Mapping]] = ...) -> None: ...
+    stance: Stance
+    piece: Piece
+    receipt: Receipt
+    ask: StatusRequest
+    status: Status
+    def __init__(self, hello: _Optional[_Union[Hello, _Mapping]] = ..., message: _Optional[_Union[Message, _Mapping]] = ..., done: _Optional[_Union[Done, _Mapping]] = ..., abort: _Optional[_Union[Abort, _Mapping]] = ..., waiting: _Optional[_Union[Waiting, _Mapping]] = ..., stance: _Optional[_Union[Stance, _Mapping]] = ..., piece: _Optional[_Union[Piece, _Mapping]] = ..., receipt: _Optional[_Union[Receipt, _Mapping]] = ..., ask: _Optional[_Union[StatusRequest, _Mapping]] = ..., status: _Optional[_Union[Status, _Mapping]] = ...) -> None: ...
 
 class Hello(_message.Message):
-    __slots__ = ("protocol", "name", "peer", "instance", "terms", "expected", "digest")
+    __slots__ = ("protocol", "name", "peer", "instance", "terms", "expected", "digest", "calls_only")
     class TermsEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -36,6 +46,7 @@ class Hello(_message.Message):
     TERMS_FIELD_NUMBER: _ClassVar[int]
     EXPECTED_FIELD_NUMBER: _ClassVar[int]
     DIGEST_FIELD_NUMBER: _ClassVar[int]
+    CALLS_ONLY_FIELD_NUMBER: _ClassVar[int]
     protocol: int
     name: str
     peer: str
@@ -43,7 +54,44 @@ class Hello(_message.Message):
     terms: _containers.ScalarMap[str, str]
     expected: int
     digest: int
-    def __init__(self, protocol: _Optional[int] = ..., name: _Optional[str] = ..., peer: _Optional[str] = ..., instance: _Optional[str] = ..., terms: _Optional[_Mapping[str, str]] = ..., expected: _Optional[int] = ..., digest: _Optional[int] = ...) -> None: ...
+    calls_only: bool
+    def __init__(self, protocol: _Optional[int] = ..., name: _Optional[str] = ..., peer: _Optional[str] = ..., instance: _Optional[str] = ..., terms: _Optional[_Mapping[str, str]] = ..., expected: _Optional[int] = ..., digest: _Optional[int] = ..., calls_only: _Optional[bool] = ...) -> None: ...
+
+class Stance(_message.Message):
+    __slots__ = ("epoch", "caller", "linked", "expected", "digest", "partial")
+    EPOCH_FIELD_NUMBER: _ClassVar[int]
+    CALLER_FIELD_NUMBER: _ClassVar[int]
+    LINKED_FIELD_NUMBER: _ClassVar[int]
+    EXPECTED_FIELD_NUMBER: _ClassVar[int]
+    DIGEST_FIELD_NUMBER: _ClassVar[int]
+    PARTIAL_FIELD_NUMBER: _ClassVar[int]
+    epoch: int
+    caller: str
+    linked: bool
+    expected: int
+    digest: int
+    partial: Receipt
+    def __init__(self, epoch: _Optional[int] = ..., caller: _Optional[str] = ..., linked: _Optional[bool] = ..., expected: _Optional[int] = ..., digest: _Optional[int] = ..., partial: _Optional[_Union[Receipt, _Mapping]] = ...) -> None: ...
+
+class Piece(_message.Message):
+    __slots__ = ("digest", "size", "offset", "data")
+    DIGEST_FIELD_NUMBER: _ClassVar[int]
+    SIZE_FIELD_NUMBER: _ClassVar[int]
+    OFFSET_FIELD_NUMBER: _ClassVar[int]
+    DATA_FIELD_NUMBER: _ClassVar[int]
+    digest: int
+    size: int
+    offset: int
+    data: bytes
+    def __init__(self, digest: _Optional[int] = ..., size: _Optional[int] = ..., offset: _Optional[int] = ..., data: _Optional[bytes] = ...) -> None: ...
+
+class Receipt(_message.Message):
+    __slots__ = ("digest", "held")
+    DIGEST_FIELD_NUMBER: _ClassVar[int]
+    HELD_FIELD_NUMBER: _ClassVar[int]
+    digest: int
+    held: int
+    def __init__(self, digest: _Optional[int] = ..., held: _Optional[int] = ...) -> None: ...
 
 class Message(_message.Message):
     __slots__ = ("exchange", "vector", "notes", "digest")
@@ -64,8 +112,10 @@ class Waiting(_message.Message):
     def __init__(self, exchange: _Optional[int] = ...) -> None: ...
 
 class Done(_message.Message):
-    __slots__ = ()
-    def __init__(self) -> None: ...
+    __slots__ = ("heard",)
+    HEARD_FIELD_NUMBER: _ClassVar[int]
+    heard: bool
+    def __init__(self, heard: _Optional[bool] = ...) -> None: ...
 
 class Abort(_message.Message):
     __slots__ = ("reason",)
@@ -74,11 +124,13 @@ class Abort(_message.Message):
     def __init__(self, reason: _Optional[str] = ...) -> None: ...
 
 class StatusRequest(_message.Message):
-    __slots__ = ()
-    def __init__(self) -> None: ...
+    __slots__ = ("name",)
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    def __init__(self, name: _Optional[str] = ...) -> None: ...
 
 class Status(_message.Message):
-    __slots__ = ("name", "phase", "round", "max_rounds", "tolerance", "disagreement", "consensus", "links", "waiting_seconds", "bytes_sent", "bytes_received", "restarts")
+    __slots__ = ("name", "phase", "round", "max_rounds", "tolerance", "disagreement", "consensus", "links", "waiting_seconds", "bytes_sent", "bytes_received", "restarts", "epoch", "job", "problem", "sites_present", "absent", "outdated")
     NAME_FIELD_NUMBER: _ClassVar[int]
     PHASE_FIELD_NUMBER: _ClassVar[int]
     ROUND_FIELD_NUMBER: _ClassVar[int]
@@ -91,6 +143,12 @@ class Status(_message.Message):
     BYTES_SENT_FIELD_NUMBER: _ClassVar[int]
     BYTES_RECEIVED_FIELD_NUMBER: _ClassVar[int]
     RESTARTS_FIELD_NUMBER: _ClassVar[int]
+    EPOCH_FIELD_NUMBER: _ClassVar[int]
+    JOB_FIELD_NUMBER: _ClassVar[int]
+    PROBLEM_FIELD_NUMBER: _ClassVar[int]
+    SITES_PRESENT_FIELD_NUMBER: _ClassVar[int]
+    ABSENT_FIELD_NUMBER: _ClassVar[int]
+    OUTDATED_FIELD_NUMBER: _ClassVar[int]
     name: str
     phase: str
     round: int
@@ -103,23 +161,31 @@ class Status(_message.Message):
     bytes_sent: int
     bytes_received: int
     restarts: int
-    def __init__(self, name: _Optional[str] = ..., phase: _Optional[str] = ..., round: _Optional[int] = ..., max_rounds: _Optional[int] = ..., tolerance: _Optional[float] = ..., disagreement: _Optional[float] = ..., consensus: _Optional[float] = ..., links: _Optional[_Iterable[_Union[LinkStatus, _Mapping]]] = ..., waiting_seconds: _Optional[float] = ..., bytes_sent: _Optional[int] = ..., bytes_received: _Optional[int] = ..., restarts: _Optional[int] = ...) -> None: ...
+    epoch: int
+    job: str
+    problem: str
+    sites_present: int
+    absent: _containers.RepeatedScalarFieldContainer[str]
+    outdated: bool
+    def __init__(self, name: _Optional[str] = ..., phase: _Optional[str] = ..., round: _Optional[int] = ..., max_rounds: _Optional[int] = ..., tolerance: _Optional[float] = ..., disagreement: _Optional[float] = ..., consensus: _Optional[float] = ..., links: _Optional[_Iterable[_Union[LinkStatus, _Mapping]]] = ..., waiting_seconds: _Optional[float] = ..., bytes_sent: _Optional[int] = ..., bytes_received: _Optional[int] = ..., restarts: _Optional[int] = ..., epoch: _Optional[int] = ..., job: _Optional[str] = ..., problem: _Optional[str] = ..., sites_present: _Optional[int] = ..., absent: _Optional[_Iterable[str]] = ..., outdated: _Optional[bool] = ...) -> None: ...
 
 class LinkStatus(_message.Message):
-    __slots__ = ("name", "address", "connected", "waited_for", "done", "problem")
+    __slots__ = ("name", "address", "connected", "waited_for", "done", "problem", "left_out")
     NAME_FIELD_NUMBER: _ClassVar[int]
     ADDRESS_FIELD_NUMBER: _ClassVar[int]
     CONNECTED_FIELD_NUMBER: _ClassVar[int]
     WAITED_FOR_FIELD_NUMBER: _ClassVar[int]
     DONE_FIELD_NUMBER: _ClassVar[int]
     PROBLEM_FIELD_NUMBER: _ClassVar[int]
+    LEFT_OUT_FIELD_NUMBER: _ClassVar[int]
     name: str
     address: str
     connected: bool
     waited_for: bool
     done: bool
     problem: str
-    def __init__(self, name: _Optional[str] = ..., address: _Optional[str] = ..., connected: _Optional[bool] = ..., waited_for: _Optional[bool] = ..., done: _Optional[bool] = ..., problem: _Optional[str] = ...) -> None: ...
+    left_out: bool
+    def __init__(self, name: _Optional[str] = ..., address: _Optional[str] = ..., connected: _Optional[bool] = ..., waited_for: _Optional[bool] = ..., done: _Optional[bool] = ..., problem: _Optional[str] = ..., left_out: _Optional[bool] = ...) -> None: ...
 
 class ResultRequest(_message.Message):
     __slots__ = ()

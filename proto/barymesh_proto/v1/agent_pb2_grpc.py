@@ -55,12 +55,13 @@ class AgentServicer:
     """Missing associated documentation comment in .proto file."""
 
     def Exchange(self, request_iterator, context):
-        """One long-lived stream for each edge, opened by the end whose name sorts first.
-        Only that neighbour may call. Each end sends a Hello, its Messages in order, and Done.
+        """One long-lived stream for each edge, opened by the end that cannot be called, or else by the
+        end whose name sorts first. Each end sends a Hello, and then for each epoch a Stance, its
+        Messages in order, and Done.
 
         Refusals: PERMISSION_DENIED (not that neighbour), FAILED_PRECONDITION (the Hellos differ;
-        the details name the field), ALREADY_EXISTS (another process has this link), and
-        INVALID_ARGUMENT (a frame that the protocol does not allow).
+        the details name the field), ALREADY_EXISTS (another process has this link), ABORTED (the
+        others went on without the caller), and INVALID_ARGUMENT (a frame that is not allowed).
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -74,7 +75,8 @@ class AgentServicer:
         raise NotImplementedError('Method not implemented!')
 
     def GetResult(self, request, context):
-        """For an operator or the site itself. FAILED_PRECONDITION until the job has ended.
+        """For an operator or the site itself. FAILED_PRECONDITION until the present epoch has ended,
+        and whenever the site's files have changed since.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

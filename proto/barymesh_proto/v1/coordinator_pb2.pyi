@@ -23,10 +23,12 @@ class ListRequest(_message.Message):
     def __init__(self) -> None: ...
 
 class Addresses(_message.Message):
-    __slots__ = ("agents",)
+    __slots__ = ("agents", "job")
     AGENTS_FIELD_NUMBER: _ClassVar[int]
+    JOB_FIELD_NUMBER: _ClassVar[int]
     agents: _containers.RepeatedCompositeFieldContainer[Address]
-    def __init__(self, agents: _Optional[_Iterable[_Union[Address, _Mapping]]] = ...) -> None: ...
+    job: str
+    def __init__(self, agents: _Optional[_Iterable[_Union[Address, _Mapping]]] = ..., job: _Optional[str] = ...) -> None: ...
 
 class Address(_message.Message):
     __slots__ = ("name", "address")

@@ -51,7 +51,7 @@ class CoordinatorServicer:
 
     def Join(self, request, context):
         """Registers the caller for as long as the stream is open. It gets its neighbours at once, and
-        again whenever one of their addresses changes.
+        again whenever one of their addresses or the graph changes.
 
         Refusals: PERMISSION_DENIED (not the name in the certificate), NOT_FOUND (not in the graph),
         FAILED_PRECONDITION (another job), ALREADY_EXISTS (another live process has the name).

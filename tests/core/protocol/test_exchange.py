@@ -4,8 +4,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from barymesh import Histogram, InputError
-from barymesh.errors import PeerError
+from barymesh import Histogram
+from barymesh.errors import DivergedError, PeerError
 from barymesh.methods.sinkhorn import Sinkhorn
 from barymesh.model.problem import Problem
 from barymesh.protocol.exchange import Exchange, Position
@@ -23,8 +23,8 @@ def test_faults_never_change_the_answer(first):
 def keep_one_message_too_few(monkeypatch):
     start = Exchange.__init__
 
-    def faulty(self, *arguments):
-        start(self, *arguments)
+    def faulty(self, *arguments, **options):
+        start(self, *arguments, **options)
         self._logs = {name: deque(log, log.maxlen - 1) for name, log in self._logs.items()}
 
     monkeypatch.setattr(Exchange, "__init__", faulty)
@@ -58,7 +58,7 @@ def test_the_simulator_matches_separate_agents(number):
     one = next(iter(problems.values()))
     members = tuple(problem.members[0] for problem in problems.values())
     edges = tuple({edge for problem in problems.values() for edge in problem.edges})
-    together = solve(Problem(one.support, one.settings, members, edges))
+    together = solve(Problem(one.support, one.settings, members, edges, one.sites))
     for name, agent in faultsim.run_calmly(problems).items():
         [alone] = agent.engine.outcomes()
         assert alone.rounds == together.rounds
@@ -73,7 +73,9 @@ class Pair:
         problems, _ = faultsim.job(0)
         one = next(iter(problems.values()))
         self.problems = {
-            name: replace(one, members=(replace(one.members[0], name=name),), edges=(("a", "b"),))
+            name: replace(
+                one, members=(replace(one.members[0], name=name),), edges=(("a", "b"),), sites=()
+            )
             for name in "ab"
         }
         self.a, self.b = (Exchange(problem, 4) for problem in self.problems.values())
@@ -132,7 +134,7 @@ def test_an_agent_that_returns_with_other_data_is_stopped():
     changed.connect("b", pair.b.position("a"))
     pair.b.connect("a", changed.position("b"))
     changed.receive("b", pair.b.next_for("a"))
-    with pytest.raises(InputError, match="b holds messages from this agent that it does not"):
+    with pytest.raises(DivergedError, match="b holds messages from this agent that it does not"):
         changed.advance()
 
 
@@ -141,7 +143,7 @@ def test_lost_state_is_named_at_both_ends():
     pair.step()
     pair.step()
     fresh = Exchange(pair.problems["a"], 4)
-    with pytest.raises(PeerError, match=r"a asks for exchange 0, .* lost its state"):
+    with pytest.raises(DivergedError, match="a asks for exchange 0: it lost its state"):
         pair.b.connect("a", fresh.position("b"))
-    with pytest.raises(InputError, match="Restore the state folder"):
+    with pytest.raises(DivergedError, match="whose state goes back to exchange 0"):
         fresh.connect("b", pair.b.position("a"))

@@ -1,0 +1,157 @@
+"""An agent's work on one version of its files, at one place in the graph."""
+
+import logging
+import os
+import time
+from dataclasses import asdict, replace
+from typing import Any
+
+from barymesh.arrays import State
+from barymesh.errors import InputError
+from barymesh.job.terms import job_name
+from barymesh.methods.masses import vector_layout
+from barymesh.privacy.release import released
+from barymesh.protocol.epochs import Epoch, Node
+from barymesh.protocol.exchange import Exchange
+from barymesh.results.caveats import caveats
+from barymesh.results.result import Origin, gather
+from barymesh.results.saving import save_result
+from barymesh_agent import frames
+from barymesh_agent.audit import Audit
+from barymesh_agent.directory import Place
+from barymesh_agent.mesh import Mesh
+from barymesh_agent.options import Options
+from barymesh_agent.progress import Progress, Timings
+from barymesh_agent.source import Reading
+from barymesh_agent.state import StateFolder, data_version, difference, owner_of
+from barymesh_agent.vault import DiskVault
+from barymesh_proto.v1 import agent_pb2 as pb
+
+log = logging.getLogger("barymesh.agent")
+
+
+class Session:
+    """It is made in the worker, since it may add noise and restore a checkpoint."""
+
+    def __init__(
+        self,
+        reading: Reading,
+        place: Place,
+        folder: StateFolder,
+        progress: Progress,
+        options: Options,
+    ) -> None:
+        site = reading.site
+        self.site = replace(site, member=released(site.member, site.support, options.ledger))
+        self._notes = reading.notes
+        self._place = place
+        self._folder = folder
+        self._progress = progress
+        self._options = options
+        self._terms = self.site.terms(place.job)
+        self.job = job_name(self._terms)
+        self._owner = owner_of(self.site, place.job)
+        self._saved = folder.load()
+        secret = options.keyring.keys.key if options.keyring else None
+        self._version = data_version(self._owner, self._saved[0] if self._saved else None, secret)
+        self._vault: DiskVault | None = None
+        self._swept: Epoch | None = None
+        problem = self.site.problem(place.neighbours)
+        self._node = Node(problem, self._version, self._vault_for, watching=options.watch)
+        self._bytes = (0, 0)
+        if self._saved:
+            self._restore(*self._saved)
+            self._saved = None
+
+    def _restore(self, facts: dict[str, Any], state: State) -> None:
+        key = difference(facts["owner"], self._owner)
+        if key and (key == "name" or not self._options.watch):
+            raise InputError(
+                f"{self._folder.path / 'checkpoint'} is from another run: {key} was "
+                f"{facts['owner'][key]} and is now {self._owner.get(key)}. Undo the change, follow "
+                "changes with --watch, or delete the state folders of all agents to start afresh."
+            )
+        self._node.restore(facts["node"], state, change=f"{key} changed" if key else None)
+        self._bytes = tuple(facts["bytes"])
+        self._progress.timings = Timings(**facts["timings"])
+        if exchange := self._node.current:
+            self._swept = self._node.epoch
+            log.info("resumed at round %d", exchange.engine.round)
+
+    def _vault_for(self, epoch: Epoch) -> DiskVault:
+        context = f"{self.job} epoch {epoch.number} {epoch.caller}"
+        self._vault = DiskVault(self._folder.path, context, self._options.keyring)
+        return self._vault
+
+    def open(self, instance: str, audit: Audit) -> Mesh:
+        site, settings = self.site, self.site.settings
+        audit.encoding = "masked" if settings.masked else "integers"
+        if settings.route == "edges":
+            audit.encoding = vector_layout(site.support.size, settings)[1].name
+        hello = pb.Hello(
+            protocol=frames.PROTOCOL,
+            name=site.member.name,
+            instance=instance,
+            terms=self._terms,
+            calls_only=not site.inbound,
+        )
+        self._mesh = mesh = Mesh(
+            hello,
+            list(self._terms),
+            self._node,
+            audit,
+            self._progress.status_for_neighbours,
+            watching=self._options.watch,
+        )
+        mesh.bytes_sent, mesh.bytes_received = self._bytes
+        for link in mesh.links.values():
+            link.done = link.settled = self._folder.memo.released and not self._node.wanted
+        return mesh
+
+    def save(self) -> None:
+        timings = self._progress.timings
+        is_new_epoch = self._swept != self._node.epoch
+        if is_new_epoch:
+            timings.epoch_began = timings.total
+        node, state = self._node.state()
+        facts = {
+            "owner": self._owner,
+            "version": self._version,
+            "asked": self._place.asked,
+            "neighbours": self._place.neighbours,
+            "node": node,
+            "bytes": (self._mesh.bytes_sent, self._mesh.bytes_received),
+            "timings": asdict(timings),
+        }
+        self._folder.save(facts, state)
+        if is_new_epoch and self._vault:
+            self._swept = self._node.epoch
+            self._vault.destroy_others()
+
+    def conclude(self, exchange: Exchange) -> None:
+        site, progress, roster = self.site, self._progress, exchange.engine.roster
+        [outcome] = exchange.engine.outcomes()
+        outcome = replace(
+            outcome, pid=os.getpid(), bytes_sent=self._mesh.bytes_sent, restarts=progress.restarts
+        )
+        name = site.member.name
+        edges = [(min(name, other), max(name, other)) for other in exchange.neighbours]
+        seconds = progress.timings.total - progress.timings.epoch_began
+        origin = Origin(self.job, self._node.epoch.number)
+        if roster:
+            origin = replace(origin, absent=roster.absent, data_versions=roster.versions)
+        result = gather([outcome], site.support, site.settings, edges, seconds)
+        result = replace(result, origin=origin, warnings=(*self._notes, *result.warnings))
+        save_result(result, self._options.out, inputs=progress.source.files())
+        progress.answer = result
+        progress.answered_at = time.time()
+        log.info("%s after %d rounds", "converged" if result.converged else "ended", result.rounds)
+        if result.absent:
+            log.warning("the barycenter leaves out %s", ", ".join(result.absent))
+        for caveat in caveats(result):
+            log.warning("%s", caveat)
+
+    def set_released(self, released: bool) -> None:
+        if self._folder.memo.released != released:
+            self._folder.memo.released = released
+            self._folder.save_memo()

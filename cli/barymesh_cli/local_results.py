@@ -1,0 +1,48 @@
+"""Gathering the results that local agents write, epoch by epoch."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from barymesh.job.load import Job
+from barymesh.job.terms import job_name
+from barymesh.results.result import Origin, Result, merge
+from barymesh.results.store import load_result
+from barymesh_proto.stamps import Stamp, stamp_of
+
+
+class LocalResults:
+    def __init__(self, folder_of: Callable[[str], Path]) -> None:
+        self._folder_of = folder_of
+        self._stamps: dict[str, Stamp] = {}
+        self._results: dict[str, Result] = {}
+        self._given: Origin | None = None
+
+    def newest(self, job: Job) -> Result | None:
+        """The latest epoch's result for this job, if all its members have it and it is news."""
+        # One that is not there yet spares a look at all the others.
+        for name in () if job.spec.quorum else reversed(job.names):
+            if not (self._folder_of(name) / "summary.json").exists():
+                return None
+        if not sum(map(self._reload, job.names)):
+            return None
+        wanted = job_name(job.terms)
+        held = [own for name in job.names if (own := self._results.get(name))]
+        origins = [own.origin for own in held if own.origin.job == wanted]
+        origin = max(origins, key=lambda origin: origin.epoch, default=None)
+        if origin is None or origin == self._given:
+            return None
+        alike = [own for own in held if own.origin == origin]
+        members = {end for own in alike for edge in own.edges for end in edge}
+        if not members <= {name for own in alike for name in own.agents}:
+            return None
+        self._given = origin
+        return merge(alike)
+
+    def _reload(self, name: str) -> bool:
+        summary = self._folder_of(name) / "summary.json"
+        stamp = stamp_of([summary])
+        if stamp == self._stamps.get(name) or not summary.exists():
+            return False
+        self._stamps[name] = stamp
+        self._results[name] = load_result(summary.parent)
+        return True
