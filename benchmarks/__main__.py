@@ -4,7 +4,7 @@ import argparse
 import os
 import platform
 
-from benchmarks import agents, growth, kernels, libraries, noise
+from benchmarks import agents, growth, kernels, libraries, noise, tables
 
 BENCHMARKS = {
     "mri": libraries.mri,
@@ -19,6 +19,8 @@ BENCHMARKS = {
     "rounds": growth.rounds,
     "growth": growth.tenfold,
     "noise": noise.accuracy,
+    "csv": tables.long_files,
+    "keys": tables.many_keys,
     "soak": agents.soak,
 }
 

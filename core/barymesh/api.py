@@ -76,7 +76,7 @@ def barycenter(
     given = zip(names, held, _weights(weights, names), strict=True)
     members = tuple(Member(name, m, weight if m else 0.0, asked) for name, m, weight in given)
     pulls = {member.name: member.weight for member in members}
-    check_weights(list(pulls.values()), masked=asked.masked)
+    check_weights(pulls, masked=asked.masked)
     assert support is not None
     gamma = support.default_gamma() if gamma is None else gamma
     settings = Settings(

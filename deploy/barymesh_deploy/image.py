@@ -4,6 +4,7 @@ from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
 
+from barymesh.formats.images.names import NIBABEL, TIFF
 from barymesh.job import schema
 from barymesh.job.load import Job
 from barymesh_deploy.rendering import Files
@@ -22,8 +23,9 @@ _PACKAGES = {
 _RECIPE = ("Dockerfile", "pyproject.toml", "constraints.txt", "README.md")
 _EXTRAS = {
     "excel": (".xlsx", ".xlsm"),
-    "nifti": (".nii", ".nii.gz"),
+    "nifti": tuple(suffix for suffixes in NIBABEL.values() for suffix in suffixes),
     "parquet": (".parquet", ".pq"),
+    "tiff": TIFF,
 }
 
 

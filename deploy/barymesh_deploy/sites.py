@@ -63,7 +63,7 @@ def _site(job: Job, k: int, notes: list[str]) -> Files:
             files[f"support/{conventions.file_name(role, path)}"] = path
             return f"support/{conventions.file_name(role, path)}"
         assert isinstance(agent.measure, schema.FileSpec)
-        written = agent.measure.path
+        written = str(agent.measure.path)
         where = f"data/{PureWindowsPath(written).name}"
         if os.path.isfile(path):  # noqa: PTH113, since pathlib raises on a forbidden folder
             job.member(k)

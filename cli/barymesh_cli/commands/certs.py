@@ -50,7 +50,13 @@ def execute(arguments: argparse.Namespace) -> Exit:
     if arguments.job is None:
         _request(arguments.request, arguments.out)
     else:
-        _issue(arguments.job, arguments.sign or [], arguments.out, min(arguments.days, 3650), arguments.host)
+        _issue(
+            arguments.job,
+            arguments.sign or [],
+            arguments.out,
+            min(arguments.days, 3650),
+            arguments.host,
+        )
     return Exit.OK
 
 
@@ -65,7 +71,14 @@ def _request(name: str, out: Path) -> None:
 def _issue(job: Path, to_sign: list[Path], out: Path, days: int, hosts: list[str]) -> None:
     agents = load_job(job).names
     requests = read_requests(to_sign, agents)
-    made = issue_all(out, agents, days=days, agent_keys=not requests, requests=requests, hosts=_by_folder(hosts, agents))
+    made = issue_all(
+        out,
+        agents,
+        days=days,
+        agent_keys=not requests,
+        requests=requests,
+        hosts=_by_folder(hosts, agents),
+    )
     print(f"Made {made} certificates in {out}; those good for another month were kept.")
     for request in requests:
         print(f"Signed {request.agent}, with the fingerprint {request.fingerprint}")

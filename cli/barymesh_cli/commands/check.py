@@ -55,6 +55,8 @@ def _of_job(job: Job, *, read: bool) -> dict[str, str]:
             held[member.name] = needs.measure_bytes(support, settings, member.measure)
             yield member
 
+    if read:
+        job.compare_places()
     advice.review(support, settings, members())
     each = [needs.agent_bytes(support, settings, degrees[name]) + held[name] for name in names]
     together = needs.simulator_bytes(support, settings, len(names), len(job.edges))
@@ -77,6 +79,7 @@ def _blur(support: Support, settings: Settings, job: Job | None) -> str:
     unit = support._unit
     if job and isinstance(job.spec.support, PixelsSpec):
         unit = "in the units of spacing" if job.spec.support.spacing else "in pixels"
+        unit = "in millimetres" if job.spec.support.affine else unit
     removed = ", which debias removes" if settings.debias else ""
     return f"{text}: a blur with standard deviation {width:.3g}, {unit}{removed}"
 

@@ -14,7 +14,7 @@ import yaml
 from msgspec.structs import replace
 
 from barymesh.errors import BarymeshWarning, InputError
-from barymesh.job import schema
+from barymesh.job import for_images, schema
 from barymesh.job.build import build_measure, build_support
 from barymesh.job.for_free import FreeSpec
 from barymesh.job.for_images import ImageSpec
@@ -23,6 +23,7 @@ from barymesh.job.syntax import read_tree
 from barymesh.job.terms import terms_of
 from barymesh.job.typed import convert
 from barymesh.model import advice, graphs
+from barymesh.model.cohort import Cohort
 from barymesh.model.measures import Measure
 from barymesh.model.privacy import Privacy, check_enough_sites
 from barymesh.model.problem import (
@@ -79,12 +80,19 @@ class Job:
     def problem(self) -> Problem:
         """With the sites' own data, to which `with_noise` adds the noise that they ask for."""
         members = tuple(self.member(k) for k in range(len(self.spec.agents)))
+        self.compare_places()
         advice.review(self.support, self.settings, members)
         return Problem(self.support, self.settings, members, self.edges, self.sites)
 
     def check_data(self) -> None:
         """Raise and warn as `problem` does, holding one agent's data at a time."""
+        self.compare_places()
         advice.review(self.support, self.settings, map(self.member, range(len(self.spec.agents))))
+
+    def compare_places(self) -> None:
+        """Warn of volumes that lie differently in the world, which no one site can see."""
+        measures = (agent.measure for agent in self.spec.agents)
+        for_images.compare_places(self.spec.support, measures, self.path.parent)
 
     def files(self, k: int) -> dict[str, Path]:
         """The files that agent k needs, by role. Its own data's roles begin with `measure`."""
@@ -151,7 +159,7 @@ def load_job(path: Path, overrides: Mapping[str, Any] | None = None) -> Job:
         check_names(names)
         edges = _edges(spec, names)
         support, settings = _shared(spec, spec.agents, edges, path.parent)
-        check_weights([agent.pull for agent in spec.agents], masked=settings.masked)
+        check_weights({agent.name: agent.pull for agent in spec.agents}, masked=settings.masked)
         check_quorum(spec.quorum, sum(bool(a.measure) for a in spec.agents), masked=settings.masked)
         return Job(path, spec, support, settings, edges)
 
@@ -187,6 +195,7 @@ def load_site(path: Path) -> Site:
         if settings.masked:
             check_enough_sites(len(set(sites)))
     member = _member(path, spec.agent, "agent", spec, support)
+    for_images.compare_places(spec.support, [spec.agent.measure], path.parent)
     advice.review(support, settings, [member], one_site=True)
     return Site(spec.job, support, settings, member, sites, spec.quorum, spec.agent.inbound)
 
@@ -266,8 +275,11 @@ def _member(
         measure = (
             build_measure(spec.measure, shared, support, path.parent) if spec.measure else None
         )
+    weight = spec.pull
+    if spec.weight is None and isinstance(measure, Cohort):
+        weight = float(len(measure.images))
     with blame(f"{path}: {field}"):
-        member = Member(spec.name, measure, spec.pull, privacy_of(shared, spec))
+        member = Member(spec.name, measure, weight, privacy_of(shared, spec))
         if member.privacy.epsilon and isinstance(spec.measure, ImageSpec):
             raise InputError(
                 "privacy.epsilon: an image is not a count of people, and one person may be all of "

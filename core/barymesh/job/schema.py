@@ -114,15 +114,18 @@ class AgentSpec(Spec, frozen=True, kw_only=True):
     """One site and what it holds. Without a measure it is a relay."""
 
     name: Name
-    weight: Annotated[float, Meta(ge=0)] = 1.0
+    weight: Annotated[float, Meta(ge=0)] | None = None
+    """By default 1, and for a cohort its number of images."""
     measure: MeasureSpec | None = None
     inbound: bool = True
     privacy: PrivacySpec | None = None
 
     @property
     def pull(self) -> float:
-        """The weight that counts."""
-        return self.weight if self.measure else 0.0
+        """The weight that counts, as far as it is known before any data is read."""
+        if self.measure is None:
+            return 0.0
+        return 1.0 if self.weight is None else self.weight
 
 
 class SharedSpec(Spec, frozen=True, kw_only=True):

@@ -114,15 +114,6 @@ def _of_batch(settings: Settings) -> Iterator[str]:
         )
 
 
-def _of_dominance(settings: Settings, weights: dict[str, float]) -> Iterator[str]:
-    heaviest = max(weights, key=weights.__getitem__, default="")
-    if settings.masked and len(weights) > 1 and weights[heaviest] > 0.9 * sum(weights.values()):
-        yield (
-            f"masks hide little of {heaviest}: with over 90% of the weight, the totals are nearly "
-            "its own vectors. Even out the weights, or add privacy.epsilon."
-        )
-
-
 def _of_unused(settings: Settings) -> Iterator[str]:
     if settings.method != "sinkhorn":
         return

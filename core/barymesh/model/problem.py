@@ -1,12 +1,13 @@
 """A job once it is read and checked: what the simulator and an agent start from."""
 
 import re
-from collections.abc import Sequence
+import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from barymesh.errors import InputError
+from barymesh.errors import BarymeshWarning, InputError
 from barymesh.limits import MAX_AGENTS
 from barymesh.model.measures import Measure
 from barymesh.model.privacy import LEAST_MASKED_SITES, Privacy, check_enough_sites
@@ -59,12 +60,21 @@ def check_names(names: Sequence[str]) -> None:
             )
 
 
-def check_weights(weights: Sequence[float], *, masked: bool) -> None:
+def check_weights(weights: Mapping[str, float], *, masked: bool) -> None:
     """`weights` has a 0 for each relay."""
-    if not any(weights):
+    if not any(weights.values()):
         raise InputError("agents: none has both data and a weight above 0. Give at least one.")
-    if masked:
-        check_enough_sites(sum(weight > 0 for weight in weights))
+    if not masked:
+        return
+    check_enough_sites(sum(weight > 0 for weight in weights.values()))
+    heaviest = max(weights, key=weights.__getitem__)
+    if weights[heaviest] > 0.9 * sum(weights.values()):
+        warnings.warn(
+            f"masks hide little of {heaviest}: with over 90% of the weight, the totals are nearly "
+            "its own vectors. Even out the weights, or add privacy.epsilon.",
+            BarymeshWarning,
+            stacklevel=4,
+        )
 
 
 def check_quorum(quorum: int | None, sites: int, *, masked: bool) -> None:

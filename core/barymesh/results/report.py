@@ -11,6 +11,7 @@ from barymesh.arrays import Array
 from barymesh.errors import InputError
 from barymesh.formats.files import counted
 from barymesh.results import summaries
+from barymesh.results.disclosure import noise_line, who_learns_what
 from barymesh.results.keys import each_key
 from barymesh.results.plots import network
 from barymesh.results.plots.canvas import Box, Vector
@@ -65,6 +66,7 @@ def report(
         _warnings(result),
         canvas.svg("The barycenter"),
         _figures(result, view),
+        _privacy(result),
         "<h2>Convergence</h2>",
         f"<p>{_convergence_key(result)}</p>",
         network.convergence(result),
@@ -144,6 +146,14 @@ def _facts(agent: Outcome) -> list[str]:
     if agent.restarts:
         facts.append(counted(agent.restarts, "restart"))
     return facts
+
+
+def _privacy(result: Result) -> str:
+    epsilons = [agent.epsilon for agent in result.agents.values() if agent.holds_data]
+    lines = who_learns_what(masked=result.masked, route=result.route, epsilons=epsilons)
+    if noise := noise_line(result.privacy["epsilon"], result.noise_error):
+        lines.append(noise)
+    return f"<h2>Who could learn what</h2><p>{'<br>'.join(map(escape, lines))}</p>"
 
 
 def _convergence_key(result: Result) -> str:

@@ -153,7 +153,9 @@ def issue_all(
             f"{min(unsigned)}: its site makes its own key, so a new host needs its request. Sign "
             "that again with `barymesh certs JOB --sign REQUEST --host NAME=HOST`."
         )
-    due = {f: name for f, name in parties.items() if f in moved or not authority.vouches_for(f, name)}
+    due = {
+        f: name for f, name in parties.items() if f in moved or not authority.vouches_for(f, name)
+    }
     for folder in (*due, *asked):
         authority._check_room(folder, for_key=folder in due)
     if keep_authority and not is_stored:
