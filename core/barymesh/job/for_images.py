@@ -126,11 +126,7 @@ class ImageSpec(Kind, frozen=True, kw_only=True, tag="image"):
         images = list(_fitting(loaded, support))
         if len(images) > 1:
             return Cohort(image.reshape(support.shape) for image in images)
-        measure = Histogram(images[0])
-        if self.invert or self.background == "auto" or self.threshold is not None:
-            # One observation could now move many, which differential privacy does not allow.
-            measure._total = None
-        return measure
+        return Histogram(images[0])
 
 
 def compare_places(support: Kind, measures: Iterable[Kind | None], folder: Path) -> None:

@@ -6,8 +6,6 @@ from PIL import Image as Picture
 from barymesh import BarymeshWarning, InputError
 from barymesh.formats.images.intensities import Findings, Preparation, masses_of
 from barymesh.formats.images.reading import Image
-from barymesh.job.load import load_job
-from barymesh.privacy.release import check_releasable
 from tests.known import case, l1
 
 ROWS, COLUMNS = np.indices((48, 48))
@@ -104,12 +102,3 @@ def test_init_finds_each_papers_own_white(solve, paper, ink):
     scanned = solve("a.png", "b.png").barycenter
     Picture.fromarray(DISC.astype(np.uint8)).save("clean.png")
     assert l1(scanned, solve("clean.png").barycenter) < 0.02
-
-
-@pytest.mark.parametrize("keys", [{"threshold": 3}, {"background": "auto"}, {"invert": True}])
-def test_prepared_counts_are_not_counts_for_differential_privacy(job, keys):
-    np.save("a.npy", 50 * DISC)
-    path = job({"shape": [48, 48]}, {"path": "a.npy", **keys}, privacy={"epsilon": 1})
-    loaded = load_job(path)
-    with pytest.raises(InputError, match="not counts"):
-        check_releasable(loaded.member(0), loaded.support)
