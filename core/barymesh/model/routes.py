@@ -15,10 +15,11 @@ RouteChoice = Literal["auto", "edges", "tree"]
 _STIFF = 2000.0
 """Where costs are this many times γ, steps without bumps take many hundreds of rounds."""
 
-_SLOW = 32.0
+_SLOW = 16.0
 """A graph with less slowness than this costs the edges few extra rounds."""
 
 _MOST_EIGENVALUES = 400
+_HEAVIEST = 1e40
 
 
 def choose_route(
@@ -40,11 +41,17 @@ def choose_route(
             f"{idle} has no data or a weight of 0, and steps along the edges divide by each "
             "agent's weight. Use method: sinkhorn and no route, or leave that agent out."
         )
+    is_summable = not edges or 1 / _HEAVIEST < max(weights.values()) < _HEAVIEST
+    if choice == "tree" or (choice == "auto" and (needs_sums or idle)):
+        if not is_summable and any(weights.values()):
+            raise InputError(
+                f"weight: the largest is {max(weights.values()):g}, which is beyond the range of "
+                "sums over the tree. Only ratios matter, so scale all weights to be near 1."
+            )
+        return "tree"
     if choice != "auto":
         return choice
-    if needs_sums or idle:
-        return "tree"
-    if method != "sinkhorn" or not edges:
+    if method != "sinkhorn" or not edges or not is_summable:
         return "edges"
     needs_patches = kernel is not None and is_stiff(*kernel)
     return "tree" if needs_patches or is_slow_graph(weights, edges) else "edges"

@@ -15,6 +15,7 @@ from barymesh.model.measures import Gaussian, Histogram, Measure
 from barymesh.model.supports import Support
 from barymesh.numerics import quadrature
 from barymesh.numerics.kernels.cloud import CloudOracle, log_sums
+from barymesh.numerics.kernels.factored import factored_if_quicker
 from barymesh.numerics.kernels.sampled import softmax_sums
 from barymesh.numerics.kernels.separable import SeparableKernel, SeparableOracle
 from barymesh.numerics.quadrature import Atoms
@@ -103,7 +104,10 @@ class ExactOracle:
         parts = (potentials[rows] for rows in self.rows)
         return [part.reshape(shape if len(part) == 1 else (-1, *shape)) for part in parts]
 
-    def _cloud(self, atoms: Atoms) -> CloudOracle:
+    def _cloud(self, atoms: Atoms) -> Oracle:
+        axes = self._support._product_axes or ()
+        if factored := factored_if_quicker(atoms.sources, atoms.masses, axes, self._gamma):
+            return factored
         return CloudOracle(atoms.sources, atoms.masses, self._support, self._gamma)
 
     def _fewer(self, atoms: Atoms) -> Atoms:

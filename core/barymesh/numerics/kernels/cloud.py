@@ -9,7 +9,7 @@ MAX_CACHED = 1 << 25
 """Entries of the largest kernel that is kept (256 MB). A larger one is rebuilt in chunks."""
 
 _DRIFT = 300.0
-_LEAST_MASS = 1e-100
+LEAST_MASS = 1e-100
 
 
 def log_sums(support: Support, gamma: float, sources: Array, potential: Array) -> Array:
@@ -41,7 +41,7 @@ class CloudOracle:
     """
 
     def __init__(self, sources: Array, masses: Array, support: Support, gamma: float) -> None:
-        held = masses > _LEAST_MASS
+        held = masses > LEAST_MASS
         self._sources, self._masses = sources[held], masses[held]
         self._log_masses = np.log(self._masses)
         self._support, self._gamma = support, gamma
