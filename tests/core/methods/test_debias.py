@@ -1,5 +1,3 @@
-import copy
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -12,10 +10,9 @@ from barymesh.job.load import load_job
 from barymesh.model.graphs import named_edges
 from barymesh.model.problem import Member, Problem
 from barymesh.model.settings import Settings
-from barymesh.protocol.engine import Engine
 from barymesh.protocol.simulator import solve
-from tests.faultsim import run_calmly
 from tests.known import ROOT, case, l1, worst_error
+from tests.restarts import assert_restarts_change_no_bit, assert_separate_agents_match
 
 Z = np.arange(12.0)
 COSTS = np.subtract.outer(Z, Z) ** 2
@@ -67,13 +64,17 @@ def test_agents_that_agree_have_not_converged_while_debiasing_moves():
 
 
 def test_a_blur_of_many_points_gets_its_own_remedy():
-    with pytest.warns(BarymeshWarning, match="debiasing has still.*Lower gamma to about 2,"):
+    with (
+        pytest.warns(BarymeshWarning, match="does not restore detail"),
+        pytest.warns(BarymeshWarning, match="debiasing has still.*Lower gamma to about 2,"),
+    ):
         barymesh.barycenter(MASSES[:2], gamma=12, debias=True, max_rounds=60)
 
 
 @pytest.mark.parametrize("graph", ["path", "star", "cycle", "complete"])
-def test_weights_on_any_graph(graph):
-    result = solve(small(graph))
+@pytest.mark.parametrize("route", ["edges", "tree"])
+def test_weights_on_any_graph(graph, route):
+    result = solve(small(graph, route=route))
     assert result.converged
     assert worst_error(result, by_pot()) < 1e-4
 
@@ -85,7 +86,7 @@ def test_long_steps_wait_for_flows_that_lag():
     masses = rng.random((m, n)) ** 4 * (rng.random((m, n)) < rng.uniform(0.15, 1))
     masses[np.arange(m), rng.integers(n, size=m)] += 0.1
     weights = np.exp(rng.normal(0, 1.2, m))
-    options = {"weights": weights, "debias": True, "max_rounds": 3000}
+    options = {"weights": weights, "debias": True, "max_rounds": 3000, "route": "edges"}
     on_path, on_all = (
         barymesh.barycenter(masses, graph=g, **options) for g in ("path", "complete")
     )
@@ -103,27 +104,10 @@ def test_supports_without_a_separable_kernel(support, gamma):
 
 @pytest.mark.parametrize("graph", ["path", "star"])
 def test_separate_agents_match_the_simulator(graph):
-    whole = small(graph, tolerance=1e-2)
-    own = {
-        m.name: replace(whole, members=(m,), edges=tuple(e for e in whole.edges if m.name in e))
-        for m in whole.members
-    }
-    together = solve(whole)
-    for name, agent in run_calmly(own).items():
-        [outcome] = agent.engine.outcomes()
-        assert outcome.rounds == together.rounds
-        assert l1(outcome.estimate, together.agents[name].estimate) < 1e-5
+    assert_separate_agents_match(small(graph, tolerance=1e-2))
 
 
 def test_a_restart_in_every_round_changes_no_bit():
     problem = small("path", tolerance=1e-2)
-    engine = Engine(problem)
-    while not engine.finished:
-        engine.advance()
-        state, engine = copy.deepcopy(engine.state()), Engine(problem)
-        engine.restore(state)
-    calm = solve(problem)
-    assert calm.converged
-    for outcome in engine.outcomes():
-        assert outcome.history == calm.history
-        assert outcome.potential.tobytes() == calm.agents[outcome.name].potential.tobytes()
+    assert solve(problem).converged
+    assert_restarts_change_no_bit(problem)
