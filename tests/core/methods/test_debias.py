@@ -36,7 +36,7 @@ def debiased(name, **keys):
 
 
 def small(graph, **keys):
-    members = tuple(map(Member, NAMES, map(barymesh.Histogram, MASSES), WEIGHTS))
+    members = tuple(map(Member, NAMES, map(barymesh.Histogram, MASSES), WEIGHTS.tolist()))
     settings = Settings(1.0, debias=True, **keys)
     return Problem(Grid((0, 11, 12)), settings, members, named_edges(graph, NAMES))
 

@@ -90,7 +90,7 @@ def test_the_vector_does_not_grow(route):
 
 @pytest.mark.parametrize("route", ROUTES)
 def test_restarts_and_separate_agents(route):
-    members = tuple(map(Member, "abcd", map(Histogram, MASSES), WEIGHTS))
+    members = tuple(map(Member, "abcd", map(Histogram, MASSES), WEIGHTS.tolist()))
     settings = Settings(1.0, tolerance=1e-2, debias="smooth", route=route)
     problem = Problem(LINE, settings, members, named_edges("star", "abcd"))
     assert_restarts_change_no_bit(problem)
