@@ -11,7 +11,7 @@ from barymesh_proto.network.authority import issue_all
 from barymesh_proto.network.identity import load_keys
 from barymesh_proto.network.signatures import sign, vouches
 from tests.commandline import quietly, refusal
-from tests.processes import small_job
+from tests.processes import Rig, small_job
 
 A = "a.agent.barymesh"
 PEM = serialization.Encoding.PEM
@@ -128,3 +128,15 @@ def test_a_users_own_file_is_never_replaced(tmp_path, job, name, after_a_run):
 def test_agents_keys_can_be_left_to_them(tmp_path):
     assert issue_all(tmp_path, "ab", agent_keys=False) == 2
     assert not (tmp_path / "agents").exists()
+
+
+def test_a_masked_job_runs_on_keys_that_the_sites_made(tmp_path):
+    job = small_job(tmp_path, privacy={"masked": True})
+    with Rig(job, tmp_path) as mesh:
+        for name in "abc":
+            folder = mesh.certs / "agents" / name
+            shutil.rmtree(folder)
+            quietly("certs", "--request", name, "--out", folder)
+        quietly("certs", job, "--sign", *mesh.certs.rglob("*.csr"), "--out", mesh.certs)
+        mesh.start()
+        assert [code for code, *_ in mesh.ending().values()] == [0, 0, 0]
