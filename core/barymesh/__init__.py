@@ -3,6 +3,8 @@
 The names below are the public interface. Other modules may change between releases.
 """
 
+from typing import Any
+
 from barymesh.api import barycenter, simulate, transport, transport_costs
 from barymesh.errors import BarymeshWarning, InputError
 from barymesh.model.measures import Gaussian, Histogram, Measure, Sampler, Samples, VonMises
@@ -17,6 +19,7 @@ __all__ = [
     "Free",
     "Gaussian",
     "Grid",
+    "GroupAligner",
     "Histogram",
     "InputError",
     "Keyed",
@@ -34,3 +37,12 @@ __all__ = [
     "transport",
     "transport_costs",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    # It imports scikit-learn if that is there, which no agent should wait for.
+    if name == "GroupAligner":
+        from barymesh.aligner import GroupAligner
+
+        return GroupAligner
+    raise AttributeError(f"module 'barymesh' has no attribute {name!r}")

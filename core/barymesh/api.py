@@ -2,7 +2,8 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,20 +11,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from barymesh.arrays import Array, finite_array
+from barymesh import arguments
+from barymesh.arrays import Array
 from barymesh.errors import BarymeshWarning, InputError
 from barymesh.job.load import Job, load_either, load_job
-from barymesh.model import advice, graphs
-from barymesh.model.measures import Histogram, Measure, Sampler
+from barymesh.model import advice
+from barymesh.model.fitting import fixed_instead
 from barymesh.model.privacy import Privacy
 from barymesh.model.problem import Member, Problem, check_names, check_setting_fits, check_weights
 from barymesh.model.routes import RouteChoice, choose_route
-from barymesh.model.rows import completed
-from barymesh.model.settings import Batch, Debias, MethodName, Settings
-from barymesh.model.supports import Free, Grid, Support
-from barymesh.privacy.release import with_noise
+from barymesh.model.settings import METHODS, Batch, Debias, MethodName, Settings
+from barymesh.model.supports import Support
 from barymesh.protocol.simulator import solve
-from barymesh.results import maps
+from barymesh.results import frames, maps
 from barymesh.results.result import Result, caveats
 
 
@@ -48,64 +48,52 @@ def barycenter(
     """The p on the support that minimises Σ w_i W_γ(μ_i, p), with all agents in this process.
 
     Each of `measures` is a `Measure`, an array of masses, a frozen scipy.stats distribution, a
-    function `(rng, count)` of draws, or None for a relay. A mapping names the agents. Arrays of
-    masses need no `support`: their cells are then one unit apart. `graph` is a kind such as
-    "cycle", or pairs of names or positions. The other arguments are the job file's keys.
+    function `(rng, count)` of draws, or None for a relay. A mapping names the agents. Without a
+    `support`, masses lie in cells one unit apart, and all else gets the free support, which has
+    no γ. `graph` is a kind such as "cycle", or pairs of names or positions. The other arguments
+    are the job file's keys.
 
     Raises `InputError` for bad input. A run that does not converge gives a `BarymeshWarning`.
     """
-    if not isinstance(measures, Mapping):
-        measures = {f"agent-{k}": measure for k, measure in enumerate(measures)}
-    names = list(measures)
-    check_names(names)
-    held: list[Measure | None] = []
-    for name, value in measures.items():
-        if value is None:
-            held.append(None)
-            continue
-        try:
-            measure = _as_measure(value)
-            support = support or _support_of(measure)
-            measure._check(support)
-        except InputError as error:
-            raise InputError(f"{name}: {error}") from None
-        held.append(measure)
-    if support and support._free:
-        support = completed(support._free, filter(None, held))
-    asked = Privacy().tightened(Privacy.of(privacy))
-    given = zip(names, held, _weights(weights, names), strict=True)
-    members = tuple(Member(name, m, weight if m else 0.0, asked) for name, m, weight in given)
-    pulls = {member.name: member.weight for member in members}
-    check_weights(pulls, masked=asked.masked)
-    assert support is not None
-    gamma = support.default_gamma() if gamma is None else gamma
-    settings = Settings(
-        gamma, method, tolerance, max_rounds, seed, batch, epsilon, lambda_max, debias
-    )
-    if graph is None or isinstance(graph, str):
-        edges = graphs.named_edges(graph, names, settings.seed)
-    else:
-        by_position: dict[Any, str] = dict(enumerate(names))
-        pairs = ([by_position.get(end, str(end)) for end in edge] for edge in graph)
-        edges = graphs.listed_edges(pairs, names)
-    chosen = choose_route(
-        route,
-        method,
-        pulls,
-        edges,
-        kernel=(support, settings.gamma),
-        needs_sums=asked.masked or bool(support._free),
-    )
-    settings = replace(settings, route=chosen, masked=asked.masked)
-    check_setting_fits(support, settings)
-    advice.review(support, settings, members)
-    sites = tuple(member.name for member in members if member.measure)
-    return _solved(Problem(support, settings, members, edges, sites))
+    with _kept_warnings() as notes:
+        values = arguments.by_name(measures)
+        names = list(values)
+        check_names(names)
+        held = arguments.as_measures(values)
+        support = arguments.chosen_support(support, held)
+        held = arguments.fitting(held, support, arguments.column_names(support, held.values()))
+        asked = Privacy().tightened(Privacy.of(privacy))
+        given = arguments.site_weights(weights, names, are_named=isinstance(measures, Mapping))
+        pulls = {name: w if name in held else 0.0 for name, w in zip(names, given, strict=True)}
+        check_weights(list(pulls.values()), masked=asked.masked)
+        members = tuple(Member(name, held.get(name), pulls[name], asked) for name in names)
+
+        suited = support.default_gamma() if gamma is None else gamma
+        if (free := support._free) and method in METHODS and method != "sinkhorn":
+            if fixed := fixed_instead(free, held.values(), method, is_private=bool(asked.epsilon)):
+                support, suited = fixed
+            else:
+                method = "sinkhorn"
+        gamma = suited if gamma is None else gamma
+        settings = Settings(
+            gamma, method, tolerance, max_rounds, seed, batch, epsilon, lambda_max, debias
+        )
+        edges = arguments.edges(graph, names, settings.seed)
+        needs_sums = asked.masked or support._free is not None
+        chosen = choose_route(route, method, pulls, edges, needs_sums=needs_sums)
+        settings = replace(settings, route=chosen, masked=asked.masked)
+        check_setting_fits(support, settings)
+        advice.review(support, settings, members)
+    return _solved(Problem(support, settings, members, edges, tuple(held)), notes)
 
 
 def simulate(job: str | os.PathLike[str]) -> Result:
     """Run a job file in this process, as `barymesh simulate` does."""
-    return _solved(load_job(Path(job)).problem())
+    if not isinstance(job, str | os.PathLike):
+        raise InputError("job: give the path of a job file. For data in memory, call barycenter.")
+    with _kept_warnings() as notes:
+        problem = load_job(Path(job)).problem()
+    return _solved(problem, notes)
 
 
 def transport(
@@ -115,14 +103,23 @@ def transport(
     *,
     amount: float = 1.0,
     split_ties: bool = False,
-    seed: int | None = None,
-) -> Array:
+    seed: int | np.random.Generator | None = None,
+) -> Any:
     """Move an agent's rows, old or new, `amount` of the way onto the barycenter.
 
-    `rows` is (N, d), or (N,) in one dimension, and the answer has the same shape.
+    `rows` is (N, d), or (N,) in one dimension, and the answer has the same shape and type. A
+    DataFrame's columns and keys are found by name, and its other columns stay as they are.
+    Equal rows stay equal, unless `split_ties` deals them out at random, from `seed`.
     """
+    _need_result(result)
     result._warn_if_unconverged()
-    return maps.move(result, agent, rows, amount, split_ties=split_ties, seed=seed)
+    rng = arguments.generator(seed) if split_ties else None
+
+    def move(one: Result, values: Any) -> Array:
+        return maps.move(one, agent, values, amount, split_ties=split_ties, seed=rng)
+
+    with _kept_warnings():
+        return frames.moved(result, rows, move)
 
 
 def transport_costs(
@@ -133,22 +130,22 @@ def transport_costs(
     `measures` is what `barycenter` was given, a mapping of only some agents, or the path of a job
     file or site file.
     """
+    _need_result(result)
     result._warn_if_unconverged()
     if isinstance(measures, str | os.PathLike):
         members = _members_in(Path(measures), result)
         return {m.name: maps.cost(result, m.name, m.measure) for m in members if m.measure}
-    if not isinstance(measures, Mapping):
-        measures = {f"agent-{k}": measure for k, measure in enumerate(measures)}
-    costs = {}
-    for name, value in measures.items():
-        if value is None:
-            continue
-        try:
-            (measure := _as_measure(value))._check(result.support)
-        except InputError as error:
-            raise InputError(f"{name}: {error}") from None
-        costs[name] = maps.cost(result, name, measure)
-    return costs
+    held = arguments.as_measures(arguments.by_name(measures))
+    held = arguments.fitting(held, result.support, result.columns or result.support.names)
+    return {name: maps.cost(result, name, measure) for name, measure in held.items()}
+
+
+def _need_result(result: Any) -> None:
+    if not isinstance(result, Result):
+        raise InputError(
+            f"result: this is a {type(result).__name__}. Pass what barycenter, simulate or "
+            "load_result returned."
+        )
 
 
 def _members_in(path: Path, result: Result) -> Iterable[Member]:
@@ -162,35 +159,31 @@ def _members_in(path: Path, result: Result) -> Iterable[Member]:
     return map(loaded.member, held or [0])
 
 
-def _solved(problem: Problem) -> Result:
-    result = solve(with_noise(problem, None))
+@contextmanager
+def _kept_warnings() -> Iterator[list[str]]:
+    """Gather our own warnings, and then give each once, as of the line that called the API."""
+    notes: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", BarymeshWarning)
+        yield notes
+    for each in caught:
+        if each.category is not BarymeshWarning:
+            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
+        elif str(each.message) not in notes:
+            notes.append(str(each.message))
+            warnings.warn(each.message, stacklevel=4)
+
+
+def _solved(problem: Problem, notes: list[str]) -> Result:
+    support = problem.support
+    columns = arguments.column_names(support, (m.measure for m in problem.members if m.measure))
+    if any(member.privacy.epsilon for member in problem.members):
+        from barymesh.privacy.release import released
+
+        problem = replace(
+            problem, members=tuple(released(m, support, None) for m in problem.members)
+        )
+    result = replace(solve(problem), warnings=tuple(notes), columns=columns)
     for caveat in caveats(result):
         warnings.warn(caveat, BarymeshWarning, stacklevel=3)
     return result
-
-
-def _as_measure(value: Any) -> Measure:
-    if isinstance(value, Measure):
-        return value
-    return Sampler(value) if callable(value) or hasattr(value, "rvs") else Histogram(value)
-
-
-def _support_of(measure: Measure) -> Support:
-    if not isinstance(measure, Histogram):
-        return Free()
-    return Grid.image(measure.masses.shape)
-
-
-def _weights(
-    weights: Iterable[float] | Mapping[str, float] | None, names: list[str]
-) -> list[float]:
-    if isinstance(weights, Mapping):
-        if set(weights) != set(names):
-            raise InputError("weights: its names differ from the measures'. Give one for each.")
-        weights = [weights[name] for name in names]
-    values = np.ones(len(names)) if weights is None else finite_array(list(weights), "weights")
-    if values.shape != (len(names),):
-        raise InputError(f"weights: there are {values.size}. Give {len(names)}, one a measure.")
-    if (values < 0).any():
-        raise InputError(f"weights[{values.argmin()}]: {values.min()} will not do. Use 0 or more.")
-    return [float(value) for value in values]

@@ -152,8 +152,11 @@ class Site:
 
 
 def load_job(path: Path, overrides: Mapping[str, Any] | None = None) -> Job:
-    spec = _overridden(_read(path, schema.JobSpec), overrides or {})
+    spec = replace(_read(path, schema.JobSpec), **overrides or {})
     spec = _filled_in(path, spec, {f"agents[{k}]": agent for k, agent in enumerate(spec.agents)})
+    spec = _on_a_support_that_suits(path, spec)
+    if (overrides or {}).get("method"):
+        spec = _unmasked_if_need_be(spec)
     with blame(path):
         names = [agent.name for agent in spec.agents]
         check_names(names)
@@ -164,17 +167,31 @@ def load_job(path: Path, overrides: Mapping[str, Any] | None = None) -> Job:
         return Job(path, spec, support, settings, edges)
 
 
-def _overridden(spec: schema.JobSpec, overrides: Mapping[str, Any]) -> schema.JobSpec:
+def _on_a_support_that_suits(path: Path, spec: schema.JobSpec) -> schema.JobSpec:
+    """The paper's methods need a fixed support, and choosing one takes every site's data."""
+    if spec.method == "sinkhorn" or not isinstance(spec.support, FreeSpec):
+        return spec
+    from barymesh.job.fallback import for_fixed_method
+
+    with blame(f"{path}: support"):
+        free = spec.support.build(spec.cost)
+    members = (_member(path, a, f"agents[{k}]", spec, free) for k, a in enumerate(spec.agents))
+    measures = (member.measure for member in members if member.measure)
+    is_private = any(privacy_of(spec, agent).epsilon for agent in spec.agents)
+    return for_fixed_method(spec, free, measures, is_private=is_private)
+
+
+def _unmasked_if_need_be(spec: schema.JobSpec) -> schema.JobSpec:
     """Only local runs have overrides, and whoever starts one can read all the data anyway."""
-    method = overrides.get("method", "sinkhorn")
+    method = spec.method
     if method != "sinkhorn" and spec.privacy and spec.privacy.masked:
         warnings.warn(
             f"the {method} method needs its neighbours' own vectors, so this run is not masked.",
             BarymeshWarning,
             stacklevel=3,
         )
-        overrides = {**overrides, "privacy": replace(spec.privacy, masked=False)}
-    return replace(spec, **overrides)
+        return replace(spec, privacy=replace(spec.privacy, masked=False))
+    return spec
 
 
 def read_site_spec(path: Path) -> schema.SiteSpec:

@@ -2,17 +2,19 @@
 
 import math
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from barymesh.arrays import Array
 from barymesh.errors import BarymeshWarning
-from barymesh.model.detail import FineDetail
+from barymesh.model.blur import FREE, Sketch, of_blur
+from barymesh.model.labels import key_words
 from barymesh.model.measures import Histogram, Measure, Samples
 from barymesh.model.problem import Member
+from barymesh.model.rows import Keyed, Quantiles, key_numbers, rows_of
 from barymesh.model.settings import Settings
-from barymesh.model.supports import Support
+from barymesh.model.supports import Free, Support
 
 _DRAWS = 512
 _NO_WEIGHT = 1e-300
@@ -30,11 +32,78 @@ def review(
     support: Support, settings: Settings, members: Iterable[Member], *, one_site: bool = False
 ) -> None:
     """Warn at most once of each kind of trouble. One member's data is held at a time."""
-    if support._free:
-        for _ in members:
-            pass
-        return
+    if free := support._free:
+        notes = [*_of_free(free, settings), *_of_free_data(free, members)]
+    else:
+        notes = _of_fixed(support, settings, members, one_site)
+    for note in [*notes, *_of_unused(settings)]:
+        warnings.warn(note, BarymeshWarning, stacklevel=4)
+
+
+def _of_free(support: Free, settings: Settings) -> Iterator[str]:
+    given = {"gamma": settings.gamma != support.default_gamma(), "debias": settings.debias}
+    if unused := " and ".join(key for key, is_given in given.items() if is_given):
+        yield (
+            f"a free support has no blur to set or to remove, so this run is the same without "
+            f"{unused}. For a blurred answer on a grid, use `init --support grid`."
+        )
+
+
+def _of_free_data(support: Free, members: Iterable[Member]) -> Iterator[str]:
+    found: dict[str, list[str]] = {}
+    for member in members:
+        if member.measure:
+            for kind, note in _faults_on_free(support, member, member.measure):
+                found.setdefault(kind, []).append(note)
+    for first, *others in found.values():
+        yield first + (f" The same holds at {len(others):,} more of the sites." if others else "")
+
+
+def _faults_on_free(support: Free, member: Member, measure: Measure) -> Iterator[tuple[str, str]]:
+    if isinstance(measure, Keyed) and (unlisted := key_numbers(measure, support) < 0).any():
+        key = key_words(measure.keys[measure.index[unlisted.argmax()]])
+        yield (
+            "keys",
+            (
+                f"{member.name} has {unlisted.sum():,} rows of keys that the job does not list, such "
+                f"as {key}, and they are left out. Add those to support.keys."
+            ),
+        )
+    if support.levels is not None and isinstance(measure, Keyed | Quantiles):
+        rows = rows_of(measure, support, np.random.default_rng(0))
+        held = np.flatnonzero(rows.counts)
+        if rows.levels is not None and len(held):
+            low = rows.levels[rows.starts[held]].max()
+            high = rows.levels[rows.starts[held + 1] - 1].min()
+            if low > support.levels[0] or high < support.levels[-1]:
+                yield (
+                    "levels",
+                    (
+                        f"{member.name} has quantiles only from level {low:g} to {high:g}. Its "
+                        "outermost values stand in beyond, so the answer's tails are too short. Keep "
+                        "support.levels within that range."
+                    ),
+                )
+    if support.bounds is not None and isinstance(measure, Samples):
+        low, high = support.bounds.T
+        shares = measure.masses @ ((measure.points < low) | (measure.points > high))
+        if shares[k := int(shares.argmax())] > _SHARE_OUTSIDE:
+            fate = "is moved to them" if member.privacy.epsilon else "counts where it lies"
+            yield (
+                "bounds",
+                (
+                    f'{shares[k]:.0%} of "{support._coordinate_names()[k]:.60}" at {member.name} is '
+                    f"outside the bounds, and {fate}. Widen the bounds, or check the units."
+                ),
+            )
+
+
+def _of_fixed(
+    support: Support, settings: Settings, members: Iterable[Member], one_site: bool
+) -> list[str]:
     outside, spreads, weights = {}, [], []
+    sketches = []
+    names = None
     has_places = support._matrix is None
     is_far = support._far_outside(settings.gamma)
     # Masses on the support cannot be narrower than its spacing, and that is no fault of γ.
@@ -49,18 +118,32 @@ def review(
             masses = member.measure.masses.reshape(support.shape)
             spreads.append(np.maximum(support._own_spread(masses), least))
             continue
+        if isinstance(member.measure, Samples):
+            sketches.append(Sketch.of(member.measure))
+            names = names or member.measure.names
         places, masses = _stand_in(member.measure, support)
         varies = np.ptp(places, axis=0) > 0
         spreads.append(np.where(varies, support._spread(places, masses), least))
         if (share := float(masses @ is_far(places))) > _SHARE_OUTSIDE:
             outside[member.name] = share
     notes = [*_of_outside(support, outside), *_of_gamma(support, settings), *_of_batch(settings)]
-    notes += [*_of_unused(settings), *detail.notes()]
-    if spreads and settings.debias is not True:
-        spread = np.average(spreads, axis=0, weights=np.divide(weights, max(weights)))
-        notes += _of_hiding(support, settings.gamma, spread, one_site)
-    for note in notes:
-        warnings.warn(note, BarymeshWarning, stacklevel=4)
+    if not spreads:
+        return notes
+    shares = np.divide(weights, max(weights))
+    hiding = []
+    if not settings.debias:
+        spread = np.average(spreads, axis=0, weights=shares)
+        hiding = list(_of_hiding(support, settings.gamma, spread, one_site, names))
+    is_table = len(sketches) == len(spreads) and not support._closed
+    if is_table and hiding:
+        hiding[0] += f" {FREE}"
+    elif is_table and (width := support._blur(settings.gamma)) is not None:
+        # Debiased or not, an answer is no finer than the support's points.
+        steps = np.broadcast_to(support._steps or least / 2, support.dimension)
+        widths = np.maximum(0 if settings.debias else width, steps / math.sqrt(12))
+        columns = names or support._coordinate_names()
+        hiding = list(of_blur(sketches, shares, widths, columns, 3 if one_site else 1))
+    return notes + hiding
 
 
 def _stand_in(measure: Measure, support: Support) -> tuple[Array, Array]:
@@ -127,7 +210,9 @@ def _of_unused(settings: Settings) -> Iterator[str]:
             yield f"{key} is ignored by the sinkhorn method. Remove it, or use method accelerated."
 
 
-def _of_hiding(support: Support, gamma: float, spread: Array, one_site: bool) -> Iterator[str]:
+def _of_hiding(
+    support: Support, gamma: float, spread: Array, one_site: bool, names: Sequence[str] | None
+) -> Iterator[str]:
     width, k = support._blur(gamma), int(np.argmin(spread))
     if width is None or not width > (_HIDING_ONE_SITE if one_site else _HIDING) * spread[k] > 0:
         return
@@ -138,6 +223,8 @@ def _of_hiding(support: Support, gamma: float, spread: Array, one_site: bool) ->
     elif support.default_gamma() > 16 * suited:
         remedy = f"Lower it to about {suited:.2g}, on a support with points closer together."
     along = f" along coordinate {k + 1}" if len(spread) > 1 else ""
+    if names:
+        along = f' in "{names[k]:.60}"'
     yield (
         f"gamma {gamma:g} hides the data: it blurs by {width:.2g}, and the data's standard "
         f"deviation{along} is about {spread[k]:.2g}. {remedy}"

@@ -1,13 +1,16 @@
 """A fixed support and a γ that suit some sites' rows. It takes every site's rows to choose."""
 
 import math
+import warnings
 from collections.abc import Iterable
 
 import numpy as np
 
 from barymesh.arrays import Array
-from barymesh.errors import InputError
-from barymesh.model.supports import Grid, Points
+from barymesh.errors import BarymeshWarning, InputError
+from barymesh.model.measures import Measure
+from barymesh.model.rows import rows_of
+from barymesh.model.supports import Free, Grid, Points, Support
 
 _TAIL = 0.001
 """The share of a site's mass that may lie off each end, so that outliers do not coarsen a grid."""
@@ -26,6 +29,32 @@ def fitted_support(tables: Iterable[tuple[Array, Array | None]]) -> tuple[Grid |
     grid = Grid(*_axes(lows.min(0), highs.max(0), stds.mean(0)))
     # Grids in more dimensions are coarser, so the blur is kept below their step.
     return grid, _round(grid.default_gamma() / min(grid.dimension, 2))
+
+
+def fixed_instead(
+    free: Free, measures: Iterable[Measure], method: str, *, is_private: bool
+) -> tuple[Support, float] | None:
+    """A support and a γ for a method that cannot run on a free one, or None. It warns of either."""
+    found: tuple[Support, float] | None = None
+    if free.keys or free.levels is not None:
+        outcome = "which cannot hold keys or quantile tables. This run uses the default method"
+    elif is_private and not free._bins:
+        outcome = "and privacy.epsilon forbids taking one from the rows. This run stays free"
+    elif is_private and free._bins:
+        grid = Grid(*free._bins)
+        found = grid, _round(grid.default_gamma() / min(grid.dimension, 2))
+        outcome = f"so this run uses the bins of `bounds`: {grid._in_words()}"
+    else:
+        every = (rows_of(measure, free, np.random.default_rng(0)) for measure in measures)
+        found = fitted_support((rows.points, rows.weights) for rows in every)
+        outcome = (
+            f"so this run uses {found[0]._in_words()}, chosen from all sites' rows as "
+            "`init --support grid` does. It blurs the answer"
+        )
+    warnings.warn(
+        f"the {method} method needs a fixed support, {outcome}.", BarymeshWarning, stacklevel=3
+    )
+    return found
 
 
 def _outline(points: Array, weights: Array | None) -> Array:

@@ -1,6 +1,6 @@
 """Names of columns, and keys. pandas is recognised by its attributes, and never imported."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from barymesh.errors import InputError
@@ -49,6 +49,11 @@ def names_of(table: Any) -> tuple[str, ...] | None:
     if not is_frame(table) or list(table.columns) == list(range(len(table.columns))):
         return None
     return as_names(table.columns, "the columns")
+
+
+def agreed_names(named: Sequence[tuple[str, ...]]) -> tuple[str, ...]:
+    """The first table's. Single columns that differ in name are named for their sites instead."""
+    return named[0] if named and (len(named[0]) > 1 or len(set(named)) == 1) else ()
 
 
 def by_label(values: Any, labelled: Any, what: str) -> Any:

@@ -3,6 +3,7 @@
 from __future__ import annotations  # Naming np.random would import it, in every agent.
 
 import copy
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property
@@ -12,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from barymesh.arrays import Array, Indices, as_points, checksum, finite_array
-from barymesh.errors import InputError
+from barymesh.errors import BarymeshWarning, InputError
 from barymesh.model.labels import as_names, by_label, names_of
 from barymesh.model.supports import Circle, Support
 
@@ -48,7 +49,7 @@ class Measure(ABC):
         return int(self._draw(Circle(1), np.random.default_rng(0), 2).shape[1])
 
     def _in_order(self, names: Sequence[str] | None, *, strict: bool = False) -> Self:
-        """With its columns in the order of these names. `strict` refuses any other names."""
+        """With its columns in the order of these names. `strict` objects to other names."""
         return self
 
     def _check_width(self, support: Support) -> None:
@@ -261,10 +262,14 @@ def column_order(
         return None
     if set(own) == set(wanted):
         return [own.index(name) for name in wanted]
-    if strict and max(len(own), len(wanted)) > 1:
-        raise InputError(
-            f"its columns are {', '.join(own):.200}, and the others' {', '.join(wanted):.200}. "
-            "Give all the same names, or pass `.to_numpy()` to match them by position."
+    if strict and len(own) > 1:
+        differ = f"columns are {', '.join(own):.200}, and the others' {', '.join(wanted):.200}"
+        if any(a != b and a in wanted for a, b in zip(own, wanted, strict=False)):
+            raise InputError(f"its {differ}. Give all the same names.")
+        warnings.warn(
+            f"a table's {differ}, so they are matched by position. Give all the same names.",
+            BarymeshWarning,
+            stacklevel=2,
         )
     return None
 

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from barymesh.arrays import Array, Indices, as_points, checksum, finite_array
 from barymesh.errors import InputError
-from barymesh.model.labels import Key, as_key, as_names, by_label, key_words, names_of
+from barymesh.model.labels import Key, agreed_names, as_key, as_names, by_label, key_words, names_of
 from barymesh.model.measures import Gaussian, Measure, Samples, column_order
 from barymesh.model.supports import Free, Support
 
@@ -267,11 +267,12 @@ def completed(support: Free, measures: Iterable[Measure]) -> Free:
     found: dict[str, Any] = {}
     keys: dict[Key, None] = {}
     levels = []
+    named = []
     width = support.dimension
     for measure in measures:
         width = width or measure._width
-        if not support.names and measure.names and len(measure.names) == width:
-            found.setdefault("columns", measure.names)
+        if measure.names and len(measure.names) == width:
+            named.append(measure.names)
         if isinstance(measure, Keyed):
             keys |= dict.fromkeys(measure.keys)
             parts = range(1, len(measure.keys[0]) + 1)
@@ -279,7 +280,7 @@ def completed(support: Free, measures: Iterable[Measure]) -> Free:
             found.setdefault("by", support.by or measure.by or unnamed)
         if isinstance(measure, Keyed | Quantiles) and measure.levels is not None:
             levels.append(np.unique(measure.levels))
-    found.setdefault("columns", support.names or width or 1)
+    found["columns"] = support.names or agreed_names(named) or width or 1
     if keys and not support.keys:
         found["keys"] = sorted(keys)
     if levels and support.levels is None:

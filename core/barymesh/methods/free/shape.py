@@ -220,7 +220,7 @@ class Shape:
 
 
 def _with_tails(values: Array, spreads: Array) -> Array:
-    """Cell means lack the variance within cells. Most of it is in the tails, and goes back there."""
+    """Put back the variance within cells, which their means lack. Most of it is in the tails."""
     size = values.shape[1] // 100
     if size < 2:
         return values

@@ -1,0 +1,175 @@
+"""What Python users pass, made into measures and weights. First mistakes get their remedy here."""
+
+from __future__ import annotations  # Naming np.random would import it, in every agent.
+
+import os
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from barymesh.arrays import finite_array
+from barymesh.errors import BarymeshWarning, InputError
+from barymesh.job.spec import blame
+from barymesh.model import graphs
+from barymesh.model.labels import agreed_names, is_frame, is_series
+from barymesh.model.measures import Histogram, Measure, Sampler
+from barymesh.model.problem import Edge
+from barymesh.model.rows import completed
+from barymesh.model.supports import Free, Grid, Support
+
+_OBSERVATIONS = " A bare array is masses: wrap observations in Samples(...)."
+
+
+def by_name(measures: Any) -> Mapping[str, Any]:
+    """The agents' values by their names."""
+    if isinstance(measures, Mapping):
+        return measures
+    if isinstance(measures, str | bytes | os.PathLike):
+        raise InputError(
+            "measures: this is a text or a path. Run a job file with simulate(path), or give a "
+            "list with one measure for each site."
+        )
+    if is_frame(measures) or hasattr(measures, "ngroups"):
+        raise InputError(
+            "measures: this is one table. Give one measure for each site, as in "
+            "{name: Samples(rows[columns]) for name, rows in table.groupby(site)}."
+        )
+    if not isinstance(measures, Iterable) or getattr(measures, "ndim", 1) == 0:
+        raise InputError(
+            f"measures: this is a single {type(measures).__name__}. Give a list with one measure "
+            "for each site, or a mapping by name."
+        )
+    return {f"agent-{k}": measure for k, measure in enumerate(measures)}
+
+
+def as_measures(values: Mapping[str, Any]) -> dict[str, Measure]:
+    """Those of the agents that hold data."""
+    if any(is_frame(value) or is_series(value) for value in values.values()):
+        warnings.warn(
+            "a bare Series or DataFrame is read as masses, cell by cell, and its labels are "
+            "ignored. Wrap observations in Samples(...), or masses in Histogram(...).",
+            BarymeshWarning,
+            stacklevel=3,
+        )
+    measures = {}
+    for name, value in values.items():
+        if value is not None:
+            with blame(name):
+                measures[name] = _as_measure(value)
+    return measures
+
+
+def _as_measure(value: Any) -> Measure:
+    if isinstance(value, Measure):
+        return value
+    if isinstance(value, str | bytes | os.PathLike):
+        raise InputError(
+            "this is a text or a path. Read the file and pass Samples(rows), or write a job with "
+            "`barymesh init` and call simulate(job)."
+        )
+    if isinstance(value, type):
+        raise InputError(f"this is the class {value.__name__}. Call it with the site's data.")
+    if isinstance(value, Mapping):
+        raise InputError("this is a mapping. For one table a key, use Keyed(mapping).")
+    if np.isscalar(value):
+        raise InputError(
+            "this is a single number. Give a list with one array or measure for each site."
+        )
+    if callable(value) or hasattr(value, "rvs"):
+        return Sampler(value)
+    try:
+        return Histogram(value)
+    except InputError as error:
+        raise InputError(f"{error}{_OBSERVATIONS}") from None
+
+
+def chosen_support(given: Any, measures: Mapping[str, Measure]) -> Support:
+    """The one given, or else pixels for masses and the free support for all else."""
+    if given is None:
+        first = next(iter(measures.values()), None)
+        given = Grid.image(first.masses.shape) if isinstance(first, Histogram) else Free()
+    if not isinstance(given, Support):
+        raise InputError(f"support: {_instead_of(given)}")
+    if given._atoms:
+        raise InputError("support: these are another run's atoms. Use Points(support.points).")
+    if free := given._free:
+        fitting(measures, free, None)
+        return completed(free, measures.values())
+    return given
+
+
+def _instead_of(given: Any) -> str:
+    if isinstance(given, type):
+        return f"this is the class {given.__name__}. Call it, as in Grid((0, 1, 100)) or Free()."
+    if isinstance(given, str):
+        return f"{given!r:.40} is a text. Use Free(), Grid((0, 1, 100)) or Circle(360)."
+    if isinstance(given, Measure):
+        return "this is a measure. Put all the sites' measures in one list, as the first argument."
+    if isinstance(given, tuple):
+        return "this is a tuple. Write Grid((start, stop, points)), or Grid.image(shape)."
+    return (
+        f"this is a {type(given).__name__}. Use Points(places) for coordinates, "
+        "Points(cost_matrix=M) for costs, or Grid((start, stop, points))."
+    )
+
+
+def column_names(support: Support, measures: Iterable[Measure]) -> tuple[str, ...]:
+    """The support's, or else the first that the data gives."""
+    return support.names or agreed_names([each.names for each in measures if each.names])
+
+
+def fitting(
+    measures: Mapping[str, Measure], support: Support, names: tuple[str, ...] | None
+) -> dict[str, Measure]:
+    """The measures with their columns in the order of `names`, once they suit the support."""
+    found = {}
+    for name, measure in measures.items():
+        with blame(name, _OBSERVATIONS if isinstance(measure, Histogram) else ""):
+            measure._check(support)
+            found[name] = measure._in_order(names, strict=True)
+    return found
+
+
+def site_weights(weights: Any, names: list[str], *, are_named: bool) -> list[float]:
+    """One for each agent. A Series is matched to named agents by its index."""
+    if is_series(weights) and are_named and list(weights.index) != list(range(len(weights))):
+        if not weights.index.is_unique:
+            raise InputError("weights: its index repeats a name. Give one weight for each site.")
+        weights = {str(name): weight for name, weight in weights.items()}
+    if isinstance(weights, Mapping):
+        if set(weights) != set(names):
+            raise InputError("weights: its names differ from the measures'. Give one for each.")
+        weights = [weights[name] for name in names]
+    if isinstance(weights, Iterable) and not isinstance(weights, np.ndarray | str):
+        weights = list(weights)
+    values = np.ones(len(names)) if weights is None else finite_array(weights, "weights")
+    if values.shape != (len(names),):
+        raise InputError(f"weights: there are {values.size}. Give {len(names)}, one a measure.")
+    if (values < 0).any():
+        raise InputError(f"weights[{values.argmin()}]: {values.min()} will not do. Use 0 or more.")
+    return [float(value) for value in values]
+
+
+def edges(graph: Any, names: list[str], seed: int) -> tuple[Edge, ...]:
+    """From a kind of graph, or from pairs of names or positions."""
+    if graph is None or isinstance(graph, str):
+        return graphs.named_edges(graph, names, seed)
+    by_position: dict[Any, str] = dict(enumerate(names))
+    try:
+        pairs = [[by_position.get(end, str(end)) for end in edge] for edge in graph]
+    except TypeError:
+        raise InputError(
+            'graph: give a kind such as "cycle", or pairs such as [(0, 1), (1, 2)]. For a networkx '
+            "graph, pass its `.edges`."
+        ) from None
+    return graphs.listed_edges(pairs, names)
+
+
+def generator(seed: Any) -> np.random.Generator:
+    """From a number or a generator, or afresh from None."""
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise InputError(f"seed: {seed!r} will not do. Use a whole number from 0.") from None
