@@ -22,6 +22,7 @@ from barymesh.model.problem import Member, Problem, check_names, check_setting_f
 from barymesh.model.routes import RouteChoice, choose_route
 from barymesh.model.settings import METHODS, Batch, Debias, MethodName, Settings
 from barymesh.model.supports import Support
+from barymesh.privacy.release import with_noise
 from barymesh.protocol.simulator import solve
 from barymesh.results import frames, maps
 from barymesh.results.result import Result, caveats
@@ -49,7 +50,7 @@ def barycenter(
 
     Each of `measures` is a `Measure`, an array of masses, a frozen scipy.stats distribution, a
     function `(rng, count)` of draws, or None for a relay. A mapping names the agents. Without a
-    `support`, masses lie in cells one unit apart, and all else gets the free support, which has
+    `support`, masses lie in cells one unit apart, and tables get the free support, which has
     no γ. `graph` is a kind such as "cycle", or pairs of names or positions. The other arguments
     are the job file's keys.
 
@@ -65,7 +66,7 @@ def barycenter(
         asked = Privacy().tightened(Privacy.of(privacy))
         given = arguments.site_weights(weights, names, are_named=isinstance(measures, Mapping))
         pulls = {name: w if name in held else 0.0 for name, w in zip(names, given, strict=True)}
-        check_weights(list(pulls.values()), masked=asked.masked)
+        check_weights(pulls, masked=asked.masked)
         members = tuple(Member(name, held.get(name), pulls[name], asked) for name in names)
 
         suited = support.default_gamma() if gamma is None else gamma
@@ -80,7 +81,8 @@ def barycenter(
         )
         edges = arguments.edges(graph, names, settings.seed)
         needs_sums = asked.masked or support._free is not None
-        chosen = choose_route(route, method, pulls, edges, needs_sums=needs_sums)
+        kernel = (support, settings.gamma)
+        chosen = choose_route(route, method, pulls, edges, kernel=kernel, needs_sums=needs_sums)
         settings = replace(settings, route=chosen, masked=asked.masked)
         check_setting_fits(support, settings)
         advice.review(support, settings, members)
@@ -177,13 +179,7 @@ def _kept_warnings() -> Iterator[list[str]]:
 def _solved(problem: Problem, notes: list[str]) -> Result:
     support = problem.support
     columns = arguments.column_names(support, (m.measure for m in problem.members if m.measure))
-    if any(member.privacy.epsilon for member in problem.members):
-        from barymesh.privacy.release import released
-
-        problem = replace(
-            problem, members=tuple(released(m, support, None) for m in problem.members)
-        )
-    result = replace(solve(problem), warnings=tuple(notes), columns=columns)
+    result = replace(solve(with_noise(problem, None)), warnings=tuple(notes), columns=columns)
     for caveat in caveats(result):
         warnings.warn(caveat, BarymeshWarning, stacklevel=3)
     return result

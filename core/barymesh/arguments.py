@@ -14,9 +14,9 @@ from barymesh.errors import BarymeshWarning, InputError
 from barymesh.job.spec import blame
 from barymesh.model import graphs
 from barymesh.model.labels import agreed_names, is_frame, is_series
-from barymesh.model.measures import Histogram, Measure, Sampler
+from barymesh.model.measures import Histogram, Measure, Sampler, Samples
 from barymesh.model.problem import Edge
-from barymesh.model.rows import completed
+from barymesh.model.rows import Keyed, Quantiles, completed
 from barymesh.model.supports import Free, Grid, Support
 
 _OBSERVATIONS = " A bare array is masses: wrap observations in Samples(...)."
@@ -86,10 +86,9 @@ def _as_measure(value: Any) -> Measure:
 
 
 def chosen_support(given: Any, measures: Mapping[str, Measure]) -> Support:
-    """The one given, or else pixels for masses and the free support for all else."""
+    """The one given, or else pixels for masses and the free support for tables."""
     if given is None:
-        first = next(iter(measures.values()), None)
-        given = Grid.image(first.masses.shape) if isinstance(first, Histogram) else Free()
+        given = _implied_support(list(measures.values()))
     if not isinstance(given, Support):
         raise InputError(f"support: {_instead_of(given)}")
     if given._atoms:
@@ -98,6 +97,17 @@ def chosen_support(given: Any, measures: Mapping[str, Measure]) -> Support:
         fitting(measures, free, None)
         return completed(free, measures.values())
     return given
+
+
+def _implied_support(measures: list[Measure]) -> Support:
+    if measures and isinstance(measures[0], Histogram):
+        return Grid.image(measures[0].masses.shape)
+    if measures and not any(isinstance(each, Samples | Quantiles | Keyed) for each in measures):
+        raise InputError(
+            "support: only masses imply a support, and tables get the free one. For laws, pass "
+            "one, such as Grid((-5, 5, 100)) or Free()."
+        )
+    return Free()
 
 
 def _instead_of(given: Any) -> str:

@@ -10,7 +10,7 @@ import pytest
 import barymesh
 from barymesh import BarymeshWarning, Gaussian, Grid, Histogram, InputError
 from barymesh.methods import sinkhorn
-from barymesh.protocol import engine, survey
+from barymesh.protocol import survey
 from barymesh.protocol.wiring import Wiring
 from barymesh.results.history import Check, History
 from tests.known import ROUNDS, case, centralised, expected, l1, worst_error
@@ -59,7 +59,8 @@ def test_random_sparse_weighted_problems(seed):
     widest = max(l1(a, b) for a, b in itertools.combinations(estimates, 2))
     assert widest <= result.disagreement + 1e-6 <= 1e-4 + 1e-6
     squares = sum(((estimates[a] - estimates[b]) ** 2).sum() for a, b in options["graph"])
-    assert result.consensus == pytest.approx(np.sqrt(squares), rel=0.02)
+    if result.route == "edges":  # On the tree all agents end with one estimate.
+        assert result.consensus == pytest.approx(np.sqrt(squares), rel=0.02)
 
 
 def test_a_tight_tolerance_agrees_with_pot():
@@ -96,8 +97,8 @@ def unstable(monkeypatch):
     """A problem for momentum that never restarts, and whose steps are stretched by this much."""
 
     def problem(stretch):
-        monkeypatch.setattr(engine, "bumps_on", lambda *_: None)
-        monkeypatch.setattr(sinkhorn, "_ALONE", sinkhorn._ALONE._replace(stretch=stretch))
+        monkeypatch.setattr(sinkhorn, "bumps_on", lambda *_: None)
+        monkeypatch.setattr(sinkhorn, "ALONE", sinkhorn.ALONE._replace(stretch=stretch))
         monkeypatch.setattr(sinkhorn, "row_sums", lambda terms: np.ones(len(terms)))
         options = {"weights": [1, 1], "gamma": 2.0, "tolerance": 1e-8, "max_rounds": 900}
         return (np.eye(12)[[3, 8]] + 0.01) / 1.12, options
@@ -108,7 +109,7 @@ def unstable(monkeypatch):
 def test_plain_steps_rescue_momentum_that_does_not_settle(unstable, monkeypatch):
     masses, options = unstable(1.78)
     assert worst_error(barymesh.barycenter(masses, **options), reference(masses, options)) < 1e-6
-    monkeypatch.setattr(sinkhorn._StallWatch, "is_plain", False)
+    monkeypatch.setattr(sinkhorn.StallWatch, "is_plain", False)
     with pytest.warns(BarymeshWarning, match="not converged"):
         barymesh.barycenter(masses, **options)
 

@@ -9,6 +9,7 @@ import numpy as np
 from barymesh.arrays import Array
 from barymesh.errors import BarymeshWarning
 from barymesh.model.blur import FREE, Sketch, of_blur
+from barymesh.model.detail import FineDetail
 from barymesh.model.labels import key_words
 from barymesh.model.measures import Histogram, Measure, Samples
 from barymesh.model.problem import Member
@@ -50,52 +51,52 @@ def _of_free(support: Free, settings: Settings) -> Iterator[str]:
 
 
 def _of_free_data(support: Free, members: Iterable[Member]) -> Iterator[str]:
-    found: dict[str, list[str]] = {}
+    found: dict[object, list[str]] = {_of_keys: [], _of_levels: [], _of_bounds: []}
     for member in members:
-        if member.measure:
-            for kind, note in _faults_on_free(support, member, member.measure):
-                found.setdefault(kind, []).append(note)
-    for first, *others in found.values():
+        for review_of in (_of_keys, _of_levels, _of_bounds):
+            found[review_of] += review_of(support, member)
+    for first, *others in filter(None, found.values()):
         yield first + (f" The same holds at {len(others):,} more of the sites." if others else "")
 
 
-def _faults_on_free(support: Free, member: Member, measure: Measure) -> Iterator[tuple[str, str]]:
+def _of_keys(support: Free, member: Member) -> Iterator[str]:
+    measure = member.measure
     if isinstance(measure, Keyed) and (unlisted := key_numbers(measure, support) < 0).any():
         key = key_words(measure.keys[measure.index[unlisted.argmax()]])
         yield (
-            "keys",
-            (
-                f"{member.name} has {unlisted.sum():,} rows of keys that the job does not list, such "
-                f"as {key}, and they are left out. Add those to support.keys."
-            ),
+            f"{member.name} has {unlisted.sum():,} rows of keys that the job does not list, such "
+            f"as {key}, and they are left out. Add those to support.keys."
         )
-    if support.levels is not None and isinstance(measure, Keyed | Quantiles):
-        rows = rows_of(measure, support, np.random.default_rng(0))
-        held = np.flatnonzero(rows.counts)
-        if rows.levels is not None and len(held):
-            low = rows.levels[rows.starts[held]].max()
-            high = rows.levels[rows.starts[held + 1] - 1].min()
-            if low > support.levels[0] or high < support.levels[-1]:
-                yield (
-                    "levels",
-                    (
-                        f"{member.name} has quantiles only from level {low:g} to {high:g}. Its "
-                        "outermost values stand in beyond, so the answer's tails are too short. Keep "
-                        "support.levels within that range."
-                    ),
-                )
-    if support.bounds is not None and isinstance(measure, Samples):
-        low, high = support.bounds.T
-        shares = measure.masses @ ((measure.points < low) | (measure.points > high))
-        if shares[k := int(shares.argmax())] > _SHARE_OUTSIDE:
-            fate = "is moved to them" if member.privacy.epsilon else "counts where it lies"
-            yield (
-                "bounds",
-                (
-                    f'{shares[k]:.0%} of "{support._coordinate_names()[k]:.60}" at {member.name} is '
-                    f"outside the bounds, and {fate}. Widen the bounds, or check the units."
-                ),
-            )
+
+
+def _of_levels(support: Free, member: Member) -> Iterator[str]:
+    if support.levels is None or not isinstance(member.measure, Keyed | Quantiles):
+        return
+    rows = rows_of(member.measure, support, np.random.default_rng(0))
+    held = np.flatnonzero(rows.counts)
+    if rows.levels is None or not len(held):
+        return
+    low = rows.levels[rows.starts[held]].max()
+    high = rows.levels[rows.starts[held + 1] - 1].min()
+    if low > support.levels[0] or high < support.levels[-1]:
+        yield (
+            f"{member.name} has quantiles only from level {low:g} to {high:g}. Its outermost "
+            "values stand in beyond, so the answer's tails are too short. Keep support.levels "
+            "within that range."
+        )
+
+
+def _of_bounds(support: Free, member: Member) -> Iterator[str]:
+    if support.bounds is None or not isinstance(measure := member.measure, Samples):
+        return
+    low, high = support.bounds.T
+    shares = measure.masses @ ((measure.points < low) | (measure.points > high))
+    if shares[k := int(shares.argmax())] > _SHARE_OUTSIDE:
+        fate = "is moved to them" if member.privacy.epsilon else "counts where it lies"
+        yield (
+            f'{shares[k]:.0%} of "{support._coordinate_names()[k]:.60}" at {member.name} is '
+            f"outside the bounds, and {fate}. Widen the bounds, or check the units."
+        )
 
 
 def _of_fixed(
@@ -127,11 +128,12 @@ def _of_fixed(
         if (share := float(masses @ is_far(places))) > _SHARE_OUTSIDE:
             outside[member.name] = share
     notes = [*_of_outside(support, outside), *_of_gamma(support, settings), *_of_batch(settings)]
+    notes += detail.notes()
     if not spreads:
         return notes
     shares = np.divide(weights, max(weights))
     hiding = []
-    if not settings.debias:
+    if settings.debias is not True:
         spread = np.average(spreads, axis=0, weights=shares)
         hiding = list(_of_hiding(support, settings.gamma, spread, one_site, names))
     is_table = len(sketches) == len(spreads) and not support._closed

@@ -25,6 +25,8 @@ class Sketch(NamedTuple):
 
     quantiles: Array
     covariance: Array
+    rows: float
+    """As many equal rows would be as noisy. Whole weights count as repeated rows."""
 
     @staticmethod
     def of(samples: Samples) -> "Sketch":
@@ -34,22 +36,29 @@ class Sketch(NamedTuple):
         points = samples.points[held]
         masses = samples.masses[held] / samples.masses[held].sum()
         quantiles = np.quantile(points, _LEVELS, axis=0, weights=masses, method="inverted_cdf")
+        are_counts = (samples._weights == np.rint(samples._weights)).all()
+        rows = samples._weights.sum() if are_counts else 1 / (samples.masses @ samples.masses)
         with np.errstate(over="ignore", invalid="ignore"):
             centred = points - masses @ points
-            return Sketch(quantiles, (centred.T * masses) @ centred)
+            return Sketch(quantiles, (centred.T * masses) @ centred, float(rows))
 
 
 def of_blur(
     sketches: Sequence[Sketch], weights: Array, widths: Array, names: Sequence[str], slack: float
 ) -> Iterator[str]:
     """`widths` are the blur's standard deviations. Limits are multiplied by `slack`."""
-    quantiles, covariance = (
-        np.average(p, axis=0, weights=weights) for p in zip(*sketches, strict=True)
-    )
+    quantiles = np.average([each.quantiles for each in sketches], axis=0, weights=weights)
+    covariance = np.average([each.covariance for each in sketches], axis=0, weights=weights)
     if not np.isfinite(covariance).all():
         return
-    shifts = [_shift(column, width) for column, width in zip(quantiles.T, widths, strict=True)]
-    harmed = [k for k, (size, _) in enumerate(shifts) if size > slack * _MOST_SHIFT]
+    # Nobody minds a shift within about two standard errors.
+    noise = np.sqrt(weights**2 @ [1 / each.rows for each in sketches]) / weights.sum()
+    most_shift = max(slack * _MOST_SHIFT, 6 * noise)
+    most_loss = max(slack * _MOST_LOSS, 2 * noise)
+    shifts = [
+        _shift(column, width, noise) for column, width in zip(quantiles.T, widths, strict=True)
+    ]
+    harmed = [k for k, (size, _) in enumerate(shifts) if size > most_shift]
     faults = []
     if harmed:
         worst = max(harmed, key=lambda k: shifts[k][0])
@@ -62,8 +71,8 @@ def of_blur(
     true = covariance / np.maximum(np.outer(spreads, spreads), 1e-300)
     seen = covariance / np.maximum(np.outer(blurred, blurred), 1e-300)
     losses = np.triu(np.abs(true - seen), 1)
-    a, b = np.unravel_index(losses.argmax(), losses.shape)
-    if losses[a, b] > slack * _MOST_LOSS:
+    a, b = divmod(int(losses.argmax()), len(losses))
+    if losses[a, b] > most_loss:
         faults.append(
             f'takes the correlation of "{names[a]:.60}" and "{names[b]:.60}" from about '
             f"{true[a, b]:.2f} to {seen[a, b]:.2f}"
@@ -72,7 +81,7 @@ def of_blur(
         yield f"the support's blur {', and '.join(faults)}. {FREE}"
 
 
-def _shift(quantiles: Array, width: float) -> tuple[float, str]:
+def _shift(quantiles: Array, width: float, noise: float) -> tuple[float, str]:
     """The largest shift of a quantile that people read, and its words with {} for the column."""
     true = np.interp(_READ, _LEVELS, quantiles)
     spread = (true[3] - true[1]) / 1.35 or quantiles.std()
@@ -83,6 +92,8 @@ def _shift(quantiles: Array, width: float) -> tuple[float, str]:
     seen = np.quantile(places, _READ, weights=masses, method="inverted_cdf")
     # Where the data jumps, so does its quantile, however slight the blur.
     shifts = np.clip(seen - true, -2.5 * width, 2.5 * width)
+    # Tails that hold under one row tell a reader nothing.
+    shifts[np.minimum(_READ, 1 - _READ) < noise**2] = 0
     k = int(np.abs(shifts).argmax())
     words = f"the {100 * _READ[k]:g}% quantile of {{}} from about {true[k]:.3g}"
     return float(abs(shifts[k]) / spread), f"{words} to {true[k] + shifts[k]:.3g}"

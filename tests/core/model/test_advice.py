@@ -88,3 +88,17 @@ def test_a_fixed_batch_that_may_stop_early_is_warned_of():
     with pytest.warns(barymesh.BarymeshWarning, match="a fixed batch leaves a bias"):
         assert barymesh.barycenter(sites, **options).converged
     assert barymesh.barycenter(sites, **options, batch="exact").converged
+
+
+def test_blur_that_moves_a_quantile_or_a_correlation_is_told_by_the_column():
+    rng = np.random.default_rng(0)
+    claims = Samples(rng.lognormal(6.4, 2, 2000).clip(max=1e5), names=["claim"])
+    for debias in (False, True):
+        [text] = warned([claims], Grid((-1e3, 1e5, 50)), gamma=2e6, debias=debias)
+        assert 'quantile of "claim"' in text
+        assert "kind: free" in text
+    pair = Samples(rng.normal(size=(4000, 2)) @ [[1, 0.9], [0, 0.44]], names=["a", "b"])
+    square = Grid((-5, 5, 41), (-5, 5, 41))
+    [text] = warned([pair], square, gamma=0.25)
+    assert 'correlation of "a" and "b" from about 0.90 to 0.80' in text
+    assert warned([pair], square, gamma=0.05) == []

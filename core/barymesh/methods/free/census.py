@@ -21,6 +21,8 @@ RUNGS = RUNGS[:64].reshape(8, 8)
 """The smallest site's rows are rounded down to one of these: first to a line, then within it."""
 
 STAGES = 3
+_ROOT_UNIT = 64
+"""The eighth root of 3e14. Usual data then stays within the scale of the sum before."""
 
 
 @dataclass(frozen=True)
@@ -101,7 +103,7 @@ class Census:
         rows = holding.rows
         largest = reduce_runs(np.maximum, np.abs(rows.points), rows.starts) * (pull > 0)[:, None]
         # Eighth roots of powers of two: they tell little, and any units fit in one sum.
-        roots = np.where(largest > 0, np.exp2(np.frexp(largest)[1] / 8), 0)
+        roots = np.where(largest > 0, np.exp2(np.frexp(largest)[1] / 8), 0) / _ROOT_UNIT
         return [], [falls_short.astype(np.float64), means.parts(pull, np.ones(1)), roots]
 
     def take(self, figures: Array, totals: Array) -> None:
@@ -118,7 +120,7 @@ class Census:
             self.finest = reached if self.stage == 1 else RUNGS[self.finest, reached]
             if self.stage == 1:
                 self.weights = weights.reshape(2, keys)
-                sizes = roots.reshape(keys, -1) / np.maximum(self.holders, 1)[:, None]
+                sizes = _ROOT_UNIT * roots.reshape(keys, -1) / np.maximum(self.holders, 1)[:, None]
                 for _ in range(3):
                     sizes = sizes * sizes
                 self.exponents = np.frexp(sizes)[1].astype(np.intp)

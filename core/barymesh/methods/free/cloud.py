@@ -86,7 +86,7 @@ class OnCloud(OnFreeSupport):
         """Once the root has settled."""
         known, finest = self._known, self._census.finest[self._keys]
         parts = zip(known["frame"], self._scales, known["root"], finest.tolist(), strict=True)
-        return [Shape(*each, self._support._most_atoms) for each in parts]
+        return [Shape(*each, self._support) for each in parts]
 
     def _terms(self, row: int) -> tuple[list[float], list[Array]]:
         match _Stage(int(self._known["stage"])):

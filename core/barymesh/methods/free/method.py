@@ -95,6 +95,6 @@ def longest_vector(support: Free) -> int:
     """A bound on the entries of any sum."""
     columns = support.dimension
     atoms = support._most_atoms
-    each = 2 * atoms if columns == 1 else profile_size(columns, atoms, finest=1 << 30)
+    each = 2 * atoms if columns == 1 else profile_size(support, finest=1 << 30)
     # The census and the frame are longer than that only where there are very few atoms.
     return support._key_count * max(each, 9 + 8 * columns) + 1

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from barymesh.arrays import Array, row_chunks
+from barymesh.model.supports import Free
 from barymesh.numerics import bends
 from barymesh.numerics.cells import Cells
 from barymesh.numerics.scatter import reciprocal, recoloured, scatter_of, spans, turn
@@ -67,23 +68,24 @@ def _shared_draws(*shape: int) -> Array:
     return np.random.RandomState(0).standard_normal(shape)
 
 
-def profile_size(dimension: int, atoms: int, finest: int) -> int:
+def profile_size(support: Free, finest: int) -> int:
     """The length of one key's profiles, if the smallest site has `finest` rows."""
-    cells, directions, knots = _profile_counts(dimension, atoms, finest)
-    return dimension * (cells + 2) + directions * knots
+    cells, directions, knots = _profile_counts(support, finest)
+    return support.dimension * (cells + 2) + directions * knots
 
 
-def _profile_counts(dimension: int, atoms: int, finest: int) -> tuple[int, int, int]:
+def _profile_counts(support: Free, finest: int) -> tuple[int, int, int]:
     """The cells along each column; the directions to bend along; and the cells along each."""
-    directions = dimension + 4 * (atoms // 64) if finest >= _LEAST_ROWS_TO_BEND else 0
-    knots = min(finest, max(atoms // 8, 32), 128)
-    return min(finest, atoms), directions, knots
+    usual = min(support._usual_atoms, 1024)
+    directions = support.dimension + 4 * (usual // 64) if finest >= _LEAST_ROWS_TO_BEND else 0
+    knots = min(finest, max(usual // 8, 64))
+    return min(finest, support._most_atoms), directions, knots
 
 
 class Shape:
     """Whitened points z lie at `mean + spread * (z @ root.T)`."""
 
-    def __init__(self, frame: Array, scale: Array, root: Array, finest: int, atoms: int) -> None:
+    def __init__(self, frame: Array, scale: Array, root: Array, finest: int, support: Free) -> None:
         self._mean = frame[0]
         self._box = frame[2:]
         self._scale = scale
@@ -93,8 +95,8 @@ class Shape:
         self._root = root * reciprocal(widths)[:, None]
         """Of the correlations."""
         self._column_span, self.span = spans(self._root)
-        self.profile_size = profile_size(len(root), atoms, finest)
-        cells, self._direction_count, self._knots = _profile_counts(len(root), atoms, finest)
+        self.profile_size = profile_size(support, finest)
+        cells, self._direction_count, self._knots = _profile_counts(support, finest)
         self._cells = Cells.dividing(np.array([cells]), np.array([finest]))
         self._few: dict[SiteCloud, tuple[Array, Array]] = {}
 

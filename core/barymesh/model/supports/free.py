@@ -115,11 +115,12 @@ class Free(Support):
 
     @property
     def _most_atoms(self) -> int:
-        """For each key. Many keys share a budget, so that messages stay in the megabytes."""
-        if self.levels is not None:
-            return len(self.levels)
-        if self.atoms:
-            return self.atoms
+        """For each key."""
+        return (self.atoms or self._usual_atoms) if self.levels is None else len(self.levels)
+
+    @property
+    def _usual_atoms(self) -> int:
+        """Many keys share a budget, so that messages stay in the megabytes."""
         if self.dimension <= 1:
             return min(max((1 << 20) // self._key_count, 64), 4096)
         return max(min(max((1 << 14) // self._key_count, 128), 1024), 2 * self.dimension)
