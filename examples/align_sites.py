@@ -12,7 +12,7 @@ files = sorted(Path(__file__).with_name("barley").glob("*.csv"))
 yields = {file.stem: np.loadtxt(file, delimiter=",", skiprows=1, usecols=2) for file in files}
 measures = {farm: barymesh.Samples(values) for farm, values in yields.items()}
 
-result = barymesh.barycenter(measures, barymesh.Grid((10, 70, 121)))
+result = barymesh.barycenter(measures)
 costs = barymesh.transport_costs(result, measures)
 aligned = {farm: barymesh.transport(result, farm, values) for farm, values in yields.items()}
 

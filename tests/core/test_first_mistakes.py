@@ -9,6 +9,7 @@ from barymesh import BarymeshWarning, Circle, Free, Grid, InputError, Samples, b
 
 ROWS = np.linspace(0, 1, 30)
 SITES = [Samples(ROWS), Samples(ROWS + 1)]
+KEYED = [barymesh.Keyed({key: SITES[0]}) for key in "ab"]
 
 
 @pytest.mark.parametrize(
@@ -36,6 +37,7 @@ SITES = [Samples(ROWS), Samples(ROWS + 1)]
         (lambda: barycenter([SITES[0], Samples(np.eye(2))]), "Make them agree"),
         (lambda: barycenter(SITES, weights=0.5), "Give 2, one a measure"),
         (lambda: barycenter(SITES, weights="equal"), "Give numbers"),
+        (lambda: barycenter(KEYED, weights=[1, 1e-30]), "within a factor of 1e12"),
         (lambda: barycenter(SITES, graph=2), "pairs such as"),
         (lambda: barycenter(SITES, route="edges"), "Remove route"),
         (lambda: barycenter(SITES, Free(bounds=(1, 0))), "low below high"),

@@ -68,6 +68,16 @@ def _along_line(
     def means(lows: Array, highs: Array) -> Array:
         return target.means(Cells(np.zeros(len(lows), np.intp), lows, highs), sloped=True)
 
+    reach = knots[-1] - knots[0]
+    if reach and (
+        far := int((np.abs(values - np.clip(values, knots[0], knots[-1])) > reach).sum())
+    ):
+        warnings.warn(
+            f"{far:,} of {len(values):,} rows lie far outside the site's own data, and are moved "
+            "to the barycenter's ends. Check their units, and the site's name.",
+            BarymeshWarning,
+            stacklevel=5,
+        )
     ends = np.interp(values, knots, means(lows, highs))
     nearest = np.minimum(knots.searchsorted(values), len(knots) - 1)
     hits = np.flatnonzero(knots[nearest] == values)

@@ -120,11 +120,19 @@ class Census:
             self.finest = reached if self.stage == 1 else RUNGS[self.finest, reached]
             if self.stage == 1:
                 self.weights = weights.reshape(2, keys)
+                self._need_weight()
                 sizes = _ROOT_UNIT * roots.reshape(keys, -1) / np.maximum(self.holders, 1)[:, None]
                 for _ in range(3):
                     sizes = sizes * sizes
                 self.exponents = np.frexp(sizes)[1].astype(np.intp)
         self.stage += 1
+
+    def _need_weight(self) -> None:
+        if (self.answered & (self.weights[0] == 0) & (self.weights[1] < 1e-6)).any():
+            raise InputError(
+                "a key is held only by sites whose weights vanish beside the others'. Use weights "
+                "within a factor of 1e12 of each other."
+            )
 
     def _need_a_key(self) -> None:
         if not self.answered.any():

@@ -7,7 +7,7 @@ from scipy.stats import ks_2samp
 
 import barymesh
 from barymesh import BarymeshWarning, Free, InputError, Keyed, Samples
-from tests import known_answers
+from benchmarks import known_answers
 
 FEW = Free(atoms=256)
 

@@ -83,6 +83,8 @@ def test_maps_and_costs_agree_with_sorting_and_pot():
     result = barymesh.barycenter(map(Samples, sites))
     exact = np.sort(sites).mean(axis=0)
     np.testing.assert_allclose(barymesh.transport(result, "agent-1", np.sort(sites[1])), exact)
+    with pytest.warns(BarymeshWarning, match="1 of 2 rows lie far outside"):
+        assert barymesh.transport(result, "agent-1", [0, 1e6]) == pytest.approx(exact[[0, -1]])
     costs = barymesh.transport_costs(result, map(Samples, sites))
     assert list(costs.values()) == pytest.approx([ot.emd2_1d(x, exact) for x in sites])
 
