@@ -4,7 +4,7 @@ import argparse
 import os
 import platform
 
-from benchmarks import agents, growth, kernels, libraries, noise, tables
+from benchmarks import agents, growth, kernels, libraries, noise, samples, tables
 
 BENCHMARKS = {
     "mri": libraries.mri,
@@ -21,6 +21,7 @@ BENCHMARKS = {
     "noise": noise.accuracy,
     "csv": tables.long_files,
     "keys": tables.many_keys,
+    "samples": samples.rows_on_a_grid,
     "soak": agents.soak,
 }
 

@@ -15,6 +15,7 @@ import numpy as np
 
 from barymesh import Gaussian, Grid, Histogram, Samples
 from barymesh.errors import PeerError
+from barymesh.model.cohort import Cohort
 from barymesh.model.graphs import named_edges
 from barymesh.model.problem import Member, Problem
 from barymesh.model.settings import Settings
@@ -35,7 +36,7 @@ VARIANTS = [
     {"method": "accelerated", "batch": "exact", "max_rounds": 9},
     {"tolerance": 1e-7, "max_rounds": 16, "gamma": 0.05},
     {"tolerance": 3e-2, "max_rounds": 14, "debias": "smooth"},
-    {"max_rounds": 7, "route": "tree"},
+    {"max_rounds": 7, "route": "tree", "debias": "smooth"},
     {"max_rounds": 7, "route": "tree", "masked": True, "gamma": 0.05},
     {"max_rounds": 7, "route": "tree", "masked": True, "debias": True},
 ]
@@ -52,6 +53,8 @@ def job(number):
     members = [Member(name, random_measure(rng), rng.uniform(0.5, 2)) for name in names]
     if settings.route == "tree" and rng.random() < 0.5:
         members[0] = Member(names[0], None, 0.0)
+    if settings.method == "sinkhorn" and rng.random() < 0.3:
+        members[-1] = Member(names[-1], Cohort(rng.random((3, 8)) ** 4), 3.0)
     return split(settings, members, edges), int(rng.choice([1, 2, 3, 7]))
 
 

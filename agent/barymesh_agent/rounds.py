@@ -144,7 +144,7 @@ class Rounds:
 
     def _compute(self, exchange: Exchange) -> None:
         started = time.thread_time()
-        exchange.engine.advance()
+        exchange.compute()
         is_short = time.thread_time() - started < _INLINE_SECONDS
         self._is_quick = is_short and exchange.engine.has_even_steps and exchange.engine.round > 0
 

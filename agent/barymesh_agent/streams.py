@@ -1,6 +1,7 @@
 """The two ends of an edge's gRPC stream: the one that dials, and the one that answers."""
 
 import asyncio
+from collections.abc import Coroutine
 from contextlib import suppress
 
 import grpc
@@ -47,17 +48,9 @@ async def keep_dialling(mesh: Mesh, link: Link, keyring: Keyring | None) -> None
     while not mesh.failure:
         link.moved.clear()
         is_callable = bool(link.address) and mesh.dials(link)
-        if is_callable and not link.owner and mesh.node.admits(link.name):
+        if is_callable and not link.connected and mesh.node.admits(link.name):
             before = _headway(mesh)
-            # In a task of its own, which is cancelled to drop the link.
-            link.owner = attempt = asyncio.create_task(_try(mesh, link, keyring))
-            try:
-                await asyncio.wait([attempt])
-            finally:
-                attempt.cancel()
-                link.owner = None
-            if not attempt.cancelled():
-                attempt.result()
+            await _own(link, _try(mesh, link, keyring))
             pause = _FIRST_PAUSE if _headway(mesh) > before else min(2 * pause, _LONGEST_PAUSE)
         with suppress(TimeoutError):
             async with asyncio.timeout(pause if is_callable else None):
@@ -143,12 +136,24 @@ async def _serve(mesh: Mesh, link: Link, theirs: pb.Hello, context: channels.Con
         await asyncio.wait([earlier])
     if mesh.is_closed:
         return
-    link.owner = asyncio.current_task()
     link.instance = theirs.instance
     carrier = Carrier(mesh, link, context.read, context.write)
-    try:
+
+    async def carry() -> None:
         await carrier.greet()
         await carrier.run(theirs)
+
+    # Cancelling gRPC's own task would leave the caller with a stream that never ends.
+    await _own(link, carry())
+
+
+async def _own(link: Link, work: Coroutine[None, None, None]) -> None:
+    """Carry a stream in a task of its own, which others cancel to drop the link."""
+    link.owner = task = asyncio.create_task(work)
+    try:
+        await asyncio.wait([task])
     finally:
-        link.owner = None
+        task.cancel()
         link.problem = link.problem or "the stream ended"
+    if not task.cancelled():
+        task.result()

@@ -69,6 +69,19 @@ def first_vector(mesh, name, sender):
     return next(message.vector for message in heard(mesh, name, sender) if message.vector)
 
 
+def parcels_at_the_hub(mesh):
+    """Each site's part of the first full sum. The tree's root sends down the total instead."""
+    sent = {name: Parcel.from_bytes(first_vector(mesh, "hub", name), b"") for name in "abcde"}
+    exchanges = {
+        name: next(m.exchange for m in heard(mesh, "hub", name) if m.vector) for name in sent
+    }
+    if len(set(exchanges.values())) > 1:
+        root = max(exchanges, key=exchanges.get)
+        for name in sent.keys() - {root}:
+            sent[root] -= sent[name]
+    return sent
+
+
 def blurred(values):
     kernel = np.exp(-((POINTS[:, None] - values) ** 2) / GAMMA)
     return kernel / kernel.sum(axis=0)
@@ -79,11 +92,15 @@ def log_gradient(name):
     return np.logaddexp.reduce(logs - np.logaddexp.reduce(logs, axis=0), axis=1) - np.log(ROWS)
 
 
-def recovered(masses, truth):
-    """How many of the true rows non-negative least squares finds to within 0.1%."""
+def unblurred(masses):
+    """The rows that non-negative least squares finds behind these masses."""
     weights = nnls(blurred(FINE), masses / masses.sum(), maxiter=100_000)[0]
     upto = np.cumsum(weights) / weights.sum()
-    guesses = FINE[upto.searchsorted((np.arange(ROWS) + 0.5) / ROWS)]
+    return FINE[upto.searchsorted((np.arange(ROWS) + 0.5) / ROWS)]
+
+
+def recovered(guesses, truth):
+    """How many of the true rows are found to within 0.1%."""
     return sum(np.abs(guesses / value - 1).min() < 1e-3 for value in truth)
 
 
@@ -98,7 +115,7 @@ def test_a_hub_reads_its_neighbours_salaries_in_a_plain_job(tmp_path):
         mesh.start(a=overhearing(mesh, "a"))
         mesh.ending()
     logs = np.frombuffer(first_vector(mesh, "a", "b"), "<f4")
-    assert recovered(np.exp(logs.astype(float)), salaries("b")) == ROWS
+    assert recovered(unblurred(np.exp(logs.astype(float))), salaries("b")) == ROWS
 
 
 @pytest.fixture(scope="module")
@@ -119,12 +136,12 @@ def test_in_a_masked_job_it_does_no_better_than_a_guess_from_the_answer(masked):
     answer = load_result(masked.folder / "hub/result")
     assert answer.converged
     attacks = guesses = 0
-    for name in "abcde":
-        words = Parcel.from_bytes(first_vector(masked, "hub", name), b"").words
+    from_answer = unblurred(answer.barycenter)
+    for name, parcel in parcels_at_the_hub(masked).items():
         # The attacker is even told the scale that fits best.
-        logs = as_logs(words, log_gradient(name))
-        attacks += recovered(np.exp(logs - logs.max()), salaries(name))
-        guesses += recovered(answer.barycenter, salaries(name))
+        logs = as_logs(parcel.words, log_gradient(name))
+        attacks += recovered(unblurred(np.exp(logs - logs.max())), salaries(name))
+        guesses += recovered(from_answer, salaries(name))
         assert abs(np.corrcoef(logs, log_gradient(name))[0, 1]) < 0.2
     # Either finds a few of the hundred by chance, and the margin is three standard deviations.
     assert attacks <= guesses + 3 * np.sqrt(2 * max(guesses, 5)) < 40
@@ -137,7 +154,7 @@ def test_two_colluding_sites_and_the_hub_get_only_the_sum_of_the_other_three(mas
     )
     roster = Roster(lines, masked.job.problem())
     origin = load_result(masked.folder / "hub/result").origin
-    sent = {name: Parcel.from_bytes(first_vector(masked, "hub", name), b"") for name in "cde"}
+    sent = {name: part for name, part in parcels_at_the_hub(masked).items() if name in "cde"}
     figures = len(next(m.notes for m in heard(masked, "hub", "c") if m.vector)) // 72
     for colluder in "ab":
         vault = DiskVault(masked.folder / colluder, f"{origin.job} epoch 0 ", None)

@@ -79,16 +79,14 @@ def _state(link: LinkStatus) -> str:
 
 def _holding_up(rows: dict[str, Row]) -> list[str]:
     """Where the waiting ends. While an agent is out, those that are up are not to blame."""
-    out = set()
+    absent = {name for row in rows.values() for name in row.get("absent", ())}
+    out = {name for name, row in rows.items() if row["phase"] in _OUT} - absent
     slow = set()
     for row in rows.values():
         for other in row.get("waiting_for", ()):
-            theirs = rows.get(other, {})
-            if theirs.get("phase") in _OUT:
-                out.add(other)
-            elif row["links"][other]["state"] == "down" or not theirs.get("waiting_for"):
+            if row["links"][other]["state"] == "down" or not rows.get(other, {}).get("waiting_for"):
                 slow.add(other)
-    return sorted(out or slow)
+    return sorted(out or slow) if slow else []
 
 
 def _cells(name: str, row: Row) -> list[str]:

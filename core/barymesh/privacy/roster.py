@@ -52,7 +52,7 @@ class Seat:
         allows = privacy.allow_differences
         if allows is None:
             allows = privacy.epsilon is not None
-        return Entry(member.name, self.version, member.weight > 0, allows, self.precedent)
+        return Entry(member.name, self.version, bool(member.weight > 0), allows, self.precedent)
 
 
 class Obstacle(NamedTuple):

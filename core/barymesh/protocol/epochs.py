@@ -140,7 +140,7 @@ class Node:
         assert self.exchange is not None
         try:
             self.exchange.load()
-            self.exchange.engine.advance()
+            self.exchange.compute()
             self.publish()
         except DivergedError as error:
             self.call(str(error))

@@ -134,10 +134,20 @@ class Exchange:
         inbox.append(message)
 
     def advance(self) -> None:
-        """Complete an exchange, when `ready`: `load`, `Engine.advance` and `publish`."""
+        """Complete an exchange, when `ready`: `load`, `compute` and `publish`."""
         self.load()
-        self.engine.advance()
+        self.compute()
         self.publish()
+
+    def compute(self) -> None:
+        """The one step that may run in another thread."""
+        try:
+            self.engine.advance()
+        except PeerError:
+            # An agent that replays with new keys meets its old ones, which nobody swapped.
+            if self._unverified:
+                raise DivergedError("this agent's replay does not fit its neighbours'") from None
+            raise
 
     def load(self) -> None:
         """Hand the neighbours' messages to the engine, which can then work in another thread."""

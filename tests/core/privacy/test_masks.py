@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 import barymesh
 from barymesh import BarymeshWarning, Circle, Gaussian, Grid, InputError, Points, VonMises
@@ -13,6 +14,7 @@ from barymesh.privacy.masks import SiteMasks, partners_of
 from barymesh.privacy.roster import Entry
 from barymesh.privacy.vault import Vault
 from barymesh.protocol.simulator import solve
+from barymesh.protocol.sums import OverTree
 from tests.commandline import call, quietly, refusal
 from tests.known import ROUNDS, case, expected, l1
 from tests.processes import small_job
@@ -28,8 +30,6 @@ def test_every_case_masked(name):
     # Each site twice gives the same barycenter, and two sites are too few to mask.
     agents = list(job.spec.agents)
     if len(agents) == 2:
-        from msgspec.structs import replace
-
         agents += [replace(agent, name=f"{agent.name}-twin") for agent in agents]
     changes = {"privacy": PrivacySpec(masked=True), "agents": agents, "graph": None}
     result = solve(load_job(job.path, changes).problem())
@@ -129,9 +129,19 @@ def test_figures_of_any_size_add_exactly_through_the_wire():
 
 def test_a_sum_that_overflows_is_repeated_and_shows_nothing(monkeypatch):
     calm = barymesh.barycenter(BELLS, LINE, privacy=MASKED)
-    monkeypatch.setattr("barymesh.protocol.sums._HEADROOM_BITS", 0)
+    end_sum = OverTree._end_sum
+
+    def with_too_small_a_scale(route, total):
+        if route.round == 5:
+            route._exponents["logs"] -= 9
+            route._masks = None
+            route._begin_sum(route._terms)
+            total = sum(route._held[1:], route._held[0])
+        end_sum(route, total)
+
+    monkeypatch.setattr(OverTree, "_end_sum", with_too_small_a_scale)
     tight = barymesh.barycenter(BELLS, LINE, privacy=MASKED)
-    assert tight.rounds > calm.rounds
+    assert tight.rounds == calm.rounds + 1
     assert l1(tight.barycenter, calm.barycenter) < 1e-6
 
     sites = [SiteMasks(Entry(name, ""), Vault()) for name in "abc"]
