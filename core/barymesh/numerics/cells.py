@@ -7,8 +7,8 @@ import numpy as np
 
 from barymesh.arrays import Array, Indices
 
-_SLIVER = 1e-7
-"""A cell that reaches less than this share of a mean step into the next does so by rounding."""
+_SLIVER = 2e-15
+"""A cell that reaches less than this share of all steps into the next does so by rounding."""
 
 
 def starts_of(counts: Indices) -> Indices:
@@ -130,8 +130,9 @@ class Steps:
             return found
         lows = self._places(cells.keys, cells.lows)
         highs = self._places(cells.keys, cells.highs)
-        first = self._steps_at(cells.keys, lows + _SLIVER)
-        last = np.maximum(self._steps_at(cells.keys, highs - _SLIVER), first)
+        sliver = _SLIVER * len(self.values)
+        first = self._steps_at(cells.keys, lows + sliver)
+        last = np.maximum(self._steps_at(cells.keys, highs - sliver), first)
         head_end = np.where(last > first, self._edges[first + 1], highs)
         tail_start = np.where(last > first, self._edges[last], highs)
         head = self._value(first, (lows + head_end) / 2, sloped)

@@ -77,6 +77,13 @@ def test_whole_weights_are_repeated_rows_and_idle_agents_count_for_nothing():
     assert moved.mean() == pytest.approx(weighted.mean()[0])
 
 
+def test_a_light_row_far_out_counts_in_the_mean():
+    values = np.append(np.arange(100.0), 1e9)
+    weights = np.append(np.ones(100), 1e-8)
+    result = barymesh.barycenter([Samples(values, weights)])
+    assert result.mean()[0] == pytest.approx(np.average(values, weights=weights), rel=1e-8)
+
+
 def test_maps_and_costs_agree_with_sorting_and_pot():
     rng = np.random.default_rng(2)
     sites = [rng.lognormal(k, 1, 500) for k in range(3)]
