@@ -15,8 +15,9 @@ from barymesh.model.privacy import Privacy
 from barymesh.model.problem import Member
 from barymesh.model.settings import Settings
 from tests import faultsim
-from tests.faultsim import MOST_STEPS, Schedule, ending, run_calmly, split
+from tests.faultsim import Schedule, ending, run_calmly, split
 
+MOST_STEPS = 20_000
 VARIANTS = [
     {"max_rounds": 2},
     {"max_rounds": 2, "method": "accelerated", "batch": 2},
@@ -70,6 +71,7 @@ class Epochs(Schedule):
         """By agent: the members and the version of its data, now and in its checkpoint."""
         self.away, self.side = set(), set()
         self.links_used, self.answers, self.rosters = {}, {}, set()
+        self.begun = set()
         self.list_arcs()
 
     def list_arcs(self):
@@ -106,14 +108,19 @@ class Epochs(Schedule):
                 self.carry(*arc)
                 self.carry(*arc)
             is_out_of_reach = other in self.away or (name in self.side) != (other in self.side)
-            if is_out_of_reach and other not in node.away and self.rng.random() < 0.3:
+            is_refused = other in self.live and not self.live[other].admits(name)
+            chance = 0.3 if is_out_of_reach else 0.01 * is_refused
+            if chance and other not in node.away and self.rng.random() < chance:
                 node.give_up(other)
         if node and node.current and (roster := node.current.engine.roster):
             self.note_roster(name, node, roster)
 
     def note_roster(self, name, node, roster):
         self.links_used[self.running[name][0], node.epoch, name] = node.current.neighbours
-        if forbids_differences(self.number) and node.current.engine.route and not node.must_save:
+        if not forbids_differences(self.number) or not node.current.engine.route:
+            return
+        self.begun.add(tuple(roster.versions.items()))
+        if not node.must_save:
             self.rosters.add(tuple(roster.versions.items()))
             assert len(self.rosters) == 1 or self.events["disk"], "masked sums of two rosters"
 
@@ -165,12 +172,12 @@ class Epochs(Schedule):
         latest = tuple((name, str(self.versions[name])) for name in self.members)
         if all(self.endings.get(name, ())[::2] == (self.members, latest) for name in self.names):
             return True
-        if not forbids_differences(self.number) or not self.rosters:
+        if not forbids_differences(self.number) or not self.begun:
             return False
         # Such a job may keep its first answer, or have none, but only if something did change.
         nodes = [self.live.get(name) for name in self.names]
         ended = [node.current for node in nodes if node and node.current and node.current.is_over]
-        return bool(ended) and self.rosters != {latest}
+        return bool(ended) and self.begun != {latest}
 
     def fault(self):
         kind, name = self.rng.choice(FAULTS), self.rng.choice(self.names)

@@ -34,14 +34,20 @@ class Carrier:
         self._read = read
         self._write = write
         self._heard_at = time.monotonic()
+        self._greeting_bytes = 0
         self._their_stance: Stance | None = None
 
     async def greet(self) -> None:
-        await self._send_frame(pb.Frame(hello=self._mesh.hello(self._link)))
+        data = pb.Frame(hello=self._mesh.hello(self._link)).SerializeToString()
+        self._mesh.audit.note_frame(self._link.name, data)
+        await self._write(data)
+        # It counts once it is answered: a call that fails takes it without a word.
+        self._greeting_bytes = len(data)
 
     async def run(self, theirs: pb.Hello) -> None:
         """Go on until the stream breaks, which raises, or until either end gives up."""
         link = self._link
+        self._mesh.bytes_sent += self._greeting_bytes
         link.connected = True
         link.instance = theirs.instance
         link.problem = ""

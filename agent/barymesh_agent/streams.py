@@ -87,6 +87,7 @@ async def _dial(mesh: Mesh, link: Link, keyring: Keyring | None) -> None:
 
         carrier = Carrier(mesh, link, call.read, write)
         async with asyncio.timeout(MEETING_SECONDS):
+            await call.wait_for_connection()
             await carrier.greet()
             theirs = await read_hello(call.read, link.name)
         mesh.compare(link, theirs)
