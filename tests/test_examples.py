@@ -35,15 +35,17 @@ def example(tmp_path, monkeypatch, capsys):
 
 def test_merged_posteriors_match_the_full_one(example):
     names = example("merge_posteriors.py", "posteriors.png")
-    merged, full = names["merged"], names["full"]
-    assert merged.interval()[:, 0] == pytest.approx(full.interval(0.95), abs=0.05 * full.std())
+    ends = (names["merged"].interval(0.95) - names["mean"]) / names["std"]
+    assert np.abs(ends - [[-1.96], [1.96]]).max() < 0.2
+    assert names["merged_std"] == pytest.approx(names["std"], rel=0.02)
+    assert np.abs(names["ours"] - names["theirs"]).max() < 0.02
 
 
 def test_aligned_farms_take_the_mean_of_their_sorted_yields(example):
     names = example("align_sites.py", "alignment.png")
     exact = np.mean([np.sort(values) for values in names["yields"].values()], axis=0)
     for farm, aligned in names["aligned"].items():
-        assert np.abs(aligned[np.argsort(names["yields"][farm])] - exact).mean() < 0.6
+        assert np.abs(aligned[np.argsort(names["yields"][farm])] - exact).mean() < 0.05
 
 
 def test_the_atlas(example):

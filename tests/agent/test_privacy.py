@@ -241,3 +241,30 @@ def test_a_hub_that_swaps_a_key_is_caught_before_anything_is_sent_under_it(tmp_p
     assert "public key given for a is not one that a signed" in mesh.log("a").splitlines()[-1]
     for name in "bc":
         assert not any(message.vector for message in heard(mesh, "hub", name))
+
+
+def test_a_site_spends_its_epsilon_once_and_never_passes_its_budget(tmp_path):
+    job = salary_job(tmp_path, "ab", "a", privacy={"epsilon": 1, "budget": 1.5}, max_rounds=2)
+    with Rig(job, tmp_path) as mesh:
+
+        def first_vector_of_b():
+            mesh.agent("a", fault=overhearing(mesh, "a"))
+            mesh.agent("b")
+            mesh.ending()
+            vector = first_vector(mesh, "a", "b")
+            for file in ("a.heard", "a/checkpoint", "b/checkpoint"):
+                (tmp_path / file).unlink()
+            return vector
+
+        mesh.coordinator()
+        vector = first_vector_of_b()
+        guesses = unblurred(np.exp(np.frombuffer(vector, "<f4").astype(float)))
+        assert recovered(guesses, salaries("b")) < ROWS / 2
+        assert first_vector_of_b() == vector
+        privacy = load_result(tmp_path / "b/result").privacy
+        assert privacy["epsilon"] == 1
+        assert privacy["noise_error"] > 0
+        np.savetxt(tmp_path / "b.csv", salaries("z"), header="salary", comments="")
+        mesh.agent("b")
+        assert mesh.wait("b") == 2
+        assert "budget" in mesh.log("b").splitlines()[-1]

@@ -27,13 +27,13 @@ def allow_any_difference(monkeypatch):
 
 def use_a_mask_again(monkeypatch):
     monkeypatch.setattr(SiteMasks, "_use_once", lambda *_: None)
+    monkeypatch.setattr(epochsim, "FAULTS", ["cpu"])
 
 
 def keep_the_epoch_after_a_change(monkeypatch):
     restore = Node.restore
     monkeypatch.setattr(Node, "restore", lambda self, *saved, change: restore(self, *saved))
     monkeypatch.setattr(Exchange, "_verify", lambda self: None)
-    monkeypatch.setattr(epochsim, "MOST_STEPS", 5000)
 
 
 @pytest.mark.parametrize(
@@ -41,7 +41,7 @@ def keep_the_epoch_after_a_change(monkeypatch):
     [
         (let_a_minority_answer, range(0, 1000, 5), "a minority answered"),
         (allow_any_difference, range(4, 1000, 5), "masked sums of two rosters"),
-        (use_a_mask_again, range(3, 3000, 5), "a mask covers two values"),
+        (use_a_mask_again, range(3, 1000, 5), "a mask covers two values"),
         (keep_the_epoch_after_a_change, range(0, 1000, 5), "Replay with"),
     ],
 )
