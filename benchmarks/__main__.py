@@ -4,11 +4,7 @@ import argparse
 import os
 import platform
 
-<<<<<<< ours
-from benchmarks import agents, growth, kernels, libraries, noise, samples, tables
-=======
-from benchmarks import agents, free, growth, kernels, libraries, noise, tables
->>>>>>> theirs
+from benchmarks import agents, free, growth, kernels, libraries, noise, samples, tables
 
 BENCHMARKS = {
     "mri": libraries.mri,
@@ -25,13 +21,10 @@ BENCHMARKS = {
     "noise": noise.accuracy,
     "csv": tables.long_files,
     "keys": tables.many_keys,
-<<<<<<< ours
     "samples": samples.rows_on_a_grid,
-=======
     "free": free.accuracy,
     "free-pot": free.beside_pot,
     "free-rows": free.many_rows,
->>>>>>> theirs
     "soak": agents.soak,
 }
 
