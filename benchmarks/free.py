@@ -29,7 +29,7 @@ def accuracy() -> Iterator[Row]:
 
 
 def beside_pot() -> Iterator[Row]:
-    """In CPU time. POT gets columns in like units, and stops early, which both favour it."""
+    """In CPU time, in like units. POT is stopped early, and warns that its plans are too."""
     import ot
 
     case = known_answers.case("skewed", 10, rows=20_000, units=False)
