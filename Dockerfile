@@ -2,7 +2,7 @@
 ARG BASE_IMAGE=python:3.11-slim-bookworm
 
 FROM ${BASE_IMAGE} AS build
-# Optional readers, separated by commas: excel, nifti, parquet, scipy, tiff.
+# Optional packages, separated by commas: excel, nifti, parquet, privacy, scipy, tiff.
 ARG EXTRAS=""
 COPY . /source
 WORKDIR /source

@@ -103,6 +103,7 @@ services:
     read_only: true
     cap_drop: [ALL]
     security_opt: ['no-new-privileges:true']
+    entrypoint: [python, -m, barymesh_cli.deploy.after_scrape]
     command: [coordinator, /etc/barymesh/graph.json, --listen, '0.0.0.0:7400', --health, '0.0.0.0:7401',
       --certs, /etc/barymesh, --log-format, json]
     volumes: ['coordinator-config:/etc/barymesh:ro']
@@ -124,7 +125,7 @@ services:
     security_opt: ['no-new-privileges:true']
     command: [agent, /etc/barymesh/site.yaml, --state, /state, --coordinator, 'coordinator:7400', --advertise,
       'agent-0:7400', --metrics, '0.0.0.0:7402', --peer-deadline, "3600", --listen, '0.0.0.0:7400', --health,
-      '0.0.0.0:7401', --certs, /etc/barymesh, --log-format, json, --stay]
+      '0.0.0.0:7401', --certs, /etc/barymesh, --log-format, json, --watch]
     volumes: ['agent-0-config:/etc/barymesh:ro', 'agent-0-state:/state']
     networks: [mesh]
     healthcheck:
@@ -146,7 +147,7 @@ services:
     security_opt: ['no-new-privileges:true']
     command: [agent, /etc/barymesh/site.yaml, --state, /state, --coordinator, 'coordinator:7400', --advertise,
       'agent-1:7400', --metrics, '0.0.0.0:7402', --peer-deadline, "3600", --listen, '0.0.0.0:7400', --health,
-      '0.0.0.0:7401', --certs, /etc/barymesh, --log-format, json, --stay]
+      '0.0.0.0:7401', --certs, /etc/barymesh, --log-format, json, --watch]
     volumes: ['agent-1-config:/etc/barymesh:ro', 'agent-1-state:/state']
     networks: [mesh]
     healthcheck:
@@ -168,7 +169,7 @@ services:
     security_opt: ['no-new-privileges:true']
     command: [agent, /etc/barymesh/site.yaml, --state, /state, --coordinator, 'coordinator:7400', --advertise,
       'agent-2:7400', --metrics, '0.0.0.0:7402', --peer-deadline, "3600", --listen, '0.0.0.0:7400', --health,
-      '0.0.0.0:7401', --certs, /etc/barymesh, --log-format, json, --stay]
+      '0.0.0.0:7401', --certs, /etc/barymesh, --log-format, json, --watch]
     volumes: ['agent-2-config:/etc/barymesh:ro', 'agent-2-state:/state']
     networks: [mesh]
     healthcheck:
@@ -190,7 +191,7 @@ services:
     security_opt: ['no-new-privileges:true']
     command: [agent, /etc/barymesh/site.yaml, --state, /state, --coordinator, 'coordinator:7400', --advertise,
       'agent-3:7400', --metrics, '0.0.0.0:7402', --peer-deadline, "3600", --listen, '0.0.0.0:7400', --health,
-      '0.0.0.0:7401', --certs, /etc/barymesh, --log-format, json, --stay]
+      '0.0.0.0:7401', --certs, /etc/barymesh, --log-format, json, --watch]
     volumes: ['agent-3-config:/etc/barymesh:ro', 'agent-3-state:/state']
     networks: [mesh]
     healthcheck:
@@ -212,7 +213,7 @@ services:
     security_opt: ['no-new-privileges:true']
     command: [agent, /etc/barymesh/site.yaml, --state, /state, --coordinator, 'coordinator:7400', --advertise,
       'agent-4:7400', --metrics, '0.0.0.0:7402', --peer-deadline, "3600", --listen, '0.0.0.0:7400', --health,
-      '0.0.0.0:7401', --certs, /etc/barymesh, --log-format, json, --stay]
+      '0.0.0.0:7401', --certs, /etc/barymesh, --log-format, json, --watch]
     volumes: ['agent-4-config:/etc/barymesh:ro', 'agent-4-state:/state']
     networks: [mesh]
     healthcheck:
@@ -234,7 +235,7 @@ services:
     security_opt: ['no-new-privileges:true']
     command: [agent, /etc/barymesh/site.yaml, --state, /state, --coordinator, 'coordinator:7400', --advertise,
       'agent-5:7400', --metrics, '0.0.0.0:7402', --peer-deadline, "3600", --listen, '0.0.0.0:7400', --health,
-      '0.0.0.0:7401', --certs, /etc/barymesh, --log-format, json, --stay]
+      '0.0.0.0:7401', --certs, /etc/barymesh, --log-format, json, --watch]
     volumes: ['agent-5-config:/etc/barymesh:ro', 'agent-5-state:/state']
     networks: [mesh]
     healthcheck:
@@ -256,7 +257,7 @@ services:
     security_opt: ['no-new-privileges:true']
     command: [agent, /etc/barymesh/site.yaml, --state, /state, --coordinator, 'coordinator:7400', --advertise,
       'agent-6:7400', --metrics, '0.0.0.0:7402', --peer-deadline, "3600", --listen, '0.0.0.0:7400', --health,
-      '0.0.0.0:7401', --certs, /etc/barymesh, --log-format, json, --stay]
+      '0.0.0.0:7401', --certs, /etc/barymesh, --log-format, json, --watch]
     volumes: ['agent-6-config:/etc/barymesh:ro', 'agent-6-state:/state']
     networks: [mesh]
     healthcheck:
@@ -278,7 +279,7 @@ services:
     security_opt: ['no-new-privileges:true']
     command: [agent, /etc/barymesh/site.yaml, --state, /state, --coordinator, 'coordinator:7400', --advertise,
       'agent-7:7400', --metrics, '0.0.0.0:7402', --peer-deadline, "3600", --listen, '0.0.0.0:7400', --health,
-      '0.0.0.0:7401', --certs, /etc/barymesh, --log-format, json, --stay]
+      '0.0.0.0:7401', --certs, /etc/barymesh, --log-format, json, --watch]
     volumes: ['agent-7-config:/etc/barymesh:ro', 'agent-7-state:/state']
     networks: [mesh]
     healthcheck:
@@ -300,7 +301,7 @@ services:
     security_opt: ['no-new-privileges:true']
     command: [agent, /etc/barymesh/site.yaml, --state, /state, --coordinator, 'coordinator:7400', --advertise,
       'agent-8:7400', --metrics, '0.0.0.0:7402', --peer-deadline, "3600", --listen, '0.0.0.0:7400', --health,
-      '0.0.0.0:7401', --certs, /etc/barymesh, --log-format, json, --stay]
+      '0.0.0.0:7401', --certs, /etc/barymesh, --log-format, json, --watch]
     volumes: ['agent-8-config:/etc/barymesh:ro', 'agent-8-state:/state']
     networks: [mesh]
     healthcheck:
@@ -322,7 +323,7 @@ services:
     security_opt: ['no-new-privileges:true']
     command: [agent, /etc/barymesh/site.yaml, --state, /state, --coordinator, 'coordinator:7400', --advertise,
       'agent-9:7400', --metrics, '0.0.0.0:7402', --peer-deadline, "3600", --listen, '0.0.0.0:7400', --health,
-      '0.0.0.0:7401', --certs, /etc/barymesh, --log-format, json, --stay]
+      '0.0.0.0:7401', --certs, /etc/barymesh, --log-format, json, --watch]
     volumes: ['agent-9-config:/etc/barymesh:ro', 'agent-9-state:/state']
     networks: [mesh]
     healthcheck:
@@ -347,6 +348,9 @@ services:
     cap_add: [CHOWN, DAC_OVERRIDE, SETGID, SETUID]
     command: ['coordinator:7400']
     working_dir: /
+    environment:
+      HOME: /tmp
+      GRPC_VERBOSITY: NONE
     volumes:
     - operator-config:/etc/barymesh:ro
     - type: bind
@@ -366,6 +370,8 @@ services:
     depends_on:
       setup:
         condition: service_completed_successfully
+    labels:
+      barymesh.config: sha256-86dd6c6ec4d8ac8c
   status:
     image: ${BARYMESH_IMAGE:-barymesh:0.1.0}
     pull_policy: never
@@ -388,6 +394,8 @@ services:
     command: [--config.file=/etc/barymesh/prometheus.yml, --storage.tsdb.path=/prometheus]
     volumes: ['prometheus-config:/etc/barymesh:ro', 'prometheus-state:/prometheus']
     networks: [mesh, dashboards]
+    labels:
+      barymesh.config: sha256-4c9cb0010a7881f2
   grafana:
     image: ${GRAFANA_IMAGE:-grafana/grafana:11.6.0}
     ports: ['127.0.0.1:${GRAFANA_PORT:-3000}:3000']
@@ -411,6 +419,8 @@ services:
       GF_LOG_LEVEL: warn
     volumes: ['grafana-config:/etc/barymesh:ro']
     networks: [dashboards]
+    labels:
+      barymesh.config: sha256-db75e27292e406c4
 networks:
   mesh:
     internal: true

@@ -29,7 +29,7 @@ from barymesh.results.store import load_result
 from barymesh_cli import console
 from barymesh_cli.exits import CommandError, Exit
 from barymesh_coordinator.graph import graph_text
-from barymesh_deploy import conventions, image
+from barymesh_deploy import conventions, image, site_data
 from barymesh_deploy.rendering import Files
 from barymesh_proto.network.authority import issue_all
 from barymesh_proto.network.identity import FILES
@@ -40,6 +40,7 @@ _MOST_RESTARTS = 20
 
 
 def solve(job: Job, deadline: float, bar: console.ProgressBar, *, insecure: bool) -> Result:
+    site_data.refuse_pairs(job)
     try:
         client = docker.from_env(timeout=600)
     except (DockerException, OSError):

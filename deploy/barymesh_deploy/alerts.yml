@@ -35,3 +35,57 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: Rounds go on, but the disagreement does not fall. Raise gamma or the tolerance.
+
+      - alert: BarymeshAgentFailed
+        expr: barymesh_failed == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.agent }} cannot take part. `barymesh status` shows its error."
+
+      - alert: BarymeshFilesRefused
+        expr: barymesh_files_refused == 1 unless barymesh_failed == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.agent }} cannot use its files, and goes on with the last good ones."
+
+      - alert: BarymeshEpochBlocked
+        expr: max by (job) (barymesh_blocked) == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: This epoch may not answer. `barymesh status` says why.
+
+      # Between epochs nobody knows yet who is present, hence the window.
+      - alert: BarymeshSitesAbsent
+        expr: max by (job) (last_over_time(barymesh_sites_absent[2m])) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: The answer leaves out some sites. `barymesh status` shows which.
+
+      - alert: BarymeshEpochsChurn
+        expr: >-
+          max by (job) (changes(barymesh_epoch[15m])) >= 5
+          unless on (job) time() - max by (job) (barymesh_answer_timestamp_seconds) < 900
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: Data or members change faster than the mesh can answer.
+
+      # An old answer is fine for as long as nothing has changed.
+      - alert: BarymeshAnswerOutdated
+        expr: >-
+          time() - max by (job) (barymesh_answer_timestamp_seconds) > 1800
+          and on (job) max by (job) (barymesh_finished) == 0
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: The last answer is of an earlier epoch, and no new one has come for 30 minutes.
+
+      - alert: BarymeshCertificateExpires
+        expr: barymesh_certificate_expiry_timestamp_seconds - time() < 14 * 86400
+        labels: {severity: warning}
+        annotations:
+          summary: "The certificate of {{ $labels.agent }} has under 14 days left. Renew it."

@@ -2,9 +2,12 @@
 
 A first container copies each service's files into a volume of that service's own, and makes the
 keys there. So no key is in the project's folder, and files need not be readable by strangers.
+It runs again on every `up`, and the agents, which watch their files, follow what it changes.
 """
 
 import os
+import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +16,9 @@ from barymesh.job.inputs import files_read
 from barymesh.job.load import Job
 from barymesh.results.listing import RESULT_NAME
 from barymesh_coordinator.graph import graph_text
-from barymesh_deploy import conventions, image, monitoring
+from barymesh_deploy import conventions, image, monitoring, site_data
 from barymesh_deploy.conventions import CONFIG, GRPC_PORT, STATE
-from barymesh_deploy.rendering import Files, under, write_folder, yaml_text
+from barymesh_deploy.rendering import Files, digest_of, under, write_folder, yaml_text
 
 Service = dict[str, Any]
 
@@ -33,13 +36,27 @@ _HEALTH = {
 }
 
 
-def write_compose(job: Job, out: Path) -> None:
+def write_compose(job: Job, out: Path, deadline: float) -> list[str]:
+    """Returns what the user has still to do."""
     job.check_data()
+    site_data.refuse_pairs(job)
     _check_results_spare_inputs(job, out)
-    files = render(job, out)
+    files = render(job, out, deadline)
     if _has_colon(out):
         files["results/.keep"] = ""
-    write_folder(out, files, _FILE, _RECORD, files_read(job))
+    gone = write_folder(out, files, _FILE, _RECORD, files_read(job), spared=("results/",))
+    removed = [Path(name).parent.name for name in gone if name.endswith(conventions.SITE_FILE)]
+    return [_removal(out, removed)] if removed else []
+
+
+def _removal(out: Path, services: list[str]) -> str:
+    named = os.environ.get("COMPOSE_PROJECT_NAME") or Path(os.path.normpath(out.absolute())).name
+    project = re.sub("[^a-z0-9_-]", "", named.lower()).lstrip("_-")
+    volumes = [f"{project}_{s}-{kind}" for s in services for kind in ("config", "state")]
+    return (
+        f"the job no longer has {', '.join(services)}. To remove container, data, key and state: "
+        f"docker compose up --detach --remove-orphans && docker volume rm {' '.join(volumes)}"
+    )
 
 
 def _check_results_spare_inputs(job: Job, out: Path) -> None:
@@ -53,17 +70,22 @@ def _check_results_spare_inputs(job: Job, out: Path) -> None:
             )
 
 
-def render(job: Job, out: Path) -> Files:
-    hosts, extras = conventions.service_names(job.names), image.extras_for(job)
+def render(job: Job, out: Path, deadline: float) -> Files:
+    """The project's files, by their paths in `out`."""
+    hosts = conventions.service_names(job.names)
+    extras = image.extras_for(job)
+    interval = monitoring.interval_on_one_host(len(hosts))
+    prometheus = monitoring.prometheus_files(hosts, interval)
+    grafana = monitoring.grafana_files("prometheus", interval)
     files: Files = {
-        f"coordinator/{conventions.GRAPH_FILE}": graph_text(job.identity, job.names, job.edges),
-        **under("prometheus", monitoring.prometheus_files(hosts)),
-        **under("grafana", monitoring.grafana_files("prometheus")),
+        f"coordinator/{conventions.GRAPH_FILE}": graph_text(job.identity, job.names, job.edges)
     }
     for k, host in enumerate(hosts.values()):
         files[f"{host}/{conventions.SITE_FILE}"] = job.site_text(k, conventions.file_name)
-    context = "."
-    if not image.is_checkout(out):
+    results = _results(out) | _replaced_with(files)
+    files |= under("prometheus", prometheus) | under("grafana", grafana)
+    context = image.checkout_around(out)
+    if context is None:
         context = f"./{_FOLDER}/image"
         files |= under("image", image.build_context())
     # Never pulled: the name could be a stranger's in a public registry.
@@ -82,12 +104,13 @@ def render(job: Job, out: Path) -> Files:
         "setup": {"build": {"context": context, "args": arguments}}
         | ours
         | _setup(job, out, hosts, readers),
-        "coordinator": ours | _server("coordinator", conventions.coordinator_command(CONFIG)),
-        **{host: ours | _agent(host) for host in hosts.values()},
-        "results": ours | _results(out),
+        "coordinator": ours | _coordinator(),
+        **{host: ours | _agent(host, deadline) for host in hosts.values()},
+        "results": ours | results,
         "status": ours | _status(),
-        "prometheus": _prometheus(),
-        "grafana": _grafana(),
+        **({"forget": ours | _forget(hosts)} if job.settings.masked else {}),
+        "prometheus": _prometheus() | _replaced_with(prometheus),
+        "grafana": _grafana() | _replaced_with(grafana),
     }
     volumes = ["authority", *(f"{reader}-config" for reader in readers)]
     volumes += [f"{writer}-state" for writer in ("prometheus", *hosts.values())]
@@ -97,6 +120,11 @@ def render(job: Job, out: Path) -> Files:
         "volumes": {name: {} for name in volumes},
     }
     return {_FILE: yaml_text(project), **under(_FOLDER, files)}
+
+
+def _replaced_with(files: Mapping[str, str | Path]) -> Service:
+    """For a service that does not follow its files: `up` replaces one whose labels have changed."""
+    return {"labels": {"barymesh.config": digest_of(files)}}
 
 
 def _has_colon(out: Path) -> bool:
@@ -117,12 +145,12 @@ def _config(reader: str) -> str:
     return f"{reader}-config:{CONFIG}:ro"
 
 
+def _running(task: str) -> Service:
+    return {"entrypoint": ["python", "-m", f"barymesh_cli.deploy.{task}"]}
+
+
 def _inside(task: str, capabilities: list[str]) -> Service:
-    return {
-        "entrypoint": ["python", "-m", f"barymesh_cli.deploy.{task}"],
-        "user": "0:0",
-        "cap_add": capabilities,
-    }
+    return _running(task) | {"user": "0:0", "cap_add": capabilities}
 
 
 def _setup(job: Job, out: Path, hosts: dict[str, str], readers: list[str]) -> Service:
@@ -146,8 +174,15 @@ def _server(name: str, command: list[str]) -> Service:
     }
 
 
-def _agent(host: str) -> Service:
-    service = _server(host, [*conventions.agent_command(host, "coordinator", CONFIG), "--stay"])
+def _coordinator() -> Service:
+    return _running("after_scrape") | _server(
+        "coordinator", conventions.coordinator_command(CONFIG)
+    )
+
+
+def _agent(host: str, deadline: float) -> Service:
+    command = conventions.agent_command(host, "coordinator", CONFIG, deadline)
+    service = _server(host, [*command, "--watch"])
     service["volumes"].append(f"{host}-state:{STATE}")
     return service | {"environment": {"OPENBLAS_NUM_THREADS": "${BARYMESH_THREADS:-1}"}}
 
@@ -158,6 +193,8 @@ def _results(out: Path) -> Service:
     return _inside("collect", ["CHOWN", "DAC_OVERRIDE", "SETGID", "SETUID"]) | {
         "command": [_COORDINATOR],
         "working_dir": "/",
+        # Drawing makes a cache of fonts, and gRPC's own log repeats ours less clearly.
+        "environment": {"HOME": "/tmp", "GRPC_VERBOSITY": "NONE"},
         "volumes": [_config("operator"), _bind(f"./{_FILE}", "/owned"), results],
         "tmpfs": ["/tmp"],
         "networks": ["mesh"],
@@ -171,6 +208,14 @@ def _status() -> Service:
         "entrypoint": ["barymesh", "status", "--coordinator", _COORDINATOR, "--certs", CONFIG],
         "volumes": [_config("operator")],
         "networks": ["mesh"],
+    }
+
+
+def _forget(hosts: Mapping[str, str]) -> Service:
+    return _inside("forget", ["DAC_OVERRIDE"]) | {
+        "profiles": ["operator"],
+        "network_mode": "none",
+        "volumes": [f"{host}-state:/states/{host}" for host in hosts.values()],
     }
 
 

@@ -13,7 +13,10 @@ CONFIG, STATE = "/etc/barymesh", "/state"
 SITE_FILE, GRAPH_FILE = "site.yaml", "graph.json"
 
 PEER_DEADLINE = 3600
-"""Replacing a pod can take many minutes: its node must time out, and its volume must move."""
+"""A pod on a dead node stays away until somebody declares the node out of service."""
+
+QUORUM_DEADLINE = 120
+"""With a quorum, the deadline is how long the others hold back their answer."""
 
 _LONGEST_STEM = 30
 """With a prefix and a digest, this stays within the 52 characters of a StatefulSet's name."""
@@ -51,12 +54,10 @@ def coordinator_command(keys: str | None) -> list[str]:
     return ["coordinator", f"{CONFIG}/{GRAPH_FILE}", *_serving(keys)]
 
 
-def agent_command(
-    host: str, coordinator: str, keys: str | None, deadline: float = PEER_DEADLINE
-) -> list[str]:
+def agent_command(host: str, coordinator: str, keys: str | None, deadline: float) -> list[str]:
     return [
         *("agent", f"{CONFIG}/{SITE_FILE}", "--state", STATE),
         *("--coordinator", f"{coordinator}:{GRPC_PORT}", "--advertise", f"{host}:{GRPC_PORT}"),
-        *("--metrics", f"0.0.0.0:{METRICS_PORT}", "--peer-deadline", str(deadline)),
+        *("--metrics", f"0.0.0.0:{METRICS_PORT}", "--peer-deadline", f"{deadline:.10g}"),
         *_serving(keys),
     ]

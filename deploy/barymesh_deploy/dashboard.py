@@ -1,7 +1,7 @@
 """The Grafana dashboard.
 
-Only the last row needs several scrapes. The rest shows totals and the agents' own history, so a
-run that ended before the first scrape fills it too.
+Only graphs over time need several scrapes. The rest shows totals and the agents' own history, so
+a run that ended before the first scrape fills it too.
 """
 
 import re
@@ -15,6 +15,7 @@ _SOURCE = {"type": "prometheus", "uid": "${datasource}"}
 _LOG = {"scaleDistribution": {"type": "log", "log": 10}, "showPoints": "auto", "lineWidth": 2}
 _LAST = {"calcs": ["lastNotNull"], "fields": "", "values": False}
 _COLUMNS = 24
+_AGE = "time() - max(barymesh_answer_timestamp_seconds)"
 
 
 def _panel(kind: str, title: str, about: str, queries: dict[str, str], **defaults: Any) -> Json:
@@ -88,6 +89,58 @@ def _headlines() -> list[Json]:
         _stat("Restarts", "Of all agents.", "sum(barymesh_restarts_total)"),
         _stat("Traffic", "Sent by all agents.", "sum(barymesh_sent_bytes_total)", unit="bytes"),
     ]
+
+
+def _mesh() -> list[Json]:
+    trouble = "barymesh_failed + barymesh_blocked + barymesh_files_refused"
+    return [
+        _stat("Epoch", "Fresh starts, after changes of data or members.", "max(barymesh_epoch)"),
+        _stat("Sites present", "Sites with data in this epoch.", "max(barymesh_sites_present)"),
+        _stat("Age of the answer", "Since the last one was written.", _AGE, unit="s"),
+        _stat(
+            "Agents in trouble",
+            "Failed, blocked, or refusing their files. `barymesh status` says why.",
+            f"sum(clamp_max({trouble}, 1))",
+            color={"mode": "thresholds"},
+            thresholds=_steps("green", 1, "red"),
+        ),
+        _stat(
+            "Certificates last",
+            "Until the first agent's certificate expires.",
+            "min(barymesh_certificate_expiry_timestamp_seconds) - time()",
+            unit="s",
+            color={"mode": "thresholds"},
+            thresholds=_steps("red", 14 * 86_400, "green"),
+        ),
+        _stat("Sites absent", "This epoch goes on without them.", "max(barymesh_sites_absent)"),
+    ]
+
+
+def _steps(below: str, limit: float, above: str) -> Json:
+    steps = [{"color": below, "value": None}, {"color": above, "value": limit}]
+    return {"mode": "absolute", "steps": steps}
+
+
+def _epochs() -> list[Json]:
+    sites = {"present": "max(barymesh_sites_present)", "absent": "max(barymesh_sites_absent)"}
+    states = {
+        "{{agent}} failed": "barymesh_failed",
+        "{{agent}} is blocked": "barymesh_blocked",
+        "{{agent}} refuses its files": "barymesh_files_refused",
+    }
+    graphs = [
+        ("Epochs", "Each step is a fresh start.", {"epoch": "max(barymesh_epoch)"}, "none"),
+        ("Sites over time", "With a quorum, the mesh goes on without some.", sites, "none"),
+        ("Age over time", "It falls to 0 with each new answer.", {"age": _AGE}, "s"),
+        ("Who is in trouble", "1 while it lasts.", states, "none"),
+    ]
+    panels = [
+        _panel("timeseries", title, about, queries, unit=unit, min=0, decimals=0)
+        for title, about, queries, unit in graphs
+    ]
+    # Three entries for each agent would leave no room for the graph. The tooltip names them.
+    panels[-1]["options"] = {"legend": {"showLegend": False}}
+    return panels
 
 
 def _convergence() -> list[Json]:
@@ -190,7 +243,8 @@ def _live() -> list[Json]:
 def dashboard() -> Json:
     panels: list[Json] = []
     top = 0
-    for row, height in ((_headlines(), 4), (_convergence(), 9), (_agents(), 9), (_live(), 7)):
+    rows = [(_headlines(), 4), (_mesh(), 4), (_convergence(), 9), (_epochs(), 7)]
+    for row, height in (*rows, (_agents(), 9), (_live(), 7)):
         width = _COLUMNS // len(row)
         for k, panel in enumerate(row):
             place = {"x": k * width, "y": top, "w": width, "h": height}

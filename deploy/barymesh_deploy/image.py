@@ -6,6 +6,7 @@ from pathlib import Path
 
 from barymesh.formats.images.names import NIBABEL, TIFF
 from barymesh.job import schema
+from barymesh.job.disclosing import epsilons_of
 from barymesh.job.load import Job
 from barymesh_deploy.rendering import Files
 
@@ -35,7 +36,9 @@ def extras_for(job: Job) -> list[str]:
     extras = [extra for extra, ends in _EXTRAS.items() if any(n.endswith(ends) for n in names)]
     if any(isinstance(agent.measure, schema.DistributionSpec) for agent in job.spec.agents):
         extras.append("scipy")
-    return extras
+    if any(epsilons_of(job)):
+        extras.append("privacy")
+    return sorted(extras)
 
 
 def default_name(extras: list[str]) -> str:
@@ -44,6 +47,14 @@ def default_name(extras: list[str]) -> str:
 
 def is_checkout(folder: Path) -> bool:
     return (folder / "Dockerfile").is_file() and (folder / "cli/barymesh_cli").is_dir()
+
+
+def checkout_around(out: Path) -> str | None:
+    """The way to the checkout, from its root or from one of its examples. They build from it."""
+    if is_checkout(out):
+        return "."
+    above = out.resolve().parent
+    return "../.." if above.name == "examples" and is_checkout(above.parent) else None
 
 
 def build_context() -> Files:

@@ -1,22 +1,17 @@
-"""A job as a folder for `kubectl apply -k`.
+"""A job as a folder for `kubectl apply -k`."""
 
-Each agent is a StatefulSet of one pod. One set for all would have to give every pod the same
-Secret and the same data.
-"""
-
-import math
-import os
+import shlex
 from collections.abc import Mapping
-from dataclasses import dataclass
 from pathlib import Path
 
 from barymesh.errors import InputError
 from barymesh.job.inputs import files_read
 from barymesh.job.load import Job
 from barymesh_coordinator.graph import graph_text
-from barymesh_deploy import conventions, monitoring, pods
-from barymesh_deploy.pods import COMPONENT, KEYS, NAME, Object, full_name
-from barymesh_deploy.policies import agent_policy, policy_of
+from barymesh_deploy import agent_pods, conventions, monitoring, pods, site_data
+from barymesh_deploy.agent_pods import Cluster
+from barymesh_deploy.pods import INSTANCE, KEYS, NAME, Object, full_name
+from barymesh_deploy.policies import policy_of
 from barymesh_deploy.rendering import Files, write_folder, yaml_text
 from barymesh_proto.network.authority import issue_all
 from barymesh_proto.network.identity import FILES
@@ -24,64 +19,68 @@ from barymesh_proto.network.identity import FILES
 OWN_NAMESPACE = "barymesh"
 
 _RECORD = ".barymesh-kubernetes.json"
-_AGENTS = {NAME: "barymesh", COMPONENT: "agent"}
 _KUSTOMIZATION = {"apiVersion": "kustomize.config.k8s.io/v1beta1", "kind": "Kustomization"}
 _SCRATCH: Object = {"emptyDir": {}}
-
-
-@dataclass(frozen=True)
-class Cluster:
-    image: str
-    namespace: str | None
-    """One that exists. With none, the folder makes its own."""
-    claims: Mapping[str, str]
-    """By agent, the claim that holds its data."""
-    with_keys: bool
 
 
 def write_kubernetes(job: Job, out: Path, cluster: Cluster) -> list[str]:
     """Returns what the user has still to do."""
     notes: list[str] = []
     try:
-        files = _render(job, cluster, notes)
+        with site_data.shares_of(job) as shares:
+            files = _render(job, shares, cluster, notes)
     except OSError as error:
         raise InputError(f"{error.filename}: {error.strerror}. Make it readable.") from None
     parties = ["authority", "coordinator", "operator", *(f"agents/{n}" for n in job.names)]
     keys = [f"keys/{party}" for party in parties if cluster.with_keys]
-    write_folder(out, files, "kustomization.yaml", _RECORD, files_read(job), keys)
+    gone = write_folder(out, files, "kustomization.yaml", _RECORD, files_read(job), keys)
     if cluster.with_keys:
         issue_all(out / "keys", job.names)
+    if removed := [Path(name).stem for name in gone if name.startswith("agents/")]:
+        notes.append(_removal(cluster.namespace or OWN_NAMESPACE, removed))
+    for folder in sorted((out / "keys/agents").glob("*")):
+        if folder.name not in job.names:
+            notes.append(f"the job has no {folder.name}: rm -r {shlex.quote(str(folder))}")
     return notes
 
 
-def _host(service: str) -> str:
-    return f"{full_name(service)}-0.{full_name('agents')}"
+def _removal(namespace: str, services: list[str]) -> str:
+    selector = shlex.quote(f"{NAME}=barymesh,{INSTANCE} in ({','.join(services)})")
+    return (
+        f"the job no longer has {', '.join(services)}. To remove pod, data, key and state: kubectl "
+        f"-n {namespace} delete statefulset,configmap,secret,networkpolicy,pvc -l {selector}"
+    )
 
 
-def _render(job: Job, cluster: Cluster, notes: list[str]) -> Files:
-    services, namespace = conventions.service_names(job.names), cluster.namespace or OWN_NAMESPACE
-    around: dict[str, list[str]] = {name: [] for name in job.names}
-    for a, b in job.edges:
-        around[a].append(services[b])
-        around[b].append(services[a])
+def _render(job: Job, shares: site_data.Shares, cluster: Cluster, notes: list[str]) -> Files:
+    services = conventions.service_names(job.names)
+    namespace = cluster.namespace or OWN_NAMESPACE
     manifests = {} if cluster.namespace else {"namespace.yaml": [_namespace()]}
     manifests |= {
         "coordinator.yaml": _coordinator(job, cluster.image),
         "operator.yaml": _operator(cluster.image),
         "monitoring.yaml": [*_prometheus(services), *_grafana()],
-        "agents.yaml": [_headless_service()],
+        "agents.yaml": [agent_pods.headless_service()],
     }
-    for k, (name, service) in enumerate(services.items()):
-        objects = _agent(job, k, service, len(around[name]), cluster, notes)
-        manifests[f"agents/{service}.yaml"] = [*objects, agent_policy(service, around[name])]
+    for service, objects in agent_pods.agents(job, shares, cluster, notes).items():
+        manifests[f"agents/{service}.yaml"] = objects
+    if cluster.assigns_ids:
+        for made in (made for objects in manifests.values() for made in objects):
+            if template := made.get("spec", {}).get("template"):
+                pods.leave_ids_to_cluster(template)
     resources = [*manifests, *(["keys"] if cluster.with_keys else [])]
     folders = {"coordinator": "coordinator", "operator": "operator"}
     folders |= {service: f"agents/{name}" for name, service in services.items()}
     secrets = {
         "namespace": namespace,
-        "generatorOptions": {"disableNameSuffixHash": True, "labels": {NAME: "barymesh"}},
+        # Under the same name, kubelet renews the mounted files, and the parties take them up.
+        "generatorOptions": {"disableNameSuffixHash": True},
         "secretGenerator": [
-            {"name": full_name(service), "files": [f"{folder}/{name}" for name in FILES]}
+            {
+                "name": full_name(service),
+                "files": [f"{folder}/{name}" for name in FILES],
+                "options": {"labels": pods.labels(service)},
+            }
             for service, folder in folders.items()
         ],
     }
@@ -100,20 +99,6 @@ def _namespace() -> Object:
     return {"apiVersion": "v1", "kind": "Namespace", "metadata": metadata}
 
 
-def _headless_service() -> Object:
-    spec = {
-        "clusterIP": "None",
-        # Names resolve as soon as a pod has an address, so no agent waits on another's probe.
-        "publishNotReadyAddresses": True,
-        "selector": _AGENTS,
-        "ports": [
-            {"name": "grpc", "port": conventions.GRPC_PORT},
-            {"name": "metrics", "port": conventions.METRICS_PORT},
-        ],
-    }
-    return pods.resource("v1", "Service", "agents", spec=spec)
-
-
 def _coordinator(job: Job, image: str) -> list[Object]:
     container = pods.grpc_server(image, conventions.coordinator_command(KEYS))
     template = pods.pod("coordinator", container, "50m", 96)
@@ -129,87 +114,14 @@ def _coordinator(job: Job, image: str) -> list[Object]:
 
 def _operator(image: str) -> list[Object]:
     """An idle pod for `kubectl exec`: agents' addresses mean nothing outside the cluster."""
-    template = pods.pod("operator", {"image": image, "command": ["sleep", "infinity"]}, "10m", 16)
+    # Drawing a result's pictures makes a cache of fonts.
+    home = {"name": "HOME", "value": "/tmp"}
+    container = {"image": image, "command": ["sleep", "infinity"], "env": [home]}
+    template = pods.pod("operator", container, "10m", 16)
     template["spec"]["terminationGracePeriodSeconds"] = 1
     pods.mount_keys(template, "operator")
     pods.mount(template, "scratch", "/tmp", _SCRATCH, write=True)
     return [pods.deployment("operator", template), policy_of("operator")]
-
-
-def _agent(
-    job: Job, k: int, service: str, degree: int, cluster: Cluster, notes: list[str]
-) -> list[Object]:
-    # A StatefulSet restarts a pod that exits, also with 0, so a finished agent stays.
-    arguments = [
-        *conventions.agent_command(_host(service), full_name("coordinator"), KEYS),
-        "--stay",
-    ]
-    container = pods.grpc_server(cluster.image, arguments)
-    container["ports"].append({"name": "metrics", "containerPort": conventions.METRICS_PORT})
-    container["env"] = [{"name": "OPENBLAS_NUM_THREADS", "value": "1"}]
-    vectors = 8 * job.support.size * (32 + 12 * degree)
-    kernel = 0 if job.support._product_axes else min(16 * job.support.size**2, 1 << 30)
-    template = pods.pod(service, container, "250m", 128 + ((vectors + kernel) >> 20))
-    template["metadata"]["annotations"] |= {
-        "barymesh/agent": job.names[k],
-        "prometheus.io/scrape": "true",
-        "prometheus.io/port": str(conventions.METRICS_PORT),
-    }
-    template["spec"]["topologySpreadConstraints"] = [
-        {
-            "maxSkew": 1,
-            "topologyKey": "kubernetes.io/hostname",
-            "whenUnsatisfiable": "ScheduleAnyway",
-            "labelSelector": {"matchLabels": _AGENTS},
-        }
-    ]
-    config = _mount_data(job, k, service, template, cluster.claims.get(job.names[k]), notes)
-    pods.mount_keys(template, service)
-    pods.mount(template, "state", conventions.STATE, None, write=True)
-    storage = {"requests": {"storage": f"{math.ceil(2 * vectors / (1 << 30))}Gi"}}
-    claim = {
-        "metadata": {"name": "state", "labels": pods.labels(service)},
-        "spec": {"accessModes": ["ReadWriteOnce"], "resources": storage},
-    }
-    spec = {
-        "serviceName": full_name("agents"),
-        "replicas": 1,
-        # Otherwise a pod that never became ready blocks the update that would mend it.
-        "podManagementPolicy": "Parallel",
-        "selector": {"matchLabels": pods.labels(service)},
-        "template": template,
-        "volumeClaimTemplates": [claim],
-    }
-    return [config, pods.resource("apps/v1", "StatefulSet", service, spec=spec)]
-
-
-def _mount_data(
-    job: Job, k: int, service: str, template: Object, claim: str | None, notes: list[str]
-) -> Object:
-    """Small files go in the agent's ConfigMap, which is returned. Others come from a claim."""
-    small: Files = {}
-    claimed: list[str] = []
-
-    def place(role: str, path: Path) -> str:
-        room = pods.SMALL - sum(Path(file).stat().st_size for file in small.values())
-        fits = os.path.isfile(path) and path.stat().st_size <= room  # noqa: PTH113
-        if fits and not (claim and role == "measure"):
-            if role == "measure":
-                job.member(k)
-            small[conventions.file_name(role, path)] = path
-            return conventions.file_name(role, path)
-        claimed.append(conventions.file_name(role, path) if path.name in claimed else path.name)
-        return f"/data/{claimed[-1]}"
-
-    text = job.site_text(k, place)
-    if claimed:
-        source = {"claimName": claim or f"{full_name(service)}-data", "readOnly": True}
-        pods.mount(template, "data", "/data", {"persistentVolumeClaim": source}, write=False)
-        notes.append(
-            f"{job.names[k]} needs a PersistentVolumeClaim {source['claimName']} that holds "
-            f"{' and '.join(claimed)}."
-        )
-    return pods.mount_config(template, service, {conventions.SITE_FILE: text, **small})
 
 
 def _web_server(
@@ -219,7 +131,7 @@ def _web_server(
         "ports": [{"name": "http", "containerPort": port}],
         "readinessProbe": {"httpGet": {"path": probe, "port": port}},
     }
-    template = pods.pod(service, container, "100m", 256, user)
+    template = pods.pod(service, container, "50m", 256, user)
     return template, [
         pods.mount_config(template, service, files),
         pods.deployment(service, template),
@@ -229,13 +141,17 @@ def _web_server(
 
 
 def _prometheus(services: Mapping[str, str]) -> list[Object]:
-    container = {"image": monitoring.PROMETHEUS_IMAGE, "args": monitoring.PROMETHEUS_COMMAND}
-    files = monitoring.prometheus_files({name: _host(s) for name, s in services.items()})
+    arguments = [*monitoring.PROMETHEUS_COMMAND, "--storage.tsdb.retention.size=1GB"]
+    container = {"image": monitoring.PROMETHEUS_IMAGE, "args": arguments}
+    files = monitoring.prometheus_files({n: agent_pods.host_of(s) for n, s in services.items()})
     template, objects = _web_server(
         "prometheus", container, monitoring.PROMETHEUS_PORT, "/-/ready", 65534, files
     )
-    pods.mount(template, "storage", "/prometheus", _SCRATCH, write=True)
-    return objects
+    # The pod is replaced whenever the agents change, and its history must outlast that.
+    source = {"persistentVolumeClaim": {"claimName": full_name("prometheus")}}
+    pods.mount(template, "storage", "/prometheus", source, write=True)
+    claim = pods.resource("v1", "PersistentVolumeClaim", "prometheus", spec=pods.claim_spec(2))
+    return [*objects, claim]
 
 
 def _grafana() -> list[Object]:

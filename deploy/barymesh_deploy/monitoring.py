@@ -29,9 +29,16 @@ GRAFANA_ENVIRONMENT = {
 }
 
 _INTERVAL = "5s"
+_FEW_AGENTS = 16
+"""Up to this many on one host are scraped every second, since their jobs take only a few."""
 
 
-def prometheus_files(hosts: Mapping[str, str]) -> dict[str, str]:
+def interval_on_one_host(agents: int) -> str:
+    """How often Compose's Prometheus scrapes."""
+    return "1s" if agents <= _FEW_AGENTS else _INTERVAL
+
+
+def prometheus_files(hosts: Mapping[str, str], interval: str = _INTERVAL) -> dict[str, str]:
     """`hosts` is by agent. Unlike a look-up of live hosts, a list shows who never came up."""
     scrape = {
         "job_name": "barymesh",
@@ -43,7 +50,7 @@ def prometheus_files(hosts: Mapping[str, str]) -> dict[str, str]:
         ],
     }
     config = {
-        "global": {"scrape_interval": _INTERVAL, "evaluation_interval": _INTERVAL},
+        "global": {"scrape_interval": interval, "evaluation_interval": _INTERVAL},
         "rule_files": ["alerts.yml"],
         "scrape_configs": [scrape],
     }
@@ -55,7 +62,7 @@ def dashboard_text() -> str:
     return json.dumps(dashboard(), indent=1) + "\n"
 
 
-def grafana_files(prometheus: str) -> dict[str, str]:
+def grafana_files(prometheus: str, interval: str = _INTERVAL) -> dict[str, str]:
     source = {
         "name": "Prometheus",
         "uid": DATASOURCE,
@@ -63,7 +70,7 @@ def grafana_files(prometheus: str) -> dict[str, str]:
         "access": "proxy",
         "url": f"http://{prometheus}:{PROMETHEUS_PORT}",
         "isDefault": True,
-        "jsonData": {"timeInterval": _INTERVAL},
+        "jsonData": {"timeInterval": interval},
     }
     provider = {"name": "barymesh", "type": "file", "options": {"path": f"{CONFIG}/json"}}
     return {

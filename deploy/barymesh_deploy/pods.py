@@ -84,6 +84,18 @@ def pod(service: str, container: Object, cpu: str, mebibytes: int, user: int = U
     return {"metadata": {"labels": labels(service), "annotations": {}}, "spec": spec}
 
 
+def leave_ids_to_cluster(template: Object) -> None:
+    """For clusters that assign each namespace its user and group IDs, and refuse any others."""
+    for key in ("runAsUser", "runAsGroup", "fsGroup"):
+        del template["spec"]["securityContext"][key]
+
+
+def claim_spec(gibibytes: int) -> Object:
+    """Of a PersistentVolumeClaim for one pod, from the default storage class."""
+    requests = {"storage": f"{gibibytes}Gi"}
+    return {"accessModes": ["ReadWriteOnce"], "resources": {"requests": requests}}
+
+
 def mount(template: Object, name: str, path: str, source: Object | None, *, write: bool) -> None:
     """With no source, the volume comes from the StatefulSet's claim template."""
     [container] = template["spec"]["containers"]
@@ -103,7 +115,8 @@ def mount_config(template: Object, service: str, files: Mapping[str, str | Path]
     items = [{"key": Path(name).name, "path": name} for name in files]
     source = {"configMap": {"name": full_name(service), "items": items}}
     mount(template, "config", CONFIG, source, write=False)
-    # Files are read once, so the pod must be replaced when they change.
+    # Kubelet takes a minute or two to renew mounted files, and `kubectl rollout status` cannot
+    # wait for that. So the pod is replaced when they change.
     digest = hashlib.sha256(json.dumps(made).encode()).hexdigest()[:16]
     template["metadata"]["annotations"]["barymesh/config"] = f"sha256-{digest}"
     return made

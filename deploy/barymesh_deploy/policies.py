@@ -11,7 +11,8 @@ Rule = tuple[Object, int]
 _AGENTS = {"podSelector": {"matchLabels": {NAME: "barymesh", COMPONENT: "agent"}}}
 _MONITORING = {"namespaceSelector": {"matchLabels": {"kubernetes.io/metadata.name": "monitoring"}}}
 # To any host: some clusters resolve names at an address of the node, not at a pod.
-_DNS = {"ports": [{"protocol": "UDP", "port": 53}, {"protocol": "TCP", "port": 53}]}
+# Policies see the port of the server's pod, which on OpenShift is 5353.
+_DNS = {"ports": [{"protocol": p, "port": port} for port in (53, 5353) for p in ("UDP", "TCP")]}
 
 
 def _pods(*services: str) -> Object:
@@ -32,13 +33,14 @@ def _policy(service: str, ingress: Sequence[Rule], egress: Sequence[Rule]) -> Ob
     return resource("networking.k8s.io/v1", "NetworkPolicy", service, spec=spec)
 
 
-def agent_policy(service: str, neighbours: Sequence[str]) -> Object:
-    ingress = [
-        (_pods(*neighbours, "operator"), GRPC_PORT),
-        (_pods("prometheus"), METRICS_PORT),
-        (_MONITORING, METRICS_PORT),
-    ]
-    return _policy(service, ingress, [(_pods(*neighbours, "coordinator"), GRPC_PORT)])
+def agent_policy(
+    service: str, callers: Sequence[str], called: Sequence[str], *, inbound: bool
+) -> Object:
+    """`callers` are the neighbours that call this agent, and `called` those that it calls."""
+    ingress = [(_pods("prometheus"), METRICS_PORT), (_MONITORING, METRICS_PORT)]
+    if inbound:
+        ingress.insert(0, (_pods(*callers, "operator"), GRPC_PORT))
+    return _policy(service, ingress, [(_pods(*called, "coordinator"), GRPC_PORT)])
 
 
 def policy_of(service: str) -> Object:

@@ -4,6 +4,7 @@ import hashlib
 import re
 import shutil
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 
 import yaml
@@ -53,11 +54,15 @@ def write_folder(
     record: str,
     inputs: Iterable[Path],
     reserved: Iterable[str] = (),
-) -> None:
+    spared: tuple[str, ...] = (),
+) -> list[str]:
     """Write all the files or none, replacing only what an earlier rendering left, unchanged.
 
     The file `record` lists those; a rendering without one is known by its `anchor` file. The job's
     `inputs` are never replaced. `reserved` names keys that the caller is about to issue.
+
+    Such files that are no longer rendered are removed, unless their paths begin with one of
+    `spared`. Returns the paths that were.
     """
     try:
         recorded = ownership.read_record(out / record)
@@ -78,11 +83,30 @@ def write_folder(
         ownership.write_record(out / record, ours, new)
         for name in due:
             _write(out / name, files[name])
+        gone = [name for name in ours if name not in files and not name.startswith(spared)]
+        for name in gone:
+            _remove(out, name)
+            del ours[name]
         ownership.write_record(out / record, ours | new)
+        return gone
     except OSError as error:
         raise InputError(
             f"{error.filename or out}: {error.strerror}. Mend that, or choose another --out."
         ) from None
+
+
+def _remove(out: Path, name: str) -> None:
+    """Remove a file, and the folders that this leaves empty."""
+    (out / name).unlink()
+    with suppress(OSError):
+        for folder in Path(name).parents[:-1]:
+            (out / folder).rmdir()
+
+
+def digest_of(files: Mapping[str, str | Path]) -> str:
+    """A label that changes with any of the files."""
+    listed = "".join(f"{name} {_digest(contents)}\n" for name, contents in files.items())
+    return f"sha256-{_digest(listed)[:16]}"
 
 
 def _refuse_harm(

@@ -86,6 +86,60 @@ data:
             labels: {severity: warning}
             annotations:
               summary: Rounds go on, but the disagreement does not fall. Raise gamma or the tolerance.
+
+          - alert: BarymeshAgentFailed
+            expr: barymesh_failed == 1
+            for: 1m
+            labels: {severity: critical}
+            annotations:
+              summary: "{{ $labels.agent }} cannot take part. `barymesh status` shows its error."
+
+          - alert: BarymeshFilesRefused
+            expr: barymesh_files_refused == 1 unless barymesh_failed == 1
+            for: 5m
+            labels: {severity: warning}
+            annotations:
+              summary: "{{ $labels.agent }} cannot use its files, and goes on with the last good ones."
+
+          - alert: BarymeshEpochBlocked
+            expr: max by (job) (barymesh_blocked) == 1
+            for: 1m
+            labels: {severity: critical}
+            annotations:
+              summary: This epoch may not answer. `barymesh status` says why.
+
+          # Between epochs nobody knows yet who is present, hence the window.
+          - alert: BarymeshSitesAbsent
+            expr: max by (job) (last_over_time(barymesh_sites_absent[2m])) > 0
+            for: 10m
+            labels: {severity: warning}
+            annotations:
+              summary: The answer leaves out some sites. `barymesh status` shows which.
+
+          - alert: BarymeshEpochsChurn
+            expr: >-
+              max by (job) (changes(barymesh_epoch[15m])) >= 5
+              unless on (job) time() - max by (job) (barymesh_answer_timestamp_seconds) < 900
+            for: 1m
+            labels: {severity: warning}
+            annotations:
+              summary: Data or members change faster than the mesh can answer.
+
+          # An old answer is fine for as long as nothing has changed.
+          - alert: BarymeshAnswerOutdated
+            expr: >-
+              time() - max by (job) (barymesh_answer_timestamp_seconds) > 1800
+              and on (job) max by (job) (barymesh_finished) == 0
+            for: 30m
+            labels: {severity: warning}
+            annotations:
+              summary: The last answer is of an earlier epoch, and no new one has come for 30 minutes.
+
+          - alert: BarymeshCertificateExpires
+            expr: barymesh_certificate_expiry_timestamp_seconds - time() < 14 * 86400
+            labels: {severity: warning}
+            annotations:
+              summary: "The certificate of {{ $labels.agent }} has under 14 days left. Renew it."
 ---
 apiVersion: apps/v1
 kind: Deployment
@@ -111,7 +165,7 @@ spec:
         app.kubernetes.io/component: prometheus
         app.kubernetes.io/instance: prometheus
       annotations:
-        barymesh/config: sha256-3d382943a8f3ec8b
+        barymesh/config: sha256-eb88b6bb0ba3ba90
     spec:
       automountServiceAccountToken: false
       enableServiceLinks: false
@@ -126,7 +180,7 @@ spec:
       containers:
       - name: prometheus
         image: prom/prometheus:v3.5.0
-        args: [--config.file=/etc/barymesh/prometheus.yml, --storage.tsdb.path=/prometheus]
+        args: [--config.file=/etc/barymesh/prometheus.yml, --storage.tsdb.path=/prometheus, --storage.tsdb.retention.size=1GB]
         ports:
         - name: http
           containerPort: 9090
@@ -136,7 +190,7 @@ spec:
             port: 9090
         resources:
           requests:
-            cpu: "100m"
+            cpu: "50m"
             memory: "256Mi"
         securityContext:
           allowPrivilegeEscalation: false
@@ -160,7 +214,8 @@ spec:
           - key: alerts.yml
             path: alerts.yml
       - name: storage
-        emptyDir: {}
+        persistentVolumeClaim:
+          claimName: barymesh-prometheus
 ---
 apiVersion: v1
 kind: Service
@@ -220,6 +275,24 @@ spec:
       port: 53
     - protocol: TCP
       port: 53
+    - protocol: UDP
+      port: 5353
+    - protocol: TCP
+      port: 5353
+---
+apiVersion: v1
+kind: PersistentVolumeClaim
+metadata:
+  name: barymesh-prometheus
+  labels:
+    app.kubernetes.io/name: barymesh
+    app.kubernetes.io/component: prometheus
+    app.kubernetes.io/instance: prometheus
+spec:
+  accessModes: [ReadWriteOnce]
+  resources:
+    requests:
+      storage: "2Gi"
 ---
 apiVersion: v1
 kind: ConfigMap
@@ -596,6 +669,320 @@ data:
        "gridPos": {
         "x": 0,
         "y": 4,
+        "w": 4,
+        "h": 4
+       },
+       "type": "stat",
+       "title": "Epoch",
+       "description": "Fresh starts, after changes of data or members.",
+       "datasource": {
+        "type": "prometheus",
+        "uid": "${datasource}"
+       },
+       "targets": [
+        {
+         "refId": "A",
+         "datasource": {
+          "type": "prometheus",
+          "uid": "${datasource}"
+         },
+         "expr": "max(barymesh_epoch{job=\"$job\"})",
+         "legendFormat": "Epoch",
+         "instant": true,
+         "range": false
+        }
+       ],
+       "fieldConfig": {
+        "defaults": {
+         "color": {
+          "mode": "fixed",
+          "fixedColor": "blue"
+         }
+        },
+        "overrides": []
+       },
+       "options": {
+        "reduceOptions": {
+         "calcs": [
+          "lastNotNull"
+         ],
+         "fields": "",
+         "values": false
+        },
+        "graphMode": "none"
+       }
+      },
+      {
+       "id": 8,
+       "gridPos": {
+        "x": 4,
+        "y": 4,
+        "w": 4,
+        "h": 4
+       },
+       "type": "stat",
+       "title": "Sites present",
+       "description": "Sites with data in this epoch.",
+       "datasource": {
+        "type": "prometheus",
+        "uid": "${datasource}"
+       },
+       "targets": [
+        {
+         "refId": "A",
+         "datasource": {
+          "type": "prometheus",
+          "uid": "${datasource}"
+         },
+         "expr": "max(barymesh_sites_present{job=\"$job\"})",
+         "legendFormat": "Sites present",
+         "instant": true,
+         "range": false
+        }
+       ],
+       "fieldConfig": {
+        "defaults": {
+         "color": {
+          "mode": "fixed",
+          "fixedColor": "blue"
+         }
+        },
+        "overrides": []
+       },
+       "options": {
+        "reduceOptions": {
+         "calcs": [
+          "lastNotNull"
+         ],
+         "fields": "",
+         "values": false
+        },
+        "graphMode": "none"
+       }
+      },
+      {
+       "id": 9,
+       "gridPos": {
+        "x": 8,
+        "y": 4,
+        "w": 4,
+        "h": 4
+       },
+       "type": "stat",
+       "title": "Age of the answer",
+       "description": "Since the last one was written.",
+       "datasource": {
+        "type": "prometheus",
+        "uid": "${datasource}"
+       },
+       "targets": [
+        {
+         "refId": "A",
+         "datasource": {
+          "type": "prometheus",
+          "uid": "${datasource}"
+         },
+         "expr": "time() - max(barymesh_answer_timestamp_seconds{job=\"$job\"})",
+         "legendFormat": "Age of the answer",
+         "instant": true,
+         "range": false
+        }
+       ],
+       "fieldConfig": {
+        "defaults": {
+         "color": {
+          "mode": "fixed",
+          "fixedColor": "blue"
+         },
+         "unit": "s"
+        },
+        "overrides": []
+       },
+       "options": {
+        "reduceOptions": {
+         "calcs": [
+          "lastNotNull"
+         ],
+         "fields": "",
+         "values": false
+        },
+        "graphMode": "none"
+       }
+      },
+      {
+       "id": 10,
+       "gridPos": {
+        "x": 12,
+        "y": 4,
+        "w": 4,
+        "h": 4
+       },
+       "type": "stat",
+       "title": "Agents in trouble",
+       "description": "Failed, blocked, or refusing their files. `barymesh status` says why.",
+       "datasource": {
+        "type": "prometheus",
+        "uid": "${datasource}"
+       },
+       "targets": [
+        {
+         "refId": "A",
+         "datasource": {
+          "type": "prometheus",
+          "uid": "${datasource}"
+         },
+         "expr": "sum(clamp_max(barymesh_failed{job=\"$job\"} + barymesh_blocked{job=\"$job\"} + barymesh_files_refused{job=\"$job\"}, 1))",
+         "legendFormat": "Agents in trouble",
+         "instant": true,
+         "range": false
+        }
+       ],
+       "fieldConfig": {
+        "defaults": {
+         "color": {
+          "mode": "thresholds"
+         },
+         "thresholds": {
+          "mode": "absolute",
+          "steps": [
+           {
+            "color": "green",
+            "value": null
+           },
+           {
+            "color": "red",
+            "value": 1
+           }
+          ]
+         }
+        },
+        "overrides": []
+       },
+       "options": {
+        "reduceOptions": {
+         "calcs": [
+          "lastNotNull"
+         ],
+         "fields": "",
+         "values": false
+        },
+        "graphMode": "none"
+       }
+      },
+      {
+       "id": 11,
+       "gridPos": {
+        "x": 16,
+        "y": 4,
+        "w": 4,
+        "h": 4
+       },
+       "type": "stat",
+       "title": "Certificates last",
+       "description": "Until the first agent's certificate expires.",
+       "datasource": {
+        "type": "prometheus",
+        "uid": "${datasource}"
+       },
+       "targets": [
+        {
+         "refId": "A",
+         "datasource": {
+          "type": "prometheus",
+          "uid": "${datasource}"
+         },
+         "expr": "min(barymesh_certificate_expiry_timestamp_seconds{job=\"$job\"}) - time()",
+         "legendFormat": "Certificates last",
+         "instant": true,
+         "range": false
+        }
+       ],
+       "fieldConfig": {
+        "defaults": {
+         "color": {
+          "mode": "thresholds"
+         },
+         "unit": "s",
+         "thresholds": {
+          "mode": "absolute",
+          "steps": [
+           {
+            "color": "red",
+            "value": null
+           },
+           {
+            "color": "green",
+            "value": 1209600
+           }
+          ]
+         }
+        },
+        "overrides": []
+       },
+       "options": {
+        "reduceOptions": {
+         "calcs": [
+          "lastNotNull"
+         ],
+         "fields": "",
+         "values": false
+        },
+        "graphMode": "none"
+       }
+      },
+      {
+       "id": 12,
+       "gridPos": {
+        "x": 20,
+        "y": 4,
+        "w": 4,
+        "h": 4
+       },
+       "type": "stat",
+       "title": "Sites absent",
+       "description": "This epoch goes on without them.",
+       "datasource": {
+        "type": "prometheus",
+        "uid": "${datasource}"
+       },
+       "targets": [
+        {
+         "refId": "A",
+         "datasource": {
+          "type": "prometheus",
+          "uid": "${datasource}"
+         },
+         "expr": "max(barymesh_sites_absent{job=\"$job\"})",
+         "legendFormat": "Sites absent",
+         "instant": true,
+         "range": false
+        }
+       ],
+       "fieldConfig": {
+        "defaults": {
+         "color": {
+          "mode": "fixed",
+          "fixedColor": "blue"
+         }
+        },
+        "overrides": []
+       },
+       "options": {
+        "reduceOptions": {
+         "calcs": [
+          "lastNotNull"
+         ],
+         "fields": "",
+         "values": false
+        },
+        "graphMode": "none"
+       }
+      },
+      {
+       "id": 13,
+       "gridPos": {
+        "x": 0,
+        "y": 8,
         "w": 12,
         "h": 9
        },
@@ -704,10 +1091,10 @@ data:
        ]
       },
       {
-       "id": 8,
+       "id": 14,
        "gridPos": {
         "x": 12,
-        "y": 4,
+        "y": 8,
         "w": 12,
         "h": 9
        },
@@ -769,10 +1156,196 @@ data:
        }
       },
       {
-       "id": 9,
+       "id": 15,
        "gridPos": {
         "x": 0,
-        "y": 13,
+        "y": 17,
+        "w": 6,
+        "h": 7
+       },
+       "type": "timeseries",
+       "title": "Epochs",
+       "description": "Each step is a fresh start.",
+       "datasource": {
+        "type": "prometheus",
+        "uid": "${datasource}"
+       },
+       "targets": [
+        {
+         "refId": "A",
+         "datasource": {
+          "type": "prometheus",
+          "uid": "${datasource}"
+         },
+         "expr": "max(barymesh_epoch{job=\"$job\"})",
+         "legendFormat": "epoch",
+         "instant": false,
+         "range": true
+        }
+       ],
+       "fieldConfig": {
+        "defaults": {
+         "unit": "none",
+         "min": 0,
+         "decimals": 0
+        },
+        "overrides": []
+       }
+      },
+      {
+       "id": 16,
+       "gridPos": {
+        "x": 6,
+        "y": 17,
+        "w": 6,
+        "h": 7
+       },
+       "type": "timeseries",
+       "title": "Sites over time",
+       "description": "With a quorum, the mesh goes on without some.",
+       "datasource": {
+        "type": "prometheus",
+        "uid": "${datasource}"
+       },
+       "targets": [
+        {
+         "refId": "A",
+         "datasource": {
+          "type": "prometheus",
+          "uid": "${datasource}"
+         },
+         "expr": "max(barymesh_sites_present{job=\"$job\"})",
+         "legendFormat": "present",
+         "instant": false,
+         "range": true
+        },
+        {
+         "refId": "B",
+         "datasource": {
+          "type": "prometheus",
+          "uid": "${datasource}"
+         },
+         "expr": "max(barymesh_sites_absent{job=\"$job\"})",
+         "legendFormat": "absent",
+         "instant": false,
+         "range": true
+        }
+       ],
+       "fieldConfig": {
+        "defaults": {
+         "unit": "none",
+         "min": 0,
+         "decimals": 0
+        },
+        "overrides": []
+       }
+      },
+      {
+       "id": 17,
+       "gridPos": {
+        "x": 12,
+        "y": 17,
+        "w": 6,
+        "h": 7
+       },
+       "type": "timeseries",
+       "title": "Age over time",
+       "description": "It falls to 0 with each new answer.",
+       "datasource": {
+        "type": "prometheus",
+        "uid": "${datasource}"
+       },
+       "targets": [
+        {
+         "refId": "A",
+         "datasource": {
+          "type": "prometheus",
+          "uid": "${datasource}"
+         },
+         "expr": "time() - max(barymesh_answer_timestamp_seconds{job=\"$job\"})",
+         "legendFormat": "age",
+         "instant": false,
+         "range": true
+        }
+       ],
+       "fieldConfig": {
+        "defaults": {
+         "unit": "s",
+         "min": 0,
+         "decimals": 0
+        },
+        "overrides": []
+       }
+      },
+      {
+       "id": 18,
+       "gridPos": {
+        "x": 18,
+        "y": 17,
+        "w": 6,
+        "h": 7
+       },
+       "type": "timeseries",
+       "title": "Who is in trouble",
+       "description": "1 while it lasts.",
+       "datasource": {
+        "type": "prometheus",
+        "uid": "${datasource}"
+       },
+       "targets": [
+        {
+         "refId": "A",
+         "datasource": {
+          "type": "prometheus",
+          "uid": "${datasource}"
+         },
+         "expr": "barymesh_failed{job=\"$job\"}",
+         "legendFormat": "{{agent}} failed",
+         "instant": false,
+         "range": true
+        },
+        {
+         "refId": "B",
+         "datasource": {
+          "type": "prometheus",
+          "uid": "${datasource}"
+         },
+         "expr": "barymesh_blocked{job=\"$job\"}",
+         "legendFormat": "{{agent}} is blocked",
+         "instant": false,
+         "range": true
+        },
+        {
+         "refId": "C",
+         "datasource": {
+          "type": "prometheus",
+          "uid": "${datasource}"
+         },
+         "expr": "barymesh_files_refused{job=\"$job\"}",
+         "legendFormat": "{{agent}} refuses its files",
+         "instant": false,
+         "range": true
+        }
+       ],
+       "fieldConfig": {
+        "defaults": {
+         "unit": "none",
+         "min": 0,
+         "decimals": 0
+        },
+        "overrides": []
+       },
+       "options": {
+        "legend": {
+         "showLegend": false
+        }
+       }
+      },
+      {
+       "id": 19,
+       "gridPos": {
+        "x": 0,
+        "y": 24,
         "w": 8,
         "h": 9
        },
@@ -830,10 +1403,10 @@ data:
        }
       },
       {
-       "id": 10,
+       "id": 20,
        "gridPos": {
         "x": 8,
-        "y": 13,
+        "y": 24,
         "w": 8,
         "h": 9
        },
@@ -881,10 +1454,10 @@ data:
        }
       },
       {
-       "id": 11,
+       "id": 21,
        "gridPos": {
         "x": 16,
-        "y": 13,
+        "y": 24,
         "w": 8,
         "h": 9
        },
@@ -932,10 +1505,10 @@ data:
        }
       },
       {
-       "id": 12,
+       "id": 22,
        "gridPos": {
         "x": 0,
-        "y": 22,
+        "y": 33,
         "w": 8,
         "h": 7
        },
@@ -967,10 +1540,10 @@ data:
        }
       },
       {
-       "id": 13,
+       "id": 23,
        "gridPos": {
         "x": 8,
-        "y": 22,
+        "y": 33,
         "w": 8,
         "h": 7
        },
@@ -1003,10 +1576,10 @@ data:
        }
       },
       {
-       "id": 14,
+       "id": 24,
        "gridPos": {
         "x": 16,
-        "y": 22,
+        "y": 33,
         "w": 8,
         "h": 7
        },
@@ -1065,7 +1638,7 @@ spec:
         app.kubernetes.io/component: grafana
         app.kubernetes.io/instance: grafana
       annotations:
-        barymesh/config: sha256-333f0426e5f39016
+        barymesh/config: sha256-4dbddbfd5107e7a3
     spec:
       automountServiceAccountToken: false
       enableServiceLinks: false
@@ -1112,7 +1685,7 @@ spec:
             port: 3000
         resources:
           requests:
-            cpu: "100m"
+            cpu: "50m"
             memory: "256Mi"
         securityContext:
           allowPrivilegeEscalation: false
@@ -1195,3 +1768,7 @@ spec:
       port: 53
     - protocol: TCP
       port: 53
+    - protocol: UDP
+      port: 5353
+    - protocol: TCP
+      port: 5353

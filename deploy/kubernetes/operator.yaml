@@ -38,6 +38,9 @@ spec:
       - name: operator
         image: barymesh:0.1.0
         command: [sleep, infinity]
+        env:
+        - name: HOME
+          value: /tmp
         resources:
           requests:
             cpu: "10m"
@@ -104,3 +107,7 @@ spec:
       port: 53
     - protocol: TCP
       port: 53
+    - protocol: UDP
+      port: 5353
+    - protocol: TCP
+      port: 5353

@@ -1,5 +1,5 @@
 # For `promtool test rules`. Samples are a minute apart.
-rule_files: [../../cli/barymesh_cli/deploy/alerts.yml]
+rule_files: [../../deploy/barymesh_deploy/alerts.yml]
 evaluation_interval: 1m
 tests:
   - name: a healthy run, whose disagreement falls unevenly, raises nothing
@@ -82,3 +82,45 @@ tests:
       - {expr: 'count_over_time(ALERTS{alertstate="firing"}[2h])', eval_time: 69m}
     alert_rule_test:
       - {alertname: BarymeshAgentDown, eval_time: 75m, exp_alerts: *b_is_down}
+
+  - name: a mesh that answers each change, or rests on an old answer, raises nothing
+    interval: 1m
+    input_series:
+      - {series: 'barymesh_epoch{job="barymesh",agent="a"}', values: 0+1x60 60x120}
+      - series: 'barymesh_answer_timestamp_seconds{job="barymesh",agent="a"}'
+        values: 0+60x60 3600x120
+      - {series: 'barymesh_finished{job="barymesh",agent="a"}', values: 0x60 1x120}
+      - {series: 'barymesh_sites_absent{job="barymesh",agent="a"}', values: 0x20 1x5 0x150}
+      - {series: 'barymesh_blocked{job="barymesh",agent="a"}', values: 0x20 1 0x150}
+      - {series: 'barymesh_failed{job="barymesh",agent="a"}', values: 0x180}
+      - {series: 'barymesh_files_refused{job="barymesh",agent="a"}', values: 0x9 1 1 0x160}
+      - series: 'barymesh_certificate_expiry_timestamp_seconds{job="barymesh",agent="a"}'
+        values: 1300000x180
+    promql_expr_test:
+      - {expr: 'count_over_time(ALERTS{alertstate="firing"}[3h])', eval_time: 170m}
+
+  - name: every trouble of a mesh that stays up
+    interval: 1m
+    input_series:
+      - {series: 'barymesh_epoch{job="barymesh",agent="a"}', values: 0+1x70}
+      - {series: 'barymesh_answer_timestamp_seconds{job="barymesh",agent="a"}', values: 0x70}
+      - {series: 'barymesh_finished{job="barymesh",agent="a"}', values: 0x70}
+      - {series: 'barymesh_sites_absent{job="barymesh",agent="a"}', values: 1x60 stale 1x8}
+      - {series: 'barymesh_blocked{job="barymesh",agent="a"}', values: 1x70}
+      - {series: 'barymesh_failed{job="barymesh",agent="a"}', values: 0x70}
+      - {series: 'barymesh_files_refused{job="barymesh",agent="a"}', values: 1x70}
+      - {series: 'barymesh_failed{job="barymesh",agent="b"}', values: 1x70}
+      - {series: 'barymesh_files_refused{job="barymesh",agent="b"}', values: 1x70}
+      - series: 'barymesh_certificate_expiry_timestamp_seconds{job="barymesh",agent="a"}'
+        values: 1200000x70
+    promql_expr_test:
+      - expr: 'count by (alertname, agent) (ALERTS{alertstate="firing"})'
+        eval_time: 65m
+        exp_samples:
+          - {labels: '{alertname="BarymeshAgentFailed",agent="b"}', value: 1}
+          - {labels: '{alertname="BarymeshFilesRefused",agent="a"}', value: 1}
+          - {labels: '{alertname="BarymeshEpochBlocked"}', value: 1}
+          - {labels: '{alertname="BarymeshSitesAbsent"}', value: 1}
+          - {labels: '{alertname="BarymeshEpochsChurn"}', value: 1}
+          - {labels: '{alertname="BarymeshAnswerOutdated"}', value: 1}
+          - {labels: '{alertname="BarymeshCertificateExpires",agent="a"}', value: 1}

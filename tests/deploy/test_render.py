@@ -20,6 +20,7 @@ from tests.deploy.awkward import FILES, NAMES, awkward_job
 from tests.known import ROOT, case
 
 EXAMPLE = case("digits-10") / "job.yaml"
+DRIFT = ROOT / "examples/drift"
 TARGETS = ["compose", "kubernetes", "sites"]
 
 
@@ -38,13 +39,23 @@ def objects(folder, kind):
     return {o["metadata"]["name"]: o for o in found if o["kind"] == kind}
 
 
-def test_the_root_compose_project_is_what_deploy_writes():
-    """To renew it: barymesh deploy compose examples/digits/job.yaml --out ."""
-    kept = {f"deploy/compose/{k}": v for k, v in contents(ROOT / "deploy/compose").items()}
-    kept["docker-compose.yml"] = (ROOT / "docker-compose.yml").read_bytes()
-    assert {k: v.decode() for k, v in kept.items()} == compose.render(load_job(EXAMPLE), ROOT)
-    record = ownership.read_record(ROOT / "deploy/.barymesh-compose.json")
-    assert ownership.unchanged(ROOT, record).keys() == kept.keys()
+@pytest.mark.parametrize(
+    ("job", "out", "deadline"), [(EXAMPLE, ROOT, 3600), (DRIFT / "job.yaml", DRIFT, 10)]
+)
+def test_the_examples_compose_projects_are_what_deploy_writes(job, out, deadline):
+    """To renew one: barymesh deploy compose JOB --out OUT --peer-deadline DEADLINE"""
+    kept = {f"deploy/compose/{k}": v for k, v in contents(out / "deploy/compose").items()}
+    kept["docker-compose.yml"] = (out / "docker-compose.yml").read_bytes()
+    assert {k: v.decode() for k, v in kept.items()} == compose.render(load_job(job), out, deadline)
+    record = ownership.read_record(out / "deploy/.barymesh-compose.json")
+    assert ownership.unchanged(out, record).keys() == kept.keys()
+
+
+def test_the_example_leaves_most_of_a_node_with_two_cpus_free():
+    text = "".join(path.read_text() for path in (ROOT / "deploy/kubernetes").rglob("*.yaml"))
+    requests = re.findall(r'cpu: "(\d+)m"', text)
+    assert len(requests) == text.count("cpu:") == 14
+    assert sum(map(int, requests)) < 1000
 
 
 def test_the_examples_manifests_are_what_deploy_writes(tmp_path):
@@ -58,6 +69,7 @@ def test_the_dockerfile_agrees_with_the_renderers():
     text = (ROOT / "Dockerfile").read_text()
     assert f"BASE_IMAGE={image.BASE}\n" in text
     assert f"USER {conventions.USER}:{conventions.USER}\n" in text
+    assert f":-{image.default_name([])}}}" in (DRIFT / "docker-compose.override.yml").read_text()
 
 
 def test_service_names_are_distinct_labels_that_no_other_service_has():
@@ -145,10 +157,13 @@ def test_a_bad_flag_gets_one_line(target, flags, said, tmp_path, capsys):
 def test_the_image_gets_only_the_readers_that_the_job_needs(tmp_path):
     measures = [{"kind": "samples", "path": "a.XLSX"}, {"kind": "distribution", "name": "norm"}]
     agents = [{"name": f"a{k}", "measure": measure} for k, measure in enumerate(measures)]
-    job = load_job(awkward_job(tmp_path, agents=agents))
-    setup = yaml.safe_load(compose.render(job, tmp_path)["docker-compose.yml"])["services"]["setup"]
-    assert setup["build"]["args"]["EXTRAS"] == "excel,scipy"
-    assert setup["image"].endswith("-excel-scipy}")
+    agents[0]["privacy"] = {"epsilon": 1}
+    support = {"kind": "grid", "axes": [{"start": 0, "stop": 1, "points": 9}]}
+    job = load_job(awkward_job(tmp_path, agents=agents, support=support))
+    project = yaml.safe_load(compose.render(job, tmp_path, 1)["docker-compose.yml"])
+    setup = project["services"]["setup"]
+    assert setup["build"]["args"]["EXTRAS"] == "excel,privacy,scipy"
+    assert setup["image"].endswith("-excel-privacy-scipy}")
 
 
 def test_large_or_absent_data_comes_from_a_claim(tmp_path, capsys):
@@ -172,8 +187,12 @@ def selects(selector, labels):
     )
 
 
-def test_network_policies_allow_the_graph_and_little_else(tmp_path):
-    job = awkward_job(tmp_path)
+@pytest.mark.parametrize("inbound", [True, False])
+def test_network_policies_allow_those_who_call_and_little_else(inbound, tmp_path):
+    job = awkward_job(tmp_path, graph={"kind": "edges", "edges": [NAMES[:2], NAMES[1:]]})
+    keys = yaml.safe_load(job.read_text())
+    keys["agents"][2]["inbound"] = inbound
+    job.write_text(yaml.safe_dump(keys))
     assert deploy("kubernetes", job, tmp_path / "out") == 0
     workloads = objects(tmp_path / "out", "StatefulSet") | objects(tmp_path / "out", "Deployment")
     labels = {n[9:]: w["spec"]["template"]["metadata"]["labels"] for n, w in workloads.items()}
@@ -191,14 +210,19 @@ def test_network_policies_allow_the_graph_and_little_else(tmp_path):
         )
 
     a, b, c = agents = conventions.service_names(NAMES).values()
-    wanted = {(a, b, 7400), (b, a, 7400), (b, c, 7400), (c, b, 7400)}
+    # The middle name sorts first.
+    wanted = {(b, a, 7400), (b, c, 7400) if inbound else (c, b, 7400)}
     wanted |= {("operator", "coordinator", 7400), ("grafana", "prometheus", 9090)}
     for agent in agents:
         wanted |= {(agent, "coordinator", 7400), ("operator", agent, 7400)}
         wanted |= {("prometheus", agent, 7402)}
     calls = list(itertools.product(labels, labels, (7400, 7401, 7402, 9090, 3000)))
     assert {(x, y, p) for x, y, p in calls if allows(x, "egress", "to", y, p)} == wanted
+    wanted -= set() if inbound else {("operator", c, 7400)}
     assert {(x, y, p) for x, y, p in calls if allows(y, "ingress", "from", x, p)} == wanted
+    for policy in policies:
+        for rule in policy["egress"][-1:]:
+            assert {entry["port"] for entry in rule["ports"]} == {53, 5353}
 
 
 def test_a_site_folder_stands_alone_and_holds_nothing_of_the_others(tmp_path):

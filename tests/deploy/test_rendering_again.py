@@ -62,9 +62,12 @@ def test_a_changed_job_is_rendered_over_the_old_one_but_not_over_a_users_file(ta
     shutil.rmtree("out")
     render(target, job)
     fresh = contents(Path("out"))
-    assert {name for name in fresh if fresh[name] != again[name]} <= {
-        name for name in fresh if name.endswith((".key", ".crt", f".barymesh-{target}.json"))
-    }
+    # A site's graph also lists the jobs that it has replaced.
+    of_the_past = (".key", ".crt", f".barymesh-{target}.json")
+    if target == "sites":
+        of_the_past += ("coordinator/graph.json",)
+    differing = {name for name in fresh if fresh[name] != again[name]}
+    assert differing <= {name for name in fresh if name.endswith(of_the_past)}
 
 
 @each_target

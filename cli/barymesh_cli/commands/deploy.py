@@ -7,13 +7,17 @@ from pathlib import Path
 
 from barymesh.job.disclosing import disclosure, epsilons_of
 from barymesh.job.load import Job, load_job
-from barymesh_cli import console
+from barymesh_cli import console, flags
 from barymesh_cli.exits import CommandError, Exit
-from barymesh_deploy import conventions, image
+from barymesh_deploy import conventions, image, site_data
+from barymesh_deploy.agent_pods import Cluster
 from barymesh_deploy.compose import write_compose
-from barymesh_deploy.kubernetes import Cluster, write_kubernetes
-from barymesh_deploy.sites import Addresses, is_loopback, write_sites
+from barymesh_deploy.kubernetes import write_kubernetes
+from barymesh_deploy.sites import Addresses, is_loopback, own_hosts, write_sites
+from barymesh_proto.network.authority import awaited
 from barymesh_proto.network.channels import split_address
+from barymesh_proto.network.hosts import certified_host
+from barymesh_proto.network.key_files import makes_own_key
 
 _LABEL = r"[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?"
 
@@ -31,12 +35,23 @@ def configure(parser: argparse.ArgumentParser) -> None:
     def by_agent(sub: argparse.ArgumentParser, flag: str, value: str, meaning: str) -> None:
         sub.add_argument(flag, action="append", default=[], metavar=f"NAME={value}", help=meaning)
 
-    target("compose", "a project for `docker compose up`")
+    def deadline(sub: argparse.ArgumentParser) -> None:
+        meaning = "with a quorum, how long the others wait for an absent site (default {})"
+        meaning = meaning.format(conventions.QUORUM_DEADLINE)
+        sub.add_argument("--peer-deadline", type=flags.positive, metavar="SECONDS", help=meaning)
+
+    deadline(target("compose", "a project for `docker compose up`"))
     sub = target("kubernetes", "a folder for `kubectl apply -k`")
     sub.add_argument("--image", help="the barymesh image, as the cluster can pull it")
     sub.add_argument("--namespace", help="one that exists (default: make one called barymesh)")
     by_agent(sub, "--data-claim", "CLAIM", "read this agent's data from a PersistentVolumeClaim")
     sub.add_argument("--no-keys", action="store_true", help="leave the Secrets to be made apart")
+    sub.add_argument(
+        "--assigned-ids",
+        action="store_true",
+        help="the cluster chooses user IDs, as OpenShift does",
+    )
+    deadline(sub)
     sub = target("sites", "a folder for each machine")
     sub.add_argument(
         "--coordinator",
@@ -46,6 +61,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     by_agent(sub, "--advertise", "HOST:PORT", "where neighbours call this agent")
     by_agent(sub, "--listen", "HOST:PORT", "where it listens (default: that port, all interfaces)")
+    sub.add_argument("--no-keys", action="store_true", help="the sites make their own keys")
 
 
 def execute(arguments: argparse.Namespace) -> Exit:
@@ -75,10 +91,15 @@ def _require(flag: str, text: str | None, pattern: str, what: str) -> None:
         raise CommandError(f"{flag}: {text!r} is not {what}.")
 
 
+def _deadline(job: Job, arguments: argparse.Namespace) -> float:
+    usual = conventions.QUORUM_DEADLINE if job.spec.quorum else conventions.PEER_DEADLINE
+    return float(arguments.peer_deadline or usual)
+
+
 def _compose(job: Job, arguments: argparse.Namespace) -> list[str]:
-    write_compose(job, arguments.out)
+    notes = write_compose(job, arguments.out, _deadline(job, arguments))
     print(f"Start it with: cd {shlex.quote(str(arguments.out))} && docker compose up --build")
-    return []
+    return notes
 
 
 def _kubernetes(job: Job, arguments: argparse.Namespace) -> list[str]:
@@ -88,11 +109,18 @@ def _kubernetes(job: Job, arguments: argparse.Namespace) -> list[str]:
     _require("--image", arguments.image, r"\w[\w./:@-]*", "an image's name. Write NAME:TAG")
     for name, claim in claims.items():
         _require("--data-claim", claim, rf"{_LABEL}(\.{_LABEL}){{0,2}}", rule)
-        if "measure" not in job.files(job.names.index(name)):
+        if not site_data.own_files(job, job.names.index(name)):
             raise CommandError(f"--data-claim: {name} reads no data file. Drop the flag.")
     extras = image.extras_for(job)
     name = arguments.image or image.default_name(extras)
-    cluster = Cluster(name, arguments.namespace, claims, with_keys=not arguments.no_keys)
+    cluster = Cluster(
+        name,
+        arguments.namespace,
+        claims,
+        with_keys=not arguments.no_keys,
+        assigns_ids=arguments.assigned_ids,
+        deadline=_deadline(job, arguments),
+    )
     notes = write_kubernetes(job, out, cluster)
     if extras:
         notes.append(f"build the image with --build-arg EXTRAS={','.join(extras)} for this job.")
@@ -104,9 +132,35 @@ def _kubernetes(job: Job, arguments: argparse.Namespace) -> list[str]:
     return notes
 
 
+def _say_how_to_sign(job: Job, out: Path, hosts: dict[str, str]) -> None:
+    """For sites with their own keys, whose certificates are missing, due or for other hosts."""
+    wanted = {name: host for name in job.names if (host := hosts.get(f"agents/{name}"))}
+    due = set(awaited(out, job.names))
+    for name, host in wanted.items():
+        folder = out / "agents" / name
+        if makes_own_key(folder) and certified_host(folder) != host:
+            due.add(name)
+    names = [name for name in job.names if name in due]
+    if not names:
+        return
+    sign = ["barymesh", "certs", str(job.path), "--out", str(out)]
+    sign += [f"--host={name}={wanted[name]}" for name in names if name in wanted]
+    sign += ["--sign", *(f"{name}.csr" for name in names)]
+    print(f"Before that, these sites need certificates: {', '.join(names)}.")
+    print("1. Each runs this in its folder, and sends you NAME.csr:")
+    print("   barymesh certs --request NAME --out .")
+    print(f"2. Sign them:\n   {shlex.join(sign)}")
+    print(f"3. Send back tls.crt and ca.crt from {out / 'agents/NAME'}, to go beside its tls.key.")
+
+
 def _sites(job: Job, arguments: argparse.Namespace) -> list[str]:
     advertise = _by_agent(job, "--advertise", arguments.advertise)
     listen = _by_agent(job, "--listen", arguments.listen)
+    for agent in job.spec.agents:
+        if not agent.inbound and agent.name in advertise:
+            raise CommandError(
+                f"--advertise: {agent.name} has `inbound: false`, so nobody calls it. Drop it."
+            )
     for address in listen.values():
         split_address(address)
     called = [arguments.coordinator, *advertise.values()]
@@ -119,9 +173,11 @@ def _sites(job: Job, arguments: argparse.Namespace) -> list[str]:
         if called.count(address) > 1:
             raise CommandError(f"{address} is given to two parties. Give each its own port.")
     out = arguments.out
-    notes = write_sites(job, out, Addresses(arguments.coordinator, advertise, listen))
+    addresses = Addresses(arguments.coordinator, advertise, listen)
+    notes = write_sites(job, out, addresses, agent_keys=not arguments.no_keys)
     print(f"Give each site its folder in {out / 'agents'}, and run start.sh there and in")
     print(f"{out / 'coordinator'}. Keep {out / 'authority'} and {out / 'operator'} to yourself.")
+    _say_how_to_sign(job, out, own_hosts(addresses))
     if not job.settings.masked and None in epsilons_of(job):
         notes.append(
             "this job does not protect the sites' data from their neighbours. Add "

@@ -1,5 +1,6 @@
 """Compose's `setup` service: fill each service's volume with its own files and keys."""
 
+import filecmp
 import os
 import shutil
 import sys
@@ -15,8 +16,7 @@ from barymesh_proto.network.authority import Authority
 
 
 def stage(rendered: Path, data: Path, volumes: Path, authority_folder: Path) -> None:
-    for volume in volumes.iterdir():
-        _mirror([rendered / volume.name, data / volume.name], volume)
+    _mirror([rendered, data], volumes)
     agents = load_graph(rendered / "coordinator" / conventions.GRAPH_FILE).agents
     parties = {"coordinator": identity.COORDINATOR, "operator": identity.OPERATOR}
     parties |= {s: identity.agent_identity(n) for n, s in conventions.service_names(agents).items()}
@@ -28,13 +28,20 @@ def stage(rendered: Path, data: Path, volumes: Path, authority_folder: Path) -> 
         os.chown(volumes / service / identity.KEY_FILE, conventions.USER, conventions.USER)
 
 
-def _mirror(sources: list[Path], volume: Path) -> None:
-    wanted = {volume / p.relative_to(s): p for s in sources for p in s.rglob("*") if p.is_file()}
+def _mirror(sources: list[Path], volumes: Path) -> None:
+    """Agents watch these files. So only those that differ are replaced, and all in one moment."""
+    wanted: dict[Path, Path] = {}
+    for volume in volumes.iterdir():
+        for folder in (source / volume.name for source in sources):
+            wanted |= {volume / p.relative_to(folder): p for p in folder.rglob("*") if p.is_file()}
+    copies = {}
     for target, source in wanted.items():
-        target.parent.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(source, volume / ".partial")
-        (volume / ".partial").replace(target)
-    for path in list(volume.rglob("*")):
+        if not target.exists() or not filecmp.cmp(source, target, shallow=False):
+            target.parent.mkdir(parents=True, exist_ok=True)
+            copies[target] = shutil.copyfile(source, target.with_name(f".partial-{target.name}"))
+    for target, copy in copies.items():
+        copy.replace(target)
+    for path in list(volumes.rglob("*")):
         if path.is_file() and path not in wanted and path.name not in identity.FILES:
             path.unlink()
 

@@ -1,6 +1,6 @@
 # Written by `barymesh deploy`, which replaces it when run again.
 global:
-  scrape_interval: "5s"
+  scrape_interval: "1s"
   evaluation_interval: "5s"
 rule_files: [alerts.yml]
 scrape_configs:

@@ -73,7 +73,7 @@ spec:
         args: [agent, /etc/barymesh/site.yaml, --state, /state, --coordinator, 'barymesh-coordinator:7400',
           --advertise, 'barymesh-agent-3-0.barymesh-agents:7400', --metrics, '0.0.0.0:7402', --peer-deadline,
           "3600", --listen, '0.0.0.0:7400', --health, '0.0.0.0:7401', --certs, /etc/barymesh-keys, --log-format,
-          json, --stay]
+          json, --watch]
         ports:
         - name: grpc
           containerPort: 7400
@@ -103,7 +103,7 @@ spec:
           value: "1"
         resources:
           requests:
-            cpu: "250m"
+            cpu: "50m"
             memory: "128Mi"
         securityContext:
           allowPrivilegeEscalation: false
@@ -177,7 +177,7 @@ spec:
         matchExpressions:
         - key: app.kubernetes.io/instance
           operator: In
-          values: [agent-2, agent-4, operator]
+          values: [agent-2, operator]
     ports:
     - protocol: TCP
       port: 7400
@@ -207,7 +207,7 @@ spec:
         matchExpressions:
         - key: app.kubernetes.io/instance
           operator: In
-          values: [agent-2, agent-4, coordinator]
+          values: [agent-4, coordinator]
     ports:
     - protocol: TCP
       port: 7400
@@ -216,3 +216,7 @@ spec:
       port: 53
     - protocol: TCP
       port: 53
+    - protocol: UDP
+      port: 5353
+    - protocol: TCP
+      port: 5353

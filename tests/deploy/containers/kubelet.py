@@ -2,17 +2,22 @@
 
 import base64
 import os
+import tempfile
+from pathlib import Path
 
 from tests.deploy.containers.tools import docker
 
 NETWORK = "pods"
+_ASSIGNED = {"runAsUser": 1000650000, "runAsGroup": 0, "fsGroup": 1000650000}
+"""As OpenShift fills them in."""
 
 
 class Kubelet:
     def __init__(self, objects, folder, images, claims=None):
-        self.objects = {(o["kind"], o["metadata"]["name"]): o for o in objects}
+        self.objects = _by_name(objects)
         self._folder, self._images, self._claims = folder, images, claims or {}
         self.pods = {}
+        self._projected = {}
 
     def __enter__(self):
         docker("network", "create", "--internal", NETWORK)
@@ -28,11 +33,29 @@ class Kubelet:
             if kind in ("Deployment", "StatefulSet"):
                 self.start(kind, name)
 
+    def apply(self, objects):
+        """Renew mounted files, and replace the pods whose templates have changed."""
+        before = self.objects
+        self.objects = _by_name(objects)
+        changed = [
+            (kind, name)
+            for (kind, name), found in self.objects.items()
+            if kind in ("Deployment", "StatefulSet") and found != before.get((kind, name))
+        ]
+        for _, name in changed:
+            docker("rm", "--force", f"pod-{name}")
+        for folder, volume in self._projected.items():
+            self._fill(folder, volume)
+        for workload in changed:
+            self.start(*workload)
+        return [name for _, name in changed]
+
     def start(self, kind, name):
         workload = self.objects[kind, name]["spec"]
         pod = workload["template"]["spec"]
         [container] = pod["containers"]
-        who, limits = pod["securityContext"], container["securityContext"]
+        who = _ASSIGNED | pod["securityContext"]
+        limits = container["securityContext"]
         # The prefix keeps the container's own name from standing in for a Service.
         flags = [f"--name=pod-{name}", f"--network={NETWORK}", f"--group-add={who['fsGroup']}"]
         flags += [f"--user={who['runAsUser']}:{who['runAsGroup']}"]
@@ -64,13 +87,19 @@ class Kubelet:
                     yield f"{name}-0.{service}"
 
     def _volume(self, folder, volume, group):
-        if claim := volume.get("persistentVolumeClaim"):
-            return self._claims[claim["claimName"]]
+        claim = volume.get("persistentVolumeClaim", {}).get("claimName")
+        if claim and ("PersistentVolumeClaim", claim) not in self.objects:
+            return self._claims[claim]
         if folder.exists():
             return folder
         folder.mkdir(parents=True)
         os.chown(folder, 0, group)
         folder.chmod(0o2775)
+        self._projected[folder] = volume
+        self._fill(folder, volume)
+        return folder
+
+    def _fill(self, folder, volume):
         if source := volume.get("configMap"):
             found = self.objects["ConfigMap", source["name"]]
             files = {key: text.encode() for key, text in found.get("data", {}).items()}
@@ -81,15 +110,23 @@ class Kubelet:
             _project(
                 folder, {k: base64.b64decode(v) for k, v in data.items()}, source["defaultMode"]
             )
-        return folder
+
+
+def _by_name(objects):
+    return {(o["kind"], o["metadata"]["name"]): o for o in objects}
 
 
 def _project(folder, files, mode):
-    """As kubelet lays them out: behind symbolic links."""
+    """As kubelet lays them out: behind symbolic links, of which one is swapped to renew all."""
+    version = Path(tempfile.mkdtemp(prefix="..", dir=folder))
+    version.chmod(0o2755)
     for name, contents in files.items():
-        path = folder / "..data" / name
+        path = version / name
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(contents)
         path.chmod(mode)
-    for path in (folder / "..data").iterdir():
-        (folder / path.name).symlink_to(f"..data/{path.name}")
+    (folder / "..next").symlink_to(version.name)
+    (folder / "..next").replace(folder / "..data")
+    for path in version.iterdir():
+        if not (folder / path.name).is_symlink():
+            (folder / path.name).symlink_to(f"..data/{path.name}")

@@ -3,17 +3,15 @@ import os
 import re
 import signal
 import time
-from contextlib import contextmanager
 
 import pytest
 
-from barymesh import load_result
 from tests.deploy.awkward import NAMES, awkward_job, simulated
+from tests.deploy.containers.project import PROMETHEUS, project
 from tests.deploy.containers.tools import (
     IMAGE,
     address_of,
     agents_where,
-    compose_binary,
     docker,
     eventually,
     get,
@@ -27,36 +25,6 @@ from tests.known import expected, l1, worst_error
 pytestmark = pytest.mark.containers
 
 AGENTS = [f"agent-{k}" for k in range(10)]
-PROMETHEUS = "127.0.0.1:9090"
-
-
-class Project:
-    def __init__(self, folder):
-        self.folder = folder
-
-    def __call__(self, *arguments, **options):
-        return sh(compose_binary(), *arguments, cwd=self.folder, **options)
-
-    def container(self, service):
-        return self("ps", "--all", "--quiet", service).strip()
-
-    def result(self):
-        container = self.container("results")
-        assert docker("wait", container).strip() == "0", self("logs", "--tail", "8")
-        return load_result(self.folder / "results")
-
-    def panels(self):
-        shown = self("exec", "-T", "grafana", "cat", "/etc/barymesh/json/barymesh.json")
-        return {panel["title"]: panel for panel in json.loads(shown)["panels"]}
-
-
-@contextmanager
-def project(folder):
-    compose = Project(folder)
-    try:
-        yield compose
-    finally:
-        compose("down", "--volumes", "--timeout", "5")
 
 
 class TestAFreshClone:
@@ -124,6 +92,14 @@ class TestAFreshClone:
             assert panel_data(PROMETHEUS, panels[title])[0][0]["value"][1] == value
         eventually(lambda: query(PROMETHEUS, "job:barymesh_finished:max == 1 unless on () ALERTS"))
 
+    def test_prometheus_saw_the_run_and_not_only_its_end(self, compose):
+        before = "min_over_time(barymesh_round[15m]) == 0"
+        assert agents_where(PROMETHEUS, before) == set(AGENTS)
+        samples = [
+            v for series in query(PROMETHEUS, "barymesh_round[15m]") for v in series["values"]
+        ]
+        assert len({value for _, value in samples}) > 4
+
     def test_metrics_follow_the_conventions(self, compose):
         page = get(f"http://{address_of(compose.container('agent-0'))}:7402/metrics")
         assert "barymesh_history_disagreement{" in page
@@ -184,11 +160,8 @@ def test_any_job_runs_whatever_its_names_and_paths(image, tmp_path):
     job, out = awkward_job(tmp_path), tmp_path / "out $x: 'y'"
     sh("barymesh", "deploy", "compose", job, "--out", out)
     with project(out) as compose:
-        compose("up", "--detach", "--scale", "prometheus=0")
+        compose("up", "--detach")
         assert l1(compose.result().barycenter, simulated(job).barycenter) < 1e-6
-
-        # Prometheus starts only now, as if the run had been shorter than one scrape interval.
-        compose("up", "--detach", "prometheus")
         eventually(lambda: agents_where(PROMETHEUS, "up == 1") == set(NAMES))
         panels = compose.panels()
         for panel in panels.values():
@@ -212,7 +185,8 @@ def test_an_installed_wheel_renders_a_project_that_it_can_build(clone, image, tm
     made = {path.relative_to(context) for path in context.rglob("*") if path.is_file()}
     tracked = sh("git", "-c", f"safe.directory={clone}", "ls-files", cwd=clone).split()
     wanted = (
-        r"(core|proto|agent|coordinator|cli)/.*|Dockerfile|README.md|constraints.txt|pyproject.toml"
+        r"(core|proto|agent|coordinator|cli|deploy/barymesh_deploy)/.*"
+        "|Dockerfile|README.md|constraints.txt|pyproject.toml"
     )
     assert set(map(str, made)) == {name for name in tracked if re.fullmatch(wanted, name)}
     assert all((context / name).read_bytes() == (clone / name).read_bytes() for name in made)

@@ -85,11 +85,11 @@ def test_the_examples_pods_complete_the_job(clone, image, tmp_path):
         eventually(lambda: agents_where(server, "barymesh_converged == 1") == set(result.agents))
 
 
-def test_a_lone_pod_is_ready_and_a_replacement_keeps_its_result(image, tmp_path):
+def test_pods_with_assigned_ids_outlast_replacement_and_follow_new_data_and_keys(image, tmp_path):
     job, out, claim = awkward_job(tmp_path), tmp_path / "manifests", tmp_path / "claim"
     claim.mkdir()
     shutil.copyfile(next(tmp_path.glob("my*")) / FILES[2], claim / FILES[2])
-    flags = ("--data-claim", f"{NAMES[2]}=own", "--namespace", "123")
+    flags = ("--data-claim", f"{NAMES[2]}=own", "--namespace", "123", "--assigned-ids")
     sh("barymesh", "deploy", "kubernetes", job, "--out", out, *flags)
     first = ("StatefulSet", "barymesh-agent-1e3")
     objects, pod = validated(out, tmp_path), f"pod-{first[1]}"
@@ -104,3 +104,14 @@ def test_a_lone_pod_is_ready_and_a_replacement_keeps_its_result(image, tmp_path)
         docker("rm", "--force", pod)
         kubelet.start(*first)
         assert l1(fetch(tmp_path).barycenter, before) == 0
+
+        # New data in a ConfigMap and in the claim, and a new authority.
+        data = next(tmp_path.glob("my*"))
+        for path in (data / FILES[1], data / FILES[2], claim / FILES[2]):
+            path.write_text("0.5\n1.5\n2\n")
+        shutil.rmtree(out / "keys")
+        sh("barymesh", "deploy", "kubernetes", job, "--out", out, *flags)
+        built = yaml.safe_load_all(sh("kubectl", "kustomize", out))
+        assert kubelet.apply(built) == [first[1]]
+        after = fetch(tmp_path).barycenter
+        assert l1(after, simulated(job).barycenter) < 1e-6 < 0.1 < l1(after, before)

@@ -9,7 +9,8 @@ import pytest
 from barymesh import load_result
 from tests.deploy.awkward import NAMES, awkward_job, simulated
 from tests.deploy.containers.tools import docker, environment, eventually, sh
-from tests.known import case, expected, l1, worst_error
+from tests.deploy.jobs import cohort_job
+from tests.known import l1
 
 pytestmark = pytest.mark.containers
 
@@ -42,21 +43,13 @@ def container(name):
     return eventually(lambda: docker("ps", "--quiet", f"--filter=name={name}").strip(), pause=0.05)
 
 
-def test_it_builds_its_image_and_solves_the_example(clone, tmp_path):
-    packages = ":".join(str(clone / p) for p in ("core", "proto", "agent", "coordinator", "cli"))
+def test_it_builds_its_image_and_solves_a_job_with_a_cohort_and_a_relay(clone, tmp_path):
+    folders = ("core", "proto", "agent", "coordinator", "deploy", "cli")
+    packages = ":".join(str(clone / folder) for folder in folders)
     env = environment(PYTHONPATH=packages, PYTHONDONTWRITEBYTECODE="1")
-    sh(
-        "barymesh",
-        "run",
-        case("digits-10") / "job.yaml",
-        "--out",
-        tmp_path,
-        "--containers",
-        env=env,
-    )
-    result = load_result(tmp_path)
-    assert len(result.agents) == 10
-    assert worst_error(result, expected("digits-10")) < 1e-3
+    job = cohort_job(tmp_path)
+    sh("barymesh", "run", job, "--out", tmp_path / "out", "--containers", env=env)
+    assert l1(load_result(tmp_path / "out").barycenter, simulated(job).barycenter) < 1e-6
 
 
 def test_a_killed_agent_is_restarted(image, tmp_path):

@@ -71,10 +71,10 @@ def get(url):
     return ""
 
 
-def query(server, expression, *, over_time=False):
+def query(server, expression, *, over_time=False, step=5):
     asked = {"query": expression}
     if over_time:
-        asked |= {"start": time.time() - 900, "end": time.time(), "step": 5}
+        asked |= {"start": time.time() - 900, "end": time.time(), "step": step}
     path = "query_range" if over_time else "query"
     reply = get(f"http://{server}/api/v1/{path}?{urllib.parse.urlencode(asked)}")
     return json.loads(reply)["data"]["result"] if reply else []
@@ -84,13 +84,14 @@ def agents_where(server, expression):
     return {series["metric"]["agent"] for series in query(server, expression)}
 
 
-def panel_data(server, panel):
+def panel_data(server, panel, step=5):
     """What each of the panel's queries returns, with Grafana's variables filled in."""
     return [
         query(
             server,
             target["expr"].replace("$job", "barymesh").replace("$__rate_interval", "20s"),
             over_time=target["range"],
+            step=step,
         )
         for target in panel["targets"]
     ]

@@ -1,0 +1,18 @@
+version: 1
+job: job-a4b867e1fa5b
+support:
+  kind: grid
+  axes:
+  - {start: -5.0, stop: 40.0, points: 181}
+cost: squared
+gamma: 0.25
+method: sinkhorn
+tolerance: 0.0001
+max_rounds: 10000
+seed: 0
+debias: false
+agent:
+  name: south
+  measure: {kind: samples, path: measure-south.csv}
+quorum: 3
+sites: [east, north, south, west]
