@@ -25,6 +25,7 @@ COMMANDS = {
     "sample": "draw from a result's barycenter",
     "costs": "print each site's transport cost to the barycenter",
     "transport": "move a site's rows onto the barycenter",
+    "report": "draw a result again, with a site's own data beside it or with none",
     "schema": "print the job file's JSON Schema, for editors",
     "agent": "run one site's agent",
     "coordinator": "run the address book",

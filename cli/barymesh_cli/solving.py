@@ -12,17 +12,18 @@ from barymesh.job.for_images import ImageSpec
 from barymesh.job.inputs import files_read
 from barymesh.job.load import Job, load_job
 from barymesh.job.spec import blame
+from barymesh.model.problem import Member
 from barymesh.model.settings import METHODS
+from barymesh.outputs import folder
+from barymesh.outputs.source import Source, of_run
 from barymesh.results.disclosure import noise_line
 from barymesh.results.result import Result, caveats
-from barymesh.results.saving import check_folder, save_result
-from barymesh_cli import console, flags
+from barymesh.results.saving import check_folder
+from barymesh_cli import console, drawing, flags
 from barymesh_cli.exits import Exit
-from barymesh_cli.outputs import write_extras
 
 _OVERRIDES = ("method", "tolerance", "max_rounds", "seed")
 _LEDGERS = ".barymesh-ledger"
-_EXTRAS = ("barycenter.csv", "groups.json", "barycenter.png", "report.html")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -71,9 +72,11 @@ def check_out(out: Path, job: Job | None = None) -> None:
     """Fail now rather than after the last round."""
     with blame("--out"):
         if job:
-            check_folder(out, job.names, job.support, files_read(job), [*_EXTRAS, *_images(job)])
+            check_folder(
+                out, job.names, job.support, files_read(job), [*folder.EXTRAS, *_images(job)]
+            )
         else:
-            check_folder(out, extras=_EXTRAS)
+            check_folder(out, extras=folder.EXTRAS)
 
 
 def _images(job: Job) -> list[str]:
@@ -87,15 +90,21 @@ def _images(job: Job) -> list[str]:
 
 
 def finish(
-    result: Result, out: Path, *, quiet: bool, job: Job | None = None, notes: Sequence[str] = ()
+    result: Result,
+    out: Path,
+    *,
+    quiet: bool,
+    job: Job | None = None,
+    notes: Sequence[str] = (),
+    members: Sequence[Member] | None = None,
 ) -> Exit:
-    """Save the result, with the `notes` that the job was warned of, and say how it ended."""
+    """Save the result, with the `notes` that the job was warned of, and say how it ended.
+
+    Only a local run has a `job`, whose inputs are drawn. `members` spares reading them again.
+    """
     result = replace(result, warnings=tuple(dict.fromkeys([*notes, *result.warnings])))
-    if job and any(agent.epsilon for agent in result.agents.values()):
-        # They were worked out from the rows themselves, and the result may be published.
-        result = replace(result, warnings=())
-    inputs = files_read(job) if job else []
-    save_result(result, out, lambda stage: write_extras(result, stage, job), inputs)
+    drawing.load_matplotlib()
+    folder.save(result, out, of_run(result, job, members) if job else Source())
     if not quiet:
         print(f"{_verdict(result)}\nResults are in {out}")
         if noise := noise_line(result.privacy["epsilon"], result.noise_error):

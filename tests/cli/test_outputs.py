@@ -4,12 +4,12 @@ from html.parser import HTMLParser
 
 import numpy as np
 import pytest
+from barymesh.results.plots.frame import ticks
 from PIL import Image
 
 import barymesh
 from barymesh import Circle, Grid, Points
 from barymesh.job.load import load_job
-from barymesh.results.plots.frame import ticks
 from barymesh_cli import outputs
 from tests.commandline import call, cells, quietly, refusal
 from tests.known import case

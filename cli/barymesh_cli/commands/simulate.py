@@ -25,4 +25,6 @@ def execute(arguments: argparse.Namespace) -> Exit:
             bar.update(engine.round, checks[-1].disagreement if checks else None)
 
         result = solve(problem, show)
-    return solving.finish(result, arguments.out, quiet=arguments.quiet, job=job, notes=notes)
+    return solving.finish(
+        result, arguments.out, quiet=arguments.quiet, job=job, notes=notes, members=problem.members
+    )

@@ -2,21 +2,28 @@
 
 import argparse
 import itertools
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from barymesh.arrays import Array
+from barymesh.arrays import Array, Indices
 from barymesh.formats.files import listing
+from barymesh.formats.sheets import write_rows
 from barymesh.formats.tables.cells import name_key, to_number
 from barymesh.formats.tables.draws import is_sampler_column
+from barymesh.formats.tables.groups import keys_in
 from barymesh.formats.tables.reading import Table, read_table
+from barymesh.model.measures import Samples
+from barymesh.model.rows import Keyed
+from barymesh.outputs.source import Input, Source
+from barymesh.results.result import Result
 from barymesh.results.store import load_result
-from barymesh_cli import answering, console, flags, groups, moving
+from barymesh_cli import answering, console, drawing, flags, groups, moving
 from barymesh_cli.exits import CommandError, Exit
 from barymesh_cli.retelling import cautions, names_in
-from barymesh_cli.sheets import write_rows
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -32,6 +39,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--amount", type=answering.fraction, default=1.0, help="of the way, from 0 to 1 (default)")
     add("--split-ties", action="store_true", help="spread equal rows at random")
     add("--seed", type=flags.whole(0), help="repeats the same split")
+    add(
+        "--picture", type=Path, metavar="FILE", help="draw the rows before and after: .png or .html"
+    )
     answering.add_out(parser)
     answering.add_table_options(parser)
 
@@ -40,6 +50,10 @@ def execute(arguments: argparse.Namespace) -> Exit:
     inputs = [arguments.table, arguments.result]
     if arguments.out:
         answering.check_free(arguments.out, force=arguments.force, inputs=inputs)
+    if picture := arguments.picture:
+        drawing.check_target("--picture", picture, force=arguments.force, inputs=inputs)
+        if arguments.out and arguments.out.resolve() == picture.resolve():
+            raise CommandError(f"--picture: {picture} is also --out. Give each its own name.")
     if arguments.seed is not None and not arguments.split_ties:
         raise CommandError("--seed matters only with --split-ties. Add that, or drop it.")
     result = load_result(arguments.result)
@@ -69,7 +83,28 @@ def execute(arguments: argparse.Namespace) -> Exit:
         arguments.out, force=arguments.force, encoding=encoding, inputs=inputs
     ) as stream:
         write_rows(stream, itertools.chain([header], zip(*columns, strict=True)), delimiter)
+    if picture:
+        source = Source(inputs=list(_before_and_after(table, result, owners, rows, moved)))
+        named = replace(result, columns=tuple(table.names[index] for index in indices))
+        drawing.write(named, source, "--picture", picture, force=arguments.force, inputs=inputs)
     return answering.exit_for(result)
+
+
+def _before_and_after(
+    table: Table, result: Result, owners: dict[str, Indices], rows: Array, moved: Array
+) -> Iterator[Input]:
+    """Each site's rows that were moved, as they were and as they are."""
+    keys = keys_in(table, result.by)
+    for name, own in owners.items():
+        if not len(kept := own[~np.isnan(moved[own, 0])]):
+            continue
+        for when, values in (("before", rows[kept]), ("after", moved[kept])):
+            measure = (
+                Keyed.from_rows(keys.distinct, keys.of_row[kept], values)
+                if result.by
+                else Samples(values)
+            )
+            yield Input(f"{name} {when}", measure, is_former=when == "before")
 
 
 def _columns(

@@ -1,109 +1,122 @@
 """A result as one HTML page, with no script and nothing to fetch."""
 
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from html import escape
-from itertools import islice
 
 import numpy as np
 
-from barymesh.arrays import Array
 from barymesh.errors import InputError
-from barymesh.formats.files import counted
+from barymesh.formats.files import counted, listing
 from barymesh.results import summaries
 from barymesh.results.disclosure import noise_line, who_learns_what
 from barymesh.results.keys import each_key
 from barymesh.results.plots import network
-from barymesh.results.plots.canvas import Box, Vector
-from barymesh.results.plots.masses import HEIGHT, WIDTH, View
+from barymesh.results.plots.lettering import svg
+from barymesh.results.plots.scene import Scene
+from barymesh.results.plots.sheet import Sheet
 from barymesh.results.result import Outcome, Result, caveats
 
-_MOST_CARDS = 600
-_OPEN_CARDS = 30
+_OPEN_ROWS = 12
 _MOST_ROWS = 1000
-"""Of the table of figures, which has one for each key and coordinate."""
 
 _HEAD = """<!doctype html>
 <html lang="en"><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy"
- content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
-<style>
-body { font: 15px/1.5 system-ui, sans-serif; color: #1f2933; background: white;
-       max-width: 760px; margin: 2em auto; padding: 0 1em; overflow-wrap: anywhere }
-h1 { font-size: 1.6em } h2 { font-size: 1.2em; margin: 1.8em 0 .3em }
-svg { max-width: 100%; height: auto; display: block }
-.good, .bad { padding: .6em 1em; border-left: 4px solid #2f855a; background: #eef8f1 }
-.bad { border-color: #c53030; background: #fdeeee }
-table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums }
-th, td { white-space: nowrap; text-align: right;
-         padding: .25em .6em; border-bottom: 1px solid #e1e5ea }
-tr > :first-child { text-align: left }
-.cards { display: grid; grid-template-columns: repeat(auto-fill, 140px); gap: 14px }
-figure { margin: 0; font-size: 12px; line-height: 1.35 }
-.wide { overflow-x: auto }
-summary { cursor: pointer; margin: 1em 0 }
+ content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">"""
+
+# Every rule is under one class, so that none reaches a notebook's own page.
+_STYLE = """<style>
+.barymesh { font: 15px/1.5 system-ui, sans-serif; color: #1f2933; background: white;
+  max-width: 620px; padding: .1em .4em; overflow-wrap: anywhere }
+body.barymesh { margin: 1em auto 3em }
+.barymesh h1 { font-size: 1.5em; line-height: 1.25 }
+.barymesh h2 { font-size: 1.2em; margin: 1.6em 0 .3em }
+.barymesh svg { width: 100%; height: auto; display: block }
+.barymesh svg image { image-rendering: pixelated }
+.barymesh figure { margin: 1em 0 }
+.barymesh figcaption { font-size: .92em; color: #52606d }
+.barymesh .box { padding: .5em .9em; margin: .7em 0; border-left: 4px solid }
+.barymesh .good { border-color: #2f855a; background: #eef8f1 }
+.barymesh .bad { border-color: #c53030; background: #fdeeee }
+.barymesh .mind { border-color: #c77700; background: #fff6e5 }
+.barymesh ul { margin: .2em 0; padding-left: 1.2em }
+.barymesh .wide { overflow-x: auto }
+.barymesh table { border-collapse: collapse; width: 100%; font-size: .92em;
+  font-variant-numeric: tabular-nums }
+.barymesh th, .barymesh td { white-space: nowrap; text-align: right; unicode-bidi: plaintext;
+  padding: .25em .45em; border-bottom: 1px solid #e1e5ea }
+.barymesh tr > :first-child { text-align: left; white-space: normal; min-width: 5.5em }
+.barymesh summary { cursor: pointer; margin: .6em 0 }
+@media (max-width: 480px) { .barymesh table { font-size: .8em } }
 </style>"""
 
 
-def report(
-    result: Result,
-    view: View,
-    others: Sequence[Array],
-    gaps: Mapping[str, float],
-    job_name: str | None,
-) -> str:
-    """`gaps` holds each agent's L1 distance from the barycenter."""
-    title = escape(f"Barycenter of {job_name}" if job_name else "Barycenter")
-    canvas = Vector(WIDTH, HEIGHT)
-    caption = "Barycenter" if result.converged else "The barycenter so far"
-    view.draw(canvas, result.barycenter, others, caption)
-    names = {*result.agents, *(end for edge in result.edges for end in edge)}
+def report(scene: Scene, picture: Sheet) -> str:
+    """The whole page: the answer first, and last how the run went."""
+    result = scene.result
+    title = escape(f"Barycenter of {scene.title}" if scene.title else "Barycenter")
     parts = [
         _HEAD,
-        f"<title>{title}</title><h1>{title}</h1>",
-        _verdict(result),
-        _warnings(result),
-        canvas.svg("The barycenter"),
-        _figures(result, view),
-        _privacy(result),
-        "<h2>Convergence</h2>",
-        f"<p>{_convergence_key(result)}</p>",
-        network.convergence(result),
-        "<h2>Graph</h2>",
-        f"<p>{counted(len(names), 'agent')} and {counted(len(result.edges), 'edge')}"
-        f"{', of which some are drawn' if len(result.edges) > network.MOST_EDGES else ''}.</p>",
-        network.graph(result),
-        _sites(result) if result.support._atoms else _cards(result, view, gaps, len(names)),
+        _STYLE,
+        f'<title>{title}</title><body class="barymesh"><h1>{title}</h1>',
+        _answer(scene, picture),
+        "<h2>Who took part</h2>",
+        _members(scene),
+        "<h2>Who could learn what</h2>",
+        _privacy(scene),
+        "<h2>How the run went</h2>",
+        _course(result),
     ]
-    return "\n".join([*parts, "</html>\n"])
+    return "\n".join([*parts, "</body></html>\n"])
+
+
+def fragment(scene: Scene, picture: Sheet) -> str:
+    """The answer alone, for a notebook."""
+    return f'{_STYLE}<div class="barymesh">{_answer(scene, picture)}</div>'
+
+
+def _answer(scene: Scene, picture: Sheet) -> str:
+    parts = [
+        _verdict(scene.result),
+        _warnings(scene.result),
+        f"<figure>{svg(picture, 'The barycenter')}",
+        f"<figcaption>{escape(picture.caption)}</figcaption></figure>",
+        _shown_data(scene),
+        _figures(scene),
+    ]
+    return "\n".join(parts)
 
 
 def _verdict(result: Result) -> str:
-    verdict = "Converged." if result.converged else "Not converged: do not rely on this result."
-    notes = "".join(f"<br>{escape(note[0].upper() + note[1:])}" for note in caveats(result))
-    if result.support._atoms:
-        how = "on a free support, with no blur."
-    else:
-        how = (
-            f"with γ = {result.gamma:g}{', debiased' if result.debias else ''}. Agents differ by "
-            f"at most {result.disagreement:.1e} in L1."
-        )
-    return (
-        f'<p class="{"good" if result.converged else "bad"}"><b>{verdict}</b> '
-        f"{counted(result.rounds, 'round')} of {escape(result.method)} took "
-        f"{result.solve_seconds:.2f} s, {how}{notes}</p>"
-    )
+    if not result.converged:
+        return '<p class="box bad"><b>Not converged: do not rely on this result.</b></p>'
+    words = f"The sites' average, with its shape kept, on {result.support._in_words()}."
+    if (noise := noise_line(result.privacy["epsilon"], result.noise_error)):
+        words += f" {noise}"
+    return f'<p class="box good"><b>Converged.</b> {escape(words)}</p>'
 
 
 def _warnings(result: Result) -> str:
-    if not result.warnings:
+    notes = [note[0].upper() + note[1:] for note in caveats(result)]
+    if result.absent:
+        notes.append(f"The barycenter leaves out these absent agents: {', '.join(result.absent)}.")
+    notes += result.warnings
+    return f'<div class="box mind"><b>Warnings</b>{_list(notes)}</div>' if notes else ""
+
+
+def _shown_data(scene: Scene) -> str:
+    if not scene.sites:
         return ""
-    notes = "".join(f"<br>{escape(note)}" for note in result.warnings)
-    return f'<p class="bad"><b>The job was warned:</b>{notes}</p>'
+    whose = escape(listing([site.name for site in scene.sites]))
+    return (
+        f'<p class="box mind"><b>This page shows sites\' own data</b> ({whose}). '
+        "Share it only as you would that data.</p>"
+    )
 
 
-def _figures(result: Result, view: View) -> str:
+def _figures(scene: Scene) -> str:
+    result = scene.result
     rows: list[list[str]] = []
     for key, support, masses in each_key(result):
         if len(rows) >= _MOST_ROWS:
@@ -112,83 +125,108 @@ def _figures(result: Result, view: View) -> str:
             table = summaries.by_coordinate(support, masses, 0.95)
         except InputError:
             return ""
-        for name, values in zip(view.names, np.transpose(table), strict=True):
-            rows.append([*key, name, *(f"{value:.6g}" for value in values)])
+        for name, values in zip(scene.names, np.transpose(table), strict=True):
+            rows.append([*key, name, *_rounded(values.tolist())])
     page = _table([*result.by, "coordinate", "mean", "std", "median", "2.5%", "97.5%"], rows)
-    if len(rows) < len(result.keys) * len(view.names):
+    if len(rows) < len(result.keys) * len(scene.names):
         page += f"<p><code>barymesh summary</code> shows all {len(result.keys):,} keys.</p>"
     if not result.debias and not result.support._atoms:
-        page += "<p>These include the blur of γ, which widens them.</p>"
+        page += f"<p>These include the solver's blur (γ = {result.gamma:g}), which widens them.</p>"
     return page
 
 
-def _table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    lines = ["".join(f"<th>{escape(head)}</th>" for head in heads)]
-    lines += ["".join(f"<td>{escape(cell)}</td>" for cell in row) for row in rows]
-    return f'<div class="wide"><table><tr>{"<tr>".join(lines)}</table></div>'
+def _rounded(figures: list[float]) -> list[str]:
+    """To the fourth digit of the standard deviation, which is the second of them."""
+    if not 0 < figures[1] < np.inf:
+        return [f"{value:.6g}" for value in figures]
+    places = 3 - int(np.floor(np.log10(figures[1])))
+    return [f"{round(value, max(places, 0)) + 0.0:.12g}" for value in figures]
 
 
-def _sites(result: Result) -> str:
-    """Where all agents hold the same atoms, they have no estimates of their own to draw."""
-    agents = islice(result.agents.values(), _MOST_CARDS)
-    rows = [[agent.name, ", ".join(_facts(agent))] for agent in agents]
-    return f"<h2>Agents</h2><p>All hold the same barycenter.</p>{_table(['agent', ''], rows)}"
+def _list(lines: Sequence[str]) -> str:
+    return f"<ul>{''.join(f'<li>{escape(line)}</li>' for line in lines)}</ul>"
 
 
-def _facts(agent: Outcome) -> list[str]:
-    facts = []
-    if not agent.holds_data:
-        facts.append("relay")
-    elif agent.weight is not None:
+def _table(heads: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    """Rows beyond the first few are folded away, so that what follows can still be found."""
+
+    def some(part: Sequence[Sequence[str]]) -> str:
+        lines = ["".join(f"<th>{escape(head)}</th>" for head in heads)]
+        lines += ["".join(f"<td>{escape(cell)}</td>" for cell in row) for row in part]
+        return f'<div class="wide"><table><tr>{"<tr>".join(lines)}</table></div>'
+
+    page = some(rows[:_OPEN_ROWS])
+    if rest := rows[_OPEN_ROWS:]:
+        page += f"<details><summary>{len(rest):,} more</summary>{some(rest)}</details>"
+    return page
+
+
+def _linked(result: Result) -> list[str]:
+    return list(dict.fromkeys([*result.agents, *(end for edge in result.edges for end in edge)]))
+
+
+def _members(scene: Scene) -> str:
+    result = scene.result
+    known = dict.fromkeys([*_linked(result), *result.origin.data_versions])
+    names = [name for name in known if name not in result.absent]
+    rows = [[name, "absent"] for name in result.absent]
+    for name in names[:_MOST_ROWS]:
+        agent = result.agents.get(name)
+        called = f"{name} ({scene.labels[name]})" if scene.labels.get(name, name) != name else name
+        rows.append([called, ", ".join(_facts(agent, result)) if agent else "took part"])
+    words = counted(len(names), "agent")
+    if len(result.agents) < len(names):
+        words = f"At least {words}, of which this result holds the figures of {len(result.agents)}"
+    return f"<p>{words}.</p>{_table(['agent', 'part'], rows)}"
+
+
+def _facts(agent: Outcome, result: Result) -> list[str]:
+    facts = ["site" if agent.holds_data else "relay"]
+    if agent.holds_data and agent.weight is not None:
         facts.append(f"weight {agent.weight:g}")
+    if agent.epsilon:
+        facts.append(f"ε = {agent.epsilon:g}")
     if agent.bytes_sent:
-        facts.append(f"{agent.bytes_sent / 1e6:,.2f} MB sent")
+        facts.append(f"{agent.bytes_sent / 1e3:,.0f} kB sent")
     if agent.restarts:
         facts.append(counted(agent.restarts, "restart"))
+    if not result.converged and result.route == "edges":
+        facts.append(f"{np.abs(agent.estimate - result.barycenter).sum():.2g} from the rest in L1")
     return facts
 
 
-def _privacy(result: Result) -> str:
+def _privacy(scene: Scene) -> str:
+    result = scene.result
     epsilons = [agent.epsilon for agent in result.agents.values() if agent.holds_data]
     lines = who_learns_what(masked=result.masked, route=result.route, epsilons=epsilons)
-    if noise := noise_line(result.privacy["epsilon"], result.noise_error):
+    if not result.converged and (
+        noise := noise_line(result.privacy["epsilon"], result.noise_error)
+    ):
         lines.append(noise)
-    return f"<h2>Who could learn what</h2><p>{'<br>'.join(map(escape, lines))}</p>"
+    if scene.sites:
+        lines.append("Whoever reads this page sees the inputs that are drawn above.")
+    else:
+        lines.append("This page draws the barycenter, and no site's own data.")
+    return _list(lines)
 
 
-def _convergence_key(result: Result) -> str:
-    if result.support._atoms:
-        return "How much the barycenter still changed at each check."
-    key = "Blue: a bound on the distance between any two agents' estimates."
-    if not network.has_residual(result):
-        return key
-    return (
-        f"{key} Orange: {'debiasing still to do' if result.debias else 'noise in the gradients'}."
+def _course(result: Result) -> str:
+    words = (
+        f"{counted(result.rounds, 'round')} of {result.method} took {result.solve_seconds:.2f} s"
     )
-
-
-def _cards(result: Result, view: View, gaps: Mapping[str, float], everyone: int) -> str:
-    names, note = list(gaps), "The gap is the L1 distance from the barycenter above."
-    if len(names) > _OPEN_CARDS:
-        names = sorted(names, key=gaps.__getitem__, reverse=True)[:_MOST_CARDS]
-        note += " The largest gaps come first."
-    if len(names) < everyone:
-        note += f" {len(names):,} of the {everyone:,} agents are shown."
-    degrees = Counter(end for edge in result.edges for end in edge)
-    cards = []
-    for name in names:
-        agent, canvas = result.agents[name], Vector(140, 100)
-        view.sketch(canvas, Box(1, 1, 138, 98), agent.estimate)
-        facts = [f"gap {gaps[name]:.1e}", *_facts(agent)]
-        if len(gaps) == everyone:
-            facts.append(counted(degrees[name], "neighbour"))
-        cards.append(
-            f"<figure>{canvas.svg(f'The estimate of {name}')}<figcaption><b>{escape(name)}</b>"
-            f"<br>{escape(', '.join(facts))}</figcaption></figure>"
-        )
-    page = f"<h2>Each agent's estimate</h2><p>{note}</p>"
-    page += f'<div class="cards">{"".join(cards[:_OPEN_CARDS])}</div>'
-    if rest := cards[_OPEN_CARDS:]:
-        page += f"<details><summary>{len(rest):,} more</summary>"
-        page += f'<div class="cards">{"".join(rest)}</div></details>'
+    if result.support._atoms:
+        words += ", on a free support, with no blur."
+    else:
+        words += f", with γ = {result.gamma:g}{', debiased' if result.debias else ''}."
+    if result.route == "tree":
+        words += " Every agent holds the same barycenter."
+    else:
+        words += f" Agents differ by at most {result.disagreement:.1e} in L1."
+    page = f"<p>{escape(words)}</p>"
+    if len(result.history) > 2:
+        page += svg(network.convergence(result), "The error by round")
+    if result.edges:
+        some = ", of which some are drawn" if len(result.edges) > network.MOST_EDGES else ""
+        page += f"<p>Agents talked along {counted(len(result.edges), 'edge')}{some}.</p>"
+        page += svg(network.graph(result, _linked(result)), "The graph of agents")
     return page

@@ -1,64 +1,73 @@
 """The graph, and the way to agreement."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.collections import LineCollection
 
-from barymesh.results.plots.canvas import BLUE, INK, ORANGE, Box, Vector
-from barymesh.results.plots.frame import Frame, ticks
+from barymesh.results.plots.sheet import BLUE, GREY, SMALL, WIDTH, Entry, Sheet, scale
 from barymesh.results.result import Result
 
-MOST_EDGES = 3000
-_MOST_NAMES = 40
+MOST_EDGES = 1000
+_MOST_NAMES = 24
 _LEAST_ERROR = 1e-16
+_ORANGE = "#d0451b"
 
 
-def graph(result: Result) -> str:
+def graph(result: Result, names: Sequence[str]) -> Sheet:
     """Agents on a ring, in the job's order. Of very many edges, an even selection is drawn."""
-    names = list(dict.fromkeys([*result.agents, *(end for edge in result.edges for end in edge)]))
-    canvas, centre = Vector(760, 420), np.array([380, 210])
+    radius = 0.6 if len(names) <= 6 else 1.15
+    middle = radius + 0.28
+    sheet = Sheet(2 * middle)
+    axes = sheet.panel(WIDTH / 2 - middle, 0, 2 * middle, 2 * middle)
+    axes.set(xlim=(-middle, middle), ylim=(-middle, middle))
+    axes.set_axis_off()
     angles = math.tau * np.arange(len(names)) / len(names)
-    outward = np.stack([np.sin(angles), -np.cos(angles)], axis=1)
-    places, rows = centre + 175 * outward, {name: k for k, name in enumerate(names)}
+    outward = np.column_stack([np.sin(angles), np.cos(angles)])
+    places = dict(zip(names, radius * outward, strict=True))
     drawn = result.edges[:: math.ceil(len(result.edges) / MOST_EDGES) or 1]
-    for a, b in drawn:
-        canvas.line(places[[rows[a], rows[b]]], "#8793a1", 1.2 if len(drawn) < 200 else 0.3)
-    canvas.dots(places, np.full(len(names), min(6, max(1.5, 400 / len(names)))), BLUE, names)
+    lines = [(places[a], places[b]) for a, b in drawn]
+    axes.add_collection(LineCollection(lines, color=GREY, linewidth=1 if len(lines) < 200 else 0.2))
+    size = min(max(300 / len(names), 1.5), 7)
+    axes.plot(*radius * outward.T, "o", color=BLUE, markersize=size)
     if len(names) <= _MOST_NAMES:
-        for name, (x, y), side in zip(names, centre + 192 * outward, outward[:, 0], strict=True):
-            canvas.text(
-                x, y, name, "middle" if abs(side) < 0.05 else "start" if side > 0 else "end"
+        for name, (x, y) in zip(names, (radius + 0.14) * outward, strict=True):
+            side = "center" if abs(x) < 0.05 else "left" if x > 0 else "right"
+            sheet.write(
+                WIDTH / 2 + x, middle - y, name, room=WIDTH / 2 - abs(x), size=SMALL, ha=side
             )
-    return canvas.svg("The graph of agents")
+    return sheet
 
 
-def has_residual(result: Result) -> bool:
-    """Whether the stop rule watches more than agreement."""
-    is_left = any(check.residual > result.tolerance for check in result.history)
-    return bool(result.debias) or is_left
-
-
-def convergence(result: Result) -> str:
-    rounds = [check.round for check in result.history]
-    curves = {BLUE: [check.disagreement for check in result.history]}
+def _errors(result: Result) -> dict[str, list[float]]:
+    """What the stop rule watched, by name. A curve that never mattered is left out."""
+    history = result.history
     if result.support._atoms:
-        curves = {BLUE: [check.error for check in result.history]}
-    elif has_residual(result):
-        curves[ORANGE] = [check.residual for check in result.history]
-    logs = {colour: np.log10(np.maximum(curve, _LEAST_ERROR)) for colour, curve in curves.items()}
-    target = math.log10(result.tolerance)
-    every = np.concatenate([*logs.values(), [target]])
-    span = (math.floor(every.min() - 0.1), math.ceil(every.max() + 0.1))
-    canvas = Vector(760, 330)
-    frame = Frame(canvas, Box(80, 34, 650, 244), (0, 1.02 * rounds[-1]), span)
-    powers = {power: f"{10.0**power:g}" for power in ticks(span, 7, whole=True)}
-    unit = "change" if result.support._atoms else "L1"
-    frame.label("round", unit, whole=(True, True), up_ticks=powers)
-    level = frame.places(frame.across, target)
-    canvas.line(level, INK, 0.6)
-    canvas.text(level[0, 0] + 6, level[0, 1] - 10, "tolerance", "start")
-    for colour, curve in logs.items():
-        places = frame.places(rounds, curve)
-        canvas.line(places, colour, 2)
-        canvas.dots(places[-1:], np.array([3.5]), colour)
-    return canvas.svg("Disagreement by round")
+        return {"change in the barycenter": [check.error for check in history]}
+    rest = "debiasing still to do" if result.debias else "noise and rounding"
+    curves = {
+        "disagreement between agents": [check.disagreement for check in history],
+        rest: [check.residual for check in history],
+    }
+    kept = {name: curve for name, curve in curves.items() if max(curve) > result.tolerance}
+    return kept or {"error": [check.error for check in history]}
+
+
+def convergence(result: Result) -> Sheet:
+    """The errors by round, above the tolerance that they must reach."""
+    rounds = [check.round for check in result.history]
+    curves = _errors(result)
+    legend = [Entry(name, {"color": c}) for name, c in zip(curves, (BLUE, _ORANGE), strict=False)]
+    limit = Entry("tolerance", {"color": GREY, "linestyle": "--", "linewidth": 1})
+    sheet = Sheet(2.1, legend=[*legend, limit])
+    axes = sheet.panel(0.65, 0.08, WIDTH - 0.85, 1.55)
+    axes.set_yscale("log")
+    axes.axhline(result.tolerance, **limit.pen)
+    for entry in legend:
+        errors = np.maximum(curves[entry.text], _LEAST_ERROR)
+        axes.plot(rounds, errors, marker="o", markevery=[-1], markersize=4, **entry.pen)
+    scale(axes, "x", whole=True)
+    scale(axes, "y")
+    sheet.write(WIDTH / 2 + 0.2, 1.98, "round")
+    return sheet

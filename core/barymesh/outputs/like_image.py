@@ -1,12 +1,12 @@
 """The barycenter of images, in their own format."""
 
+import warnings
 from pathlib import Path
 
-from barymesh.errors import InputError
+from barymesh.errors import BarymeshWarning, InputError
 from barymesh.job.for_images import ImageSpec, PixelsSpec
 from barymesh.job.load import Job
 from barymesh.results.result import Result
-from barymesh_cli import console
 
 
 def write_like_input(result: Result, folder: Path, job: Job) -> None:
@@ -24,5 +24,9 @@ def write_like_input(result: Result, folder: Path, job: Job) -> None:
                 write_like(result.barycenter, template, stem, invert=invert, world=world)
             except InputError as error:
                 # The input may have moved during a long run, which must not cost the result.
-                console.warn(f"the barycenter is not written in its input's format: {error}")
+                warnings.warn(
+                    f"the barycenter is not written in its input's format: {error}",
+                    BarymeshWarning,
+                    stacklevel=2,
+                )
             return

@@ -1,0 +1,32 @@
+"""barymesh report"""
+
+import argparse
+from dataclasses import replace
+from pathlib import Path
+
+from barymesh.outputs.source import chosen
+from barymesh.results.store import load_result
+from barymesh_cli import answering, drawing
+from barymesh_cli.exits import Exit
+from barymesh_cli.retelling import names_in
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    answering.add_result(parser)
+    add = parser.add_argument
+    add("job", type=Path, nargs="?", metavar="JOB", help="a job or site file, whose data to show")
+    add("--out", type=Path, required=True, metavar="FILE", help="a page (.html) or picture (.png)")
+    add("--force", action="store_true", help="replace --out if it exists")
+
+
+def execute(arguments: argparse.Namespace) -> Exit:
+    result = load_result(arguments.result)
+    source = chosen(result, None, arguments.job or False)
+    names = tuple(names_in(result, arguments.result))
+    if not source.job and names != result.names:
+        result = replace(result, columns=names)
+    inputs = [arguments.result, *source.files]
+    drawing.check_target("--out", arguments.out, force=arguments.force, inputs=inputs)
+    drawing.write(result, source, "--out", arguments.out, force=arguments.force, inputs=inputs)
+    print(f"Wrote {arguments.out}" + (", which shows sites' own data." if source.inputs else "."))
+    return answering.exit_for(result)
