@@ -1,16 +1,18 @@
+import io
 import re
 from dataclasses import replace
 from html.parser import HTMLParser
 
 import numpy as np
 import pytest
-from barymesh.results.plots.frame import ticks
 from PIL import Image
 
 import barymesh
 from barymesh import Circle, Grid, Points
 from barymesh.job.load import load_job
-from barymesh_cli import outputs
+from barymesh.outputs import folder as outputs
+from barymesh.outputs import showing
+from barymesh.outputs.source import Source
 from tests.commandline import call, cells, quietly, refusal
 from tests.known import case
 
@@ -37,11 +39,12 @@ class Page(HTMLParser):
     def __init__(self, folder):
         super().__init__()
         self.tags, self.links, self.text = [], [], ""
-        self.feed((folder / "report.html").read_text(encoding="utf-8"))
+        self.source = (folder / "report.html").read_text(encoding="utf-8")
+        self.feed(self.source)
 
     def handle_starttag(self, tag, attributes):
         self.tags.append(tag)
-        self.links += [value for key, value in attributes if key in ("href", "src")]
+        self.links += [value for key, value in attributes if key in ("href", "src", "xlink:href")]
 
     def handle_data(self, data):
         self.text += data
@@ -54,10 +57,11 @@ def holding(support, masses, names="ab"):
     return replace(result, support=support, barycenter=masses, agents=agents)
 
 
-def drawn_at(support, indices, folder):
+def drawn_at(support, indices):
     """Where all the mass is drawn when it lies on each of these points in turn, as (right, up).
 
-    It knows no palette or layout: the mass is what has colour in that picture and in no other.
+    It knows no palette or scale: the mass is what has colour in that picture and in no other.
+    Of a corner plot it looks at the panel of the first two columns.
     """
     # On a very long grid, one point is thinner than a pixel.
     width = 1 + max(support.shape) // 300 if isinstance(support, Grid) else 1
@@ -65,8 +69,11 @@ def drawn_at(support, indices, folder):
     for index in indices:
         masses = np.zeros(support.size)
         masses[index : index + width] = 1
-        outputs.write_extras(holding(support, masses), folder, None)
-        with Image.open(folder / "barycenter.png") as picture:
+        figure = showing.figure(holding(support, masses), Source())
+        with Image.open(io.BytesIO(figure.png())) as picture:
+            if "each pair" in figure.caption:
+                left, low, right, high = figure.axes[1].bbox.extents
+                picture = picture.crop((left, picture.height - high, right, picture.height - low))
             coloured.append(np.ptp(np.asarray(picture.convert("RGB")), axis=2) > 25)
     places = []
     for own in coloured & (np.sum(coloured, axis=0) == 1):
@@ -90,7 +97,7 @@ def layout(kind):
 def test_every_kind_of_support(kind, tmp_path):
     support = SUPPORTS[kind]
     result = holding(support, np.arange(1.0, support.size + 1))
-    outputs.write_extras(result, tmp_path, None)
+    outputs.write_extras(result, tmp_path, Source())
     header, *rows = cells((tmp_path / "barycenter.csv").read_text())
     assert (len(header), header[-1]) == (support.dimension + 1, "mass")
     table = np.column_stack([support.points, result.barycenter.ravel()])
@@ -98,16 +105,16 @@ def test_every_kind_of_support(kind, tmp_path):
     with Image.open(tmp_path / "barycenter.png") as picture:
         picture.verify()
     page = Page(tmp_path)
-    assert page.tags.count("svg") == 5
-    assert all(link.startswith("data:") for link in page.links)
-    assert not re.search(r"\b(nan|inf)\b", (tmp_path / "report.html").read_text())
+    assert page.tags.count("figure") == 1
+    assert all(link.startswith(("data:", "#")) for link in page.links)
+    assert not re.search(r"\b(nan|inf)\b", re.sub('base64,[^"]*', "", page.source))
 
 
 @pytest.mark.parametrize("kind", [kind for kind in SUPPORTS if kind not in ("one point", "volume")])
-def test_mass_is_drawn_where_it_lies(kind, tmp_path):
+def test_mass_is_drawn_where_it_lies(kind):
     support = SUPPORTS[kind]
     indices = [int(share * support.size) for share in (0.05, 0.3, 0.62, 0.9)]
-    drawn = drawn_at(support, indices, tmp_path)
+    drawn = drawn_at(support, indices)
     for wanted, found in zip(layout(kind)[indices].T, drawn.T, strict=False):
         shares = (wanted - wanted.min()) / np.ptp(wanted)
         length, start = np.polyfit(shares, found, 1)
@@ -115,33 +122,35 @@ def test_mass_is_drawn_where_it_lies(kind, tmp_path):
         assert found == pytest.approx(start + length * shares, abs=0.015)
 
 
-def test_a_volume_is_drawn_with_its_first_axis_down_and_its_last_across(tmp_path):
+def test_a_volume_is_drawn_with_its_first_axis_down_and_its_last_across():
     support = SUPPORTS["volume"]
     # No two of these coincide in any of the three views.
     voxels = [(0, 0, 0), (1, 1, 4), (2, 3, 1)]
     indices = [np.ravel_multi_index(voxel, support.shape) for voxel in voxels]
-    corner, far_across, far_down = drawn_at(support, indices, tmp_path)
+    corner, far_across, far_down = drawn_at(support, indices)
     assert corner[0] < far_down[0] < far_across[0]
     assert corner[1] > far_across[1] > far_down[1]
 
 
-def test_ticks_are_round_and_distinct():
-    assert list(ticks((-0.05, 1.01), 6).values()) == ["0", "0.2", "0.4", "0.6", "0.8", "1"]
-    assert list(ticks((1e6, 1e6 + 1), 2).values()) == ["1000000", "1000000.5", "1000001"]
+def test_ticks_far_from_zero_are_distinct():
+    figure = showing.figure(holding(SUPPORTS["long line"], np.ones(5000)), Source())
+    labels = [label.get_text() for label in figure.axes[0].get_xticklabels()]
+    assert len(labels) >= 2
+    assert list(map(float, labels)) == pytest.approx(figure.axes[0].get_xticks(), abs=1e-3)
 
 
 def test_a_table_too_long_to_open_is_left_out(tmp_path, monkeypatch):
     monkeypatch.setattr(outputs, "MOST_CSV_ROWS", 20)
-    outputs.write_extras(holding(SUPPORTS["line"], np.ones(30)), tmp_path, None)
+    outputs.write_extras(holding(SUPPORTS["line"], np.ones(30)), tmp_path, Source())
     assert {path.name for path in tmp_path.iterdir()} == {"barycenter.png", "report.html"}
 
 
 def test_a_report_of_one_agent_or_of_many(tmp_path):
-    outputs.write_extras(holding(SUPPORTS["line"], np.ones(30), "a"), tmp_path, None)
-    assert "1 of the 2 agents" in Page(tmp_path).text
+    outputs.write_extras(holding(SUPPORTS["line"], np.ones(30), "a"), tmp_path, Source())
+    assert "At least 2 agents, of which this result holds the figures of 1" in Page(tmp_path).text
     names = ["a", "b", *(f"n{k}" for k in range(498))]
-    outputs.write_extras(holding(SUPPORTS["line"], np.ones(30), names), tmp_path, None)
-    assert Page(tmp_path).tags.count("figure") == 500
+    outputs.write_extras(holding(SUPPORTS["line"], np.ones(30), names), tmp_path, Source())
+    assert all(f"<td>{name}</td>" in Page(tmp_path).source for name in names[::50])
     assert (tmp_path / "report.html").stat().st_size < 1e6
 
 
@@ -172,7 +181,7 @@ def test_a_users_text_stays_text(tmp_path):
     assert cells((tmp_path / "out/barycenter.csv").read_text("utf-8"))[0] == [f"'{column}", "mass"]
 
 
-def test_an_image_comes_back_in_its_own_format(tmp_path, capsys):
+def test_an_image_comes_back_in_its_own_format(tmp_path):
     paper = np.full((9, 12), 65535, np.uint16)
     paper[4, 5] = 0
     Image.fromarray(paper).save(tmp_path / "a.tif")
@@ -183,5 +192,6 @@ def test_an_image_comes_back_in_its_own_format(tmp_path, capsys):
     assert (pixels.dtype, pixels[4, 5], pixels[0, 11]) == (np.uint16, 0, 65535)
     assert pixels[4, 6] == pytest.approx(65535 * (1 - np.exp(-0.5)), abs=1)
     (tmp_path / "a.tif").unlink()
-    outputs.write_extras(barymesh.load_result(out), out, load_job(job))
-    assert "not written in its input's format" in capsys.readouterr().err
+    with pytest.warns(barymesh.BarymeshWarning, match="not written in its input's format"):
+        outputs.write_extras(barymesh.load_result(out), out, Source(load_job(job), None))
+    assert "own data (" not in Page(out).text

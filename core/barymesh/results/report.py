@@ -6,7 +6,7 @@ from html import escape
 import numpy as np
 
 from barymesh.errors import InputError
-from barymesh.formats.files import counted, listing
+from barymesh.formats.files import counted
 from barymesh.results import summaries
 from barymesh.results.disclosure import noise_line, who_learns_what
 from barymesh.results.keys import each_key
@@ -92,7 +92,7 @@ def _verdict(result: Result) -> str:
     if not result.converged:
         return '<p class="box bad"><b>Not converged: do not rely on this result.</b></p>'
     words = f"The sites' average, with its shape kept, on {result.support._in_words()}."
-    if (noise := noise_line(result.privacy["epsilon"], result.noise_error)):
+    if noise := noise_line(result.privacy["epsilon"], result.noise_error):
         words += f" {noise}"
     return f'<p class="box good"><b>Converged.</b> {escape(words)}</p>'
 
@@ -108,7 +108,8 @@ def _warnings(result: Result) -> str:
 def _shown_data(scene: Scene) -> str:
     if not scene.sites:
         return ""
-    whose = escape(listing([site.name for site in scene.sites]))
+    names = [site.label or site.name for site in scene.sites]
+    whose = escape(", ".join(names)) if len(names) <= 4 else f"{len(names):,} inputs"
     return (
         f'<p class="box mind"><b>This page shows sites\' own data</b> ({whose}). '
         "Share it only as you would that data.</p>"
@@ -126,13 +127,19 @@ def _figures(scene: Scene) -> str:
         except InputError:
             return ""
         for name, values in zip(scene.names, np.transpose(table), strict=True):
-            rows.append([*key, name, *_rounded(values.tolist())])
-    page = _table([*result.by, "coordinate", "mean", "std", "median", "2.5%", "97.5%"], rows)
+            rows.append([*_joined(key), name, *_rounded(values.tolist())])
+    heads = [*_joined(result.by), "" if result.by else "coordinate"]
+    page = _table([*heads, "mean", "std", "median", "2.5%", "97.5%"], rows)
     if len(rows) < len(result.keys) * len(scene.names):
         page += f"<p><code>barymesh summary</code> shows all {len(result.keys):,} keys.</p>"
     if not result.debias and not result.support._atoms:
         page += f"<p>These include the solver's blur (γ = {result.gamma:g}), which widens them.</p>"
     return page
+
+
+def _joined(parts: Sequence[str]) -> list[str]:
+    """A key in one cell, which can wrap on a phone."""
+    return [", ".join(parts)] if parts else []
 
 
 def _rounded(figures: list[float]) -> list[str]:

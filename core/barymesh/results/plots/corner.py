@@ -39,7 +39,7 @@ def corner(scene: Scene, columns: Sequence[int]) -> Sheet:
     # A lone pair is what there is to see, and its two margins need less room.
     is_pair = len(shown) == 2
     whole = WIDTH - _LEFT - 0.06
-    widths = whole * (np.array([0.72, 0.28]) if is_pair else np.full(len(shown), 1 / len(shown)))
+    widths = whole * (np.array([0.8, 0.2]) if is_pair else np.full(len(shown), 1 / len(shown)))
     heights = 0.88 * widths[::-1]
     lefts = _LEFT + np.cumsum(widths) - widths
     tops = 0.05 + np.cumsum(heights) - heights
@@ -49,17 +49,19 @@ def corner(scene: Scene, columns: Sequence[int]) -> Sheet:
     for row, up in enumerate(rulers):
         for k, across in enumerate(rulers[: row + 1]):
             axes = sheet.panel(lefts[k], tops[row], widths[k] - _GAP, heights[row] - _GAP)
+            is_sideways = is_pair and k == 1
             if k == row:
-                draw_curves(axes, scene, (), across, thin=not is_pair)
+                draw_curves(axes, scene, (), across, thin=not is_pair, sideways=is_sideways)
             else:
                 _draw_pair(axes, scene, (), across, up)
-            if row == len(shown) - 1:
+            if row == len(shown) - 1 and not is_sideways:
                 scale(axes, "x", size=size)
             if row and not k:
                 scale(axes, "y", size=size)
         names = (scene.names[up.column], f"column {up.column + 1}")
         middle = lefts[row] + (widths[row] - _GAP) / 2
-        sheet.write(middle, bottom + 0.34, *names, room=widths[row], size=size + 1)
+        if not (is_pair and row):
+            sheet.write(middle, bottom + 0.34, *names, room=widths[row], size=size + 1)
         if row:
             middle = tops[row] + (heights[row] - _GAP) / 2
             sheet.write(0.14, middle, *names, room=heights[row], size=size + 1, rotation=90)

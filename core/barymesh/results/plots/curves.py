@@ -25,6 +25,8 @@ from barymesh.results.plots.sheet import (
 )
 
 _BINS = 300
+_MOST_STEPS = 20
+"""So few cells are drawn as steps: a curve would suggest detail that they lack."""
 _MOST_MARKS = 40
 _TALLEST = 3
 """One narrow site is cut off at so many times the barycenter's height, lest it flatten the rest."""
@@ -66,20 +68,32 @@ def _gathered(scene: Scene, key: Key, answer: Array, each: list[Array]) -> Heigh
     return Heights(answer, others)
 
 
-def draw_curves(axes: Axes, scene: Scene, key: Key, along: Ruler, *, thin: bool = False) -> None:
+def draw_curves(
+    axes: Axes, scene: Scene, key: Key, along: Ruler, *, thin: bool = False, sideways: bool = False
+) -> None:
     """The densities of the barycenter, the sites and their mixture."""
     heights = _heights(scene, key, along)
     low, high = along.ends
-    x = np.r_[low, along.centres, high]
+    order = slice(None, None, -1 if sideways else 1)
+    is_stepped = along.bins <= _MOST_STEPS
+
+    def outline(masses: Array) -> list[Array]:
+        if is_stepped:
+            return [np.linspace(low, high, along.bins + 1).repeat(2), np.pad(masses.repeat(2), 1)]
+        return [np.r_[low, along.centres, high], np.pad(masses, 1, "edge")]
+
     if along.is_log:
         axes.set_xscale("log")
-    axes.set(xlim=(low, high), ylim=(0, heights.top))
-    answer = np.pad(heights.answer, 1, "edge")
-    axes.fill(np.r_[low, x, high], np.pad(answer, 1), color=BLUE, alpha=0.16, linewidth=0)
+    across, up = [(low, high), (0, heights.top)][order]
+    axes.set(xlim=across, ylim=up)
+    x, answer = outline(heights.answer)
+    axes.fill(*[np.r_[low, x, high], np.pad(answer, 1)][order], color=BLUE, alpha=0.16, linewidth=0)
     for each, pen in [(heights.answer, BARYCENTER), *heights.others]:
         width = pen["linewidth"] * (0.7 if thin else 1)
-        axes.plot(x, np.pad(each, 1, "edge"), **pen | {"linewidth": width})
-    axes.spines["left"].set_visible(False)
+        [curve] = axes.plot(*outline(each)[order], **pen | {"linewidth": width})
+        # The outer steps lie on the panel's edges.
+        curve.set_clip_on(not is_stepped or each.max() > heights.top)
+    axes.spines["bottom" if sideways else "left"].set_visible(False)
 
 
 def line(scene: Scene, keys: list[Key], column: int = 0) -> Sheet:

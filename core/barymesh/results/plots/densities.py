@@ -69,7 +69,9 @@ def ruler(
     if may_be_log and is_skewed and least.min() > 0:
         span = _padded(column, math.log10(lows.min()), math.log10(highs.max()), most)
         return span._replace(is_log=True)
-    return _padded(column, lows.min(), highs.max(), most)
+    span = _padded(column, lows.min(), highs.max(), most)
+    # Smoothing must not suggest negative values of what has none.
+    return span._replace(low=max(span.low, 0.0)) if least.min() >= 0 < highs.max() else span
 
 
 def _padded(column: int, low: float, high: float, bins: int) -> Ruler:
@@ -108,7 +110,11 @@ def binned(law: Law, support: Support, rulers: Sequence[Ruler]) -> Array:
     cells = np.ravel_multi_index([at[is_inside].astype(np.intp) for at in places], shape)
     masses = np.bincount(cells, law.masses[is_inside], math.prod(shape)).reshape(shape)
     for k, (each, at) in enumerate(zip(rulers, places, strict=True)):
-        width = 0.8 if law.points is None else _bandwidth(at, law.masses, len(rulers))
+        if law.points is None:
+            # A third of the way from one of the support's points to the next.
+            width = each.bins / 3 / support.size ** (1 / min(support.dimension, 2))
+        else:
+            width = _bandwidth(at, law.masses, len(rulers))
         if not support._steps:
             width = max(width, each.bins / 200, 0.8)
         masses = np.moveaxis(np.tensordot(_smoother(each, width), masses, (1, k)), 0, k)
@@ -116,12 +122,12 @@ def binned(law: Law, support: Support, rulers: Sequence[Ruler]) -> Array:
 
 
 def _bandwidth(places: Array, masses: Array, dimension: int) -> float:
-    """Silverman's rule, by the narrower of two neighbouring quarters so that modes stay apart."""
+    """Silverman's rule, by one of the densest quarters of the mass so that modes stay apart."""
     marks = _quantiles(places, masses, np.linspace(0, 1, 9)[1:-1])
     # The middle quarter of a normal law is 0.64 standard deviations wide.
     spread = float(np.sort(marks[2:] - marks[:-2])[1]) / 0.64
     rows = min(1 / float(masses @ masses), 5000)
-    return float(0.9 * spread * rows ** (-1 / (4 + dimension)))
+    return float((0.9 if dimension == 1 else 1.3) * spread * rows ** (-1 / (4 + dimension)))
 
 
 def _smoother(along: Ruler, width: float) -> Array:

@@ -26,7 +26,7 @@ def _levels(scene: Scene) -> Array:
 
 def _bands(levels: Array) -> str:
     shares = [f"{100 * (1 - 2 * level):.3g}%" for level in levels[: len(levels) // 2][::-1]]
-    return f"The barycenter's median, in bands that hold {', '.join(shares) or 'nothing more'}."
+    return "The barycenter's median" + (f", in bands of {', '.join(shares)}." if shares else ".")
 
 
 def _mixture(scene: Scene, key: Key, levels: Array) -> Array:

@@ -34,7 +34,7 @@ def picture(scene: Scene) -> Sheet:
     if len(keys) < len(result.keys):
         sheet.caption += f" These are the first {len(keys)} of {len(result.keys):,} keys."
     if scene.has_mixture:
-        sheet.caption += " The plain mixture is what pooling the inputs would give."
+        sheet.caption += " The plain mixture is the inputs' ordinary, weighted mean."
     return sheet
 
 

@@ -173,7 +173,7 @@ def number(value: float) -> str:
     plain = f"{value + 0.0:.13g}"
     digits, power = f"{value:.12e}".split("e")
     short = f"{digits.rstrip('0').rstrip('.')}e{int(power)}"
-    is_long = len(plain.lstrip("-")) > 5
+    is_long = len(plain.lstrip("-")) > 6
     return (short if is_long and len(short) + 1 < len(plain) else plain).replace("-", "−")
 
 
@@ -191,8 +191,8 @@ def scale(axes: Axes, side: Literal["x", "y"], *, whole: bool = False, size: flo
         is_short = math.log10(high / low) < 2
         axis.set_major_locator(LogLocator(subs=(1, 3) if is_short else (1,), numticks=count + 2))
     else:
-        least = 1 if whole or inches < 2.5 * each else 2
-        steps = [1, 2, 5, 10]
+        steps = [1, 2, 3, 5, 10] if count < 4 else [1, 2, 5, 10]
+        least = 1 if whole else 2
         axis.set_major_locator(MaxNLocator(count, steps=steps, integer=whole, min_n_ticks=least))
     # Rounding can leave a tick just beside 0.
     noise = 0 if axis.get_scale() == "log" else 1e-9 * (high - low)
