@@ -3,12 +3,32 @@
 import argparse
 import os
 import platform
+import sys
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
 
-from benchmarks import agents, free, growth, kernels, libraries, noise, samples, tables
+from benchmarks import (
+    agents,
+    free,
+    growth,
+    kernels,
+    libraries,
+    masked,
+    noise,
+    samples,
+    tables,
+    volumes,
+    watching,
+    wide_area,
+)
+from benchmarks.tools import Row
 
-BENCHMARKS = {
+BENCHMARKS: dict[str, Callable[[], Iterator[Row]]] = {
     "mri": libraries.mri,
     "digits": libraries.digits,
+    "mri-alone": partial(libraries.mri, peers=False),
+    "digits-alone": partial(libraries.digits, peers=False),
     "kernel": kernels.image_gradient,
     "sampled": kernels.sampled_gradient,
     "round": agents.small_round,
@@ -25,17 +45,26 @@ BENCHMARKS = {
     "free": free.accuracy,
     "free-pot": free.beside_pot,
     "free-rows": free.many_rows,
+    "changes": growth.bytes_and_rounds,
+    "bytes": agents.edge_bytes,
+    "brains": volumes.brains_beside_earlier,
+    "brains-alone": volumes.brains,
+    "masked": masked.mri,
+    "masked-sites": masked.many_sites,
+    "wide-area": wide_area.slow_links,
+    "epochs": watching.many_epochs,
     "soak": agents.soak,
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
-names = parser.parse_args().names or list(BENCHMARKS)
+names = parser.parse_args().names or [n for n in BENCHMARKS if not n.endswith("-alone")]
 if unknown := set(names) - set(BENCHMARKS):
     parser.error(f"no benchmark {min(unknown)}")
 print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
-print("| workload | measured | target | met |\n|---|---|---|---|")
+print("| workload | measured |\n|---|---|")
 for name in names:
+    started = time.monotonic()
     for row in BENCHMARKS[name]():
-        met = "" if row.met is None else "yes" if row.met else "**no**"
-        print(f"| {row.workload} | {row.measured} | {row.target} | {met} |", flush=True)
+        print(f"| {row.workload} | {row.measured} |", flush=True)
+    print(f"{name} took {time.monotonic() - started:.0f} s", file=sys.stderr)

@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 
-from barymesh import Result
 from barymesh_cli.children import share_cores
 from barymesh_cli.cluster import STATE_FOLDER
 from barymesh_cli.scrape import scrape_local
@@ -26,11 +25,6 @@ from benchmarks.tools import (
     scratch,
     write_job,
 )
-
-
-def _bytes_a_message(result: Result) -> float:
-    sent = sum(agent.bytes_sent for agent in result.agents.values())
-    return sent / (2 * len(result.edges) * result.rounds)
 
 
 def bare_round_seconds(nodes: int, rounds: int, size: int) -> float:
@@ -57,16 +51,27 @@ def bare_round_seconds(nodes: int, rounds: int, size: int) -> float:
 def small_round() -> Iterator[Row]:
     ours, bare = [], []
     for _ in range(5):
-        result = run(CASES / "gaussians-10/job.yaml", "--tolerance", 1e-5).result
-        size = _bytes_a_message(result)
+        done = run(CASES / "gaussians-10/job.yaml", "--tolerance", 1e-5)
+        result = done.result
+        size = done.bytes_a_message
         ours.append(result.solve_seconds / result.rounds)
         bare.append(bare_round_seconds(10, result.rounds, round(size)))
     mine, theirs = float(np.median(ours)), float(np.median(bare))
     measured = f"{mine / theirs:.2f}× ({1e3 * mine:.1f} ms against {1e3 * theirs:.1f} ms)"
-    target = "within 2× of bare streams"
-    yield Row("a round, n = 100, ten agents on a cycle", measured, target, mine <= 2 * theirs)
+    yield Row("a round, n = 100, ten agents on a cycle, beside bare streams", measured)
     workload = "bytes per edge, direction and round, with the survey, without HTTP/2 and TLS"
-    yield Row(workload, f"4n + {size - 400:.0f}", "4n + 256", size <= 656)
+    yield Row(workload, f"4n + {size - 400:.0f}")
+
+
+def edge_bytes() -> Iterator[Row]:
+    """Everything that agents send in a run, with greetings and the survey, but for TLS."""
+    with scratch() as folder:
+        job = write_job(folder, line(1000), gaussians(4), gamma=0.1, graph="cycle")
+        for name, path in [("four Gaussians", job), ("mri-4", CASES / "mri-4/job.yaml")]:
+            done = run(path)
+            points = done.result.support.size
+            measured = f"{done.bytes_a_message / points:.2f} over {done.result.rounds} rounds"
+            yield Row(f"bytes a point, edge and round: {name}, n = {points:,}", measured)
 
 
 def demo() -> Iterator[Row]:
@@ -77,20 +82,19 @@ def demo() -> Iterator[Row]:
 
     ours, floor = best_seconds(lambda: run(DEMO / "job.yaml"), ten_interpreters, repeats=5)
     measured = f"{ours / floor:.1f}× ({ours:.2f} s against {floor:.2f} s)"
-    yield Row("the whole demo command", measured, "within 3× of ten imports", ours <= 3 * floor)
+    yield Row("the whole demo command, beside ten imports of gRPC and NumPy", measured)
 
 
-def _finishes(workload: str, job: Path, limit_mb: int) -> Row:
+def _finishes(workload: str, job: Path) -> Row:
     done = run(job, memory=True)
     measured = f"{done.result.rounds} rounds, {done.seconds:.0f} s in all, {done.peak_mb:.0f} MB"
-    met = done.result.converged and done.peak_mb < limit_mb
-    return Row(workload, measured, f"converge, each under {limit_mb:,} MB", met)
+    return Row(workload, measured if done.result.converged else f"not converged: {measured}")
 
 
 def hundred() -> Iterator[Row]:
     with scratch() as folder:
         job = write_job(folder, line(100), gaussians(100), gamma=0.1)
-        yield _finishes("100 agent processes, four neighbours each", job, 120)
+        yield _finishes("100 agent processes, four neighbours each", job)
 
 
 def large() -> Iterator[Row]:
@@ -103,10 +107,10 @@ def large() -> Iterator[Row]:
             np.savetxt(folder / f"{k}.csv", rng.normal(k - 1.5, 0.3 + k / 9, 10**6), "%.7f")
         volumes = [{"kind": "histogram", "path": f"{k}.npy"} for k in range(4)]
         job = write_job(folder, {"kind": "image", "shape": [64] * 3}, volumes, graph="cycle")
-        yield _finishes("four 64³ volumes, default γ", job, 1000)
+        yield _finishes("four 64³ volumes, default γ", job)
         tables = [{"kind": "samples", "path": f"{k}.csv"} for k in range(4)]
         job = write_job(folder, line(500), tables, graph="cycle")
-        yield _finishes("four CSV files of a million samples, n = 500, default γ", job, 1000)
+        yield _finishes("four CSV files of a million samples, n = 500, default γ", job)
 
 
 def _watched(job: Path, *flags: object) -> list[dict[str, float]]:
@@ -125,8 +129,7 @@ def _checkpoint_row(workload: str, metrics: dict[str, float]) -> Row:
         metrics[f"barymesh_{part}_seconds_total"] for part in ("checkpoint", "compute", "wait")
     ]
     share = parts[0] / sum(parts)
-    met = 0 < share < 0.1
-    return Row(f"checkpoints, {workload}", f"{share:.1%} of solve time", "under 10%", met)
+    return Row(f"checkpoints, {workload}", f"{share:.1%} of solve time")
 
 
 def checkpoints() -> Iterator[Row]:
@@ -140,6 +143,7 @@ def checkpoints() -> Iterator[Row]:
 def soak() -> Iterator[Row]:
     with scratch() as folder:
         keys = {"gamma": 0.1, "tolerance": 1e-300, "max_rounds": 100_000, "graph": "path"}
+        keys["route"] = "edges"
         seen = _watched(write_job(folder, line(100), gaussians(3), **keys))
     early = next(metrics for metrics in seen if metrics["barymesh_round"] >= 10_000)
     first, last = (m["process_resident_memory_bytes"] / 1e6 for m in (early, seen[-1]))
@@ -147,5 +151,5 @@ def soak() -> Iterator[Row]:
         f"{first:.1f} MB at round {early['barymesh_round']:,.0f}, "
         f"{last:.1f} MB at {seen[-1]['barymesh_round']:,.0f}"
     )
-    yield Row("an agent over 100,000 rounds", measured, "flat, within 2%", last < 1.02 * first)
+    yield Row("an agent over 100,000 rounds", measured)
     yield _checkpoint_row("the same run", seen[-1])

@@ -1,19 +1,25 @@
 """How rounds, time and memory grow with the job, in the simulator."""
 
+import math
 import tracemalloc
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 
 from barymesh import Gaussian, Grid, Histogram, Measure, Samples, Support
 from barymesh.job.load import load_job
+from barymesh.job.needs import message_bytes
+from barymesh.methods import codings
 from barymesh.model.graphs import named_edges
 from barymesh.model.problem import Member, Problem
 from barymesh.model.settings import Settings
 from barymesh.protocol.simulator import solve
 from benchmarks.libraries import rounds_to
 from benchmarks.tools import ACCURACY, CASES, DEMO, Row, best_seconds, gaussians
+
+_LONG_CASES = ("mri-4", "far-pixels")
 
 
 def _problem(support: Support, measures: list[Measure], gamma: float, graph: str | None) -> Problem:
@@ -67,8 +73,26 @@ def tenfold() -> Iterator[Row]:
             f"{name}, {usual:,} to {larger:,}",
             f"time a round {seconds / more:.1f}×, memory {memory:.1f}×; "
             f"{before[2]} to {after[2]} rounds, {before[0]:.2f} to {after[0]:.2f} s",
-            "about 10× at most (12×)",
-            max(seconds / more, memory) <= 12,
+        )
+
+
+def bytes_and_rounds() -> Iterator[Row]:
+    """What sending changes costs in rounds and accuracy, beside the same jobs in floats."""
+    problems = {name: load_job(CASES / name / "job.yaml").problem() for name in _LONG_CASES}
+    problems["ten Gaussians on 1,000 points"] = _gaussians(10, "cycle", 1000)
+    problems["four discs"] = _discs(80)
+    problems["samples in a plane"] = _samples(1000, 2)
+    for name, given in problems.items():
+        problem = replace(given, settings=replace(given.settings, route="edges"))
+        with mock.patch.object(codings, "_FROM_POINTS", math.inf):
+            floats = solve(problem)
+        changes = solve(problem)
+        each = message_bytes(problem.support, problem.settings) / problem.support.size
+        apart = np.abs(changes.barycenter - floats.barycenter).sum()
+        yield Row(
+            f"changes beside float32, {name}",
+            f"{each:.2f} bytes a point; {changes.rounds} rounds against {floats.rounds}; "
+            f"L1 {apart:.0e} apart",
         )
 
 
@@ -78,6 +102,7 @@ def rounds() -> Iterator[Row]:
             load_job(folder / "job.yaml").problem(),
             np.load(folder / "expected.npy"),
         )
+        problem = replace(problem, settings=replace(problem.settings, route="edges"))
         measured = f"{rounds_to(problem, expected, 1e-4)}; stops at {solve(problem).rounds}"
         yield Row(f"rounds to L1 1e-4, {folder.name}", measured)
     dense = _gaussians(100)

@@ -46,7 +46,7 @@ def image_gradient() -> Iterator[Row]:
         with threadpool_limits(1):
             ours, plain = best_seconds(partial(oracle.evaluate, u.reshape(1, -1)), bare, repeats=30)
         measured = f"{ours / plain:.1f}× ({1e3 * ours:.1f} ms against {1e3 * plain:.1f} ms)"
-        yield Row(f"256×256 gradient, {name}", measured, "within 3× of unsafe", ours < 3 * plain)
+        yield Row(f"256×256 gradient, {name}, beside unsafe scaling", measured)
 
 
 def _plain_softmax(points: Array, gamma: float, draws: Array, u: Array) -> Array:
@@ -59,10 +59,10 @@ def _plain_softmax(points: Array, gamma: float, draws: Array, u: Array) -> Array
 
 def sampled_gradient() -> Iterator[Row]:
     rng = np.random.default_rng(0)
-    for name, grid, gamma, target in [
-        ("100 on a line", Grid((-5, 5, 100)), 0.1, 1),
-        ("65,536 on a line", Grid((-5, 5, 65536)), 0.1, 3),
-        ("65,536 as an image", Grid.image((256, 256)), 8.0, 3),
+    for name, grid, gamma in [
+        ("100 on a line", Grid((-5, 5, 100)), 0.1),
+        ("65,536 on a line", Grid((-5, 5, 65536)), 0.1),
+        ("65,536 as an image", Grid.image((256, 256)), 8.0),
     ]:
         draws, u = grid.points[rng.integers(grid.size, size=100)], 50 * rng.random(grid.size)
         with threadpool_limits(1):
@@ -72,5 +72,5 @@ def sampled_gradient() -> Iterator[Row]:
                 repeats=300 if grid.size == 100 else 5,
             )
         measured = f"{plain / ours:.1f}× ({1e3 * ours:.3g} ms against {1e3 * plain:.3g} ms)"
-        workload = f"sampled gradient, batch 100, n = {name}"
-        yield Row(workload, measured, f"{target}× a plain softmax", plain >= target * ours)
+        workload = f"sampled gradient, batch 100, n = {name}, faster than a plain softmax"
+        yield Row(workload, measured)

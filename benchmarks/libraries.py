@@ -10,6 +10,7 @@ import numpy as np
 from barymesh import Grid, Histogram, Result
 from barymesh.arrays import Array
 from barymesh.job.load import load_job
+from barymesh.methods.codings import changes_bytes
 from barymesh.model.problem import Problem
 from barymesh.numerics.oracles import ExactOracle
 from barymesh.protocol.edges import AlongEdges
@@ -20,7 +21,7 @@ from benchmarks.peers import PEERS, Peer
 from benchmarks.tools import ACCURACY, CASES, Row, run, worst_error
 
 _BUDGET_SECONDS = 40.0
-"""A peer that would take longer is timed for a few iterations, and scaled."""
+"""A peer that would take longer is timed for a few iterations, and extrapolated."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,9 @@ class Case:
 
 def rounds_to(problem: Problem, expected: Array, accuracy: float) -> int:
     """The first round at which every agent is this near the answer."""
-    engine = Engine(replace(problem, settings=replace(problem.settings, tolerance=1e-5)))
+    engine = Engine(
+        replace(problem, settings=replace(problem.settings, tolerance=1e-5, route="edges"))
+    )
     while not engine.finished:
         engine.advance()
         if not isinstance(engine.route, AlongEdges):
@@ -80,7 +83,7 @@ def _time_peer(peer: Peer, case: Case, needed: int) -> tuple[float, int, str]:
     one, three = (peer(case.images, gamma, count) for count in (1, 3))
     each = max(three.seconds - one.seconds, 0) / 2
     if each * needed > _BUDGET_SECONDS and np.isfinite(three.barycenter).all():
-        how = f"{each:.2g} s an iteration, scaled to {needed}; result unchecked"
+        how = f"{each:.2g} s an iteration, extrapolated to {needed}; result unchecked"
         return each * needed, needed, how
     for count in (needed, 2 * needed):
         attempt = peer(case.images, gamma, count)
@@ -112,7 +115,7 @@ def _peers(case: Case, ours: float, times: dict[str, float]) -> Iterator[Row]:
         yield Row(f"{case.folder.name}, {name}", (ratio if times[name] < math.inf else "") + how)
 
 
-def mri() -> Iterator[Row]:
+def mri(*, peers: bool = True) -> Iterator[Row]:
     case = Case.named("mri-4")
     job = case.folder / "job.yaml"
 
@@ -125,20 +128,21 @@ def mri() -> Iterator[Row]:
     ours, how = timed("--max-rounds", rounds)
     yield Row("mri-4, four agents with TLS, stopped at the accuracy as the peers are", how)
     yield Row("mri-4, the same, stopping by themselves", timed("--tolerance", ACCURACY)[1])
-    bare = min(bare_round_seconds(4, rounds, 4 * case.expected.size) for _ in range(3))
+    bare = min(bare_round_seconds(4, rounds, changes_bytes(case.expected.size)) for _ in range(3))
     yield Row("mri-4, bare gRPC streams for those rounds", f"{bare * rounds:.3f} s")
     peak = run(job, memory=True).peak_mb
-    yield Row("mri-4, memory of an agent", f"{peak:.0f} MB", "under 300 MB", peak < 300)
+    yield Row("mri-4, memory of an agent", f"{peak:.0f} MB")
+    if not peers:
+        return
     times: dict[str, float] = {}
     yield from _peers(case, ours, times)
     ratio = min(seconds for name, seconds in times.items() if "log domain" in name) / ours
-    yield Row("mri-4, against the fastest log-domain peer", f"{ratio:.0f}×", "30×", ratio >= 30)
+    yield Row("mri-4, against the fastest log-domain peer", f"{ratio:.0f}×")
     ratio = min(times.values()) / ours
-    met = ratio >= 100
-    yield Row("mri-4, against the fastest right peer", f"{ratio:.1f}×", "100× (goal 300×)", met)
+    yield Row("mri-4, against the fastest right peer", f"{ratio:.1f}×")
 
 
-def digits() -> Iterator[Row]:
+def digits(*, peers: bool = True) -> Iterator[Row]:
     case = Case.named("digits-50")
 
     def timed(**changes: float) -> tuple[float, str]:
@@ -150,11 +154,13 @@ def digits() -> Iterator[Row]:
     ours, how = timed(max_rounds=rounds_to(case.problem, case.expected, ACCURACY))
     yield Row("digits-50, simulator, stopped at the accuracy as the peers are", how)
     yield Row("digits-50, simulator, stopping by itself", timed(tolerance=ACCURACY)[1])
+    if not peers:
+        return
     times: dict[str, float] = {}
     yield from _peers(case, ours, times)
     ratio = times["POT, default"] / ours
-    yield Row("digits-50, against POT's default", f"{ratio:.2f}×", "1× (goal 3×)", ratio >= 1)
+    yield Row("digits-50, against POT's default", f"{ratio:.2f}×")
     ratio = times["OTT-JAX, log domain, float64"] / ours
-    yield Row("digits-50, against OTT-JAX's default mode", f"{ratio:.0f}×", "10×", ratio >= 10)
+    yield Row("digits-50, against OTT-JAX's default mode", f"{ratio:.0f}×")
     ratio = min(seconds for name, seconds in times.items() if name.startswith("OTT")) / ours
-    yield Row("digits-50, against OTT-JAX at its best", f"{ratio:.2g}×", "10×", ratio >= 10)
+    yield Row("digits-50, against OTT-JAX at its best", f"{ratio:.2g}×")

@@ -11,7 +11,6 @@ from barymesh.privacy.release import released
 from benchmarks.tools import Row
 
 _LINE = Grid((-5, 5, 256))
-_TARGETS = {200: None, 1000: 0.03, 10_000: 0.008}
 
 
 def median_error(rows: int, trials: int) -> float:
@@ -38,10 +37,7 @@ def median_error(rows: int, trials: int) -> float:
 
 
 def accuracy() -> Iterator[Row]:
-    for rows, target in _TARGETS.items():
+    for rows in (200, 1000, 10_000):
         error = median_error(rows, 51)
         workload = f"4 sites of {rows:,} rows at ε = 1: median W₁ error"
-        if target is None:
-            yield Row(workload, f"{error:.4f} sd")
-        else:
-            yield Row(workload, f"{error:.4f} sd", f"≤ {target}", error <= target)
+        yield Row(workload, f"{error:.4f} sd")

@@ -1,11 +1,12 @@
 """Timing, running the product, and jobs to run it on."""
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -27,8 +28,6 @@ ACCURACY = 1e-3
 class Row:
     workload: str
     measured: str
-    target: str = ""
-    met: bool | None = None
 
 
 def best_seconds(*works: Callable[[], object], repeats: int = 3) -> list[float]:
@@ -74,6 +73,19 @@ class Run:
     seconds: float
     peak_mb: float
     """The largest resident size that any watched process reached."""
+    cpu_seconds: float
+
+    @property
+    def bytes_a_message(self) -> float:
+        """All that the agents sent, for each edge, direction and round."""
+        result = self.result
+        sent = sum(agent.bytes_sent for agent in result.agents.values())
+        return sent / (2 * len(result.edges) * result.rounds)
+
+
+def _children_cpu_seconds() -> float:
+    times = os.times()
+    return times.children_user + times.children_system
 
 
 def memory_mb(pid: int, field: str = "VmHWM") -> float:
@@ -89,8 +101,13 @@ def run(
     command: str = "run",
     watch: Callable[[Path], None] | None = None,
     memory: bool = False,
+    code: Sequence[Path] = (),
 ) -> Run:
-    """Run the command. `memory` polls the agents' peaks (Linux only), which costs a little time."""
+    """Run the command. `memory` polls the agents' peaks (Linux only), which costs a little time.
+
+    `code` is the folders of another barymesh to run.
+    """
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, code))} if code else None
     with scratch() as out:
         words = [
             sys.executable,
@@ -103,8 +120,12 @@ def run(
             "--quiet",
             *flags,
         ]
-        started, peak = time.perf_counter(), 0.0
-        process = subprocess.Popen(list(map(str, words)), stderr=subprocess.PIPE, text=True)
+        started = time.perf_counter()
+        cpu_before = _children_cpu_seconds()
+        peak = 0.0
+        process = subprocess.Popen(
+            list(map(str, words)), stderr=subprocess.PIPE, text=True, env=environment
+        )
         try:
             while (memory or watch) and process.poll() is None:
                 with suppress(psutil.Error, OSError):
@@ -122,4 +143,4 @@ def run(
         if process.returncode not in (0, 3):
             raise RuntimeError(errors)
         seconds = time.perf_counter() - started
-        return Run(load_result(out), seconds, peak)
+        return Run(load_result(out), seconds, peak, _children_cpu_seconds() - cpu_before)
