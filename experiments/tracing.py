@@ -29,11 +29,12 @@ def rounds_of(problem: Problem) -> Iterator[tuple[Engine, Array, float]]:
     assert isinstance(route, AlongEdges)
     method = route.method
     assert isinstance(method, MassMethod)
+    vectors = route.vectors
     while route.sends_vectors and not engine.finished:
         value = float(method.dual_values.sum())
-        estimates = method.estimates(route.vectors)
+        estimates = method.estimates(vectors)
         engine.advance()
-        yield engine, method.estimates(route.vectors) if averaged else estimates, value
+        yield engine, method.estimates(vectors) if averaged else estimates, value
 
 
 def worst_error(estimates: Array, answer: Array) -> float:

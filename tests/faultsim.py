@@ -25,8 +25,11 @@ from barymesh.privacy.vault import Vault
 from barymesh.protocol.epochs import Node, Stance
 from barymesh.protocol.exchange import Exchange
 
-JOBS = 50
+JOBS = 55
 SUPPORT = Grid((0, 7, 8))
+LONG = Grid((0, 7, 1003))
+"""The last variant's support, on which vectors travel as their changes."""
+
 MOST_STEPS = 400_000
 VARIANTS = [
     {"tolerance": 3e-2, "max_rounds": 40},
@@ -39,6 +42,7 @@ VARIANTS = [
     {"max_rounds": 7, "route": "tree", "debias": "smooth"},
     {"max_rounds": 7, "route": "tree", "masked": True, "gamma": 0.05},
     {"max_rounds": 7, "route": "tree", "masked": True, "debias": True},
+    {"tolerance": 1e-3, "max_rounds": 20},
 ]
 
 
@@ -47,32 +51,33 @@ def job(number):
     """Each agent's problem, and the interval between checkpoints."""
     rng = np.random.default_rng(number)
     settings = Settings(**{"gamma": 1.0} | VARIANTS[number % len(VARIANTS)])
+    support = LONG if number % len(VARIANTS) == len(VARIANTS) - 1 else SUPPORT
     count = rng.integers(4 if settings.masked else 2, 6)
     names = [f"{'nwesm'[k]}{number}" for k in range(count)]
     edges = named_edges(str(rng.choice(["path", "cycle", "star", "complete"])), names)
-    members = [Member(name, random_measure(rng), rng.uniform(0.5, 2)) for name in names]
+    members = [Member(name, random_measure(rng, support), rng.uniform(0.5, 2)) for name in names]
     if settings.route == "tree" and rng.random() < 0.5:
         members[0] = Member(names[0], None, 0.0)
     if settings.method == "sinkhorn" and rng.random() < 0.3:
-        members[-1] = Member(names[-1], Cohort(rng.random((3, 8)) ** 4), 3.0)
-    return split(settings, members, edges), int(rng.choice([1, 2, 3, 7]))
+        members[-1] = Member(names[-1], Cohort(rng.random((3, support.size)) ** 4), 3.0)
+    return split(settings, members, edges, support=support), int(rng.choice([1, 2, 3, 7]))
 
 
-def random_measure(rng):
+def random_measure(rng, support=SUPPORT):
     measures = [
-        Histogram(rng.random(8) ** 4),
+        Histogram(rng.random(support.size) ** 4),
         Gaussian(rng.uniform(1, 6), 0.7),
         Samples(rng.uniform(0, 7, 5)),
     ]
     return measures[rng.integers(3)]
 
 
-def split(settings, members, edges, quorum=None):
+def split(settings, members, edges, quorum=None, support=SUPPORT):
     """One problem for each agent."""
     sites = tuple(member.name for member in members if member.measure)
     return {
         m.name: Problem(
-            SUPPORT, settings, (m,), tuple(e for e in edges if m.name in e), sites, quorum
+            support, settings, (m,), tuple(e for e in edges if m.name in e), sites, quorum
         )
         for m in members
     }

@@ -2,12 +2,11 @@
 
 import hashlib
 import json
-import math
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -68,23 +67,34 @@ def _pieces(facts: dict[str, Any], state: State) -> Iterator[bytes | memoryview]
 
 
 def load(path: Path) -> tuple[dict[str, Any], State]:
+    """Arrays are read straight into place, since a volume's checkpoint is as large as its agent."""
     try:
-        contents = path.read_bytes()
+        with path.open("rb") as file:
+            if not _is_whole(file):
+                raise InputError(
+                    f"{path} is damaged: its checksum does not match. Restore it; or delete it, "
+                    "and the agent rejoins in a new epoch."
+                )
+            file.seek(len(_MAGIC))
+            if (version := int(file.readline())) > VERSION:
+                raise InputError(
+                    f"{path} has format {version}, which needs a newer barymesh. Upgrade it."
+                )
+            facts, layout = json.loads(file.readline())
+            state = {key: np.empty(shape, dtype) for key, dtype, shape in layout}
+            for array in state.values():
+                file.readinto(array.ravel().view(np.uint8).data)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Mend the folder's permissions.") from None
-    body = memoryview(contents)[:-_DIGEST_BYTES]
-    if not contents.startswith(_MAGIC) or hashlib.sha256(body).digest() != contents[len(body) :]:
-        raise InputError(
-            f"{path} is damaged: its checksum does not match. Restore it; or delete it, and the "
-            "agent rejoins in a new epoch."
-        )
-    first = contents.index(b"\n")
-    if (version := int(contents[len(_MAGIC) : first])) > VERSION:
-        raise InputError(f"{path} has format {version}, which needs a newer barymesh. Upgrade it.")
-    offset = contents.index(b"\n", first + 1) + 1
-    facts, layout = json.loads(contents[first:offset])
-    state = {}
-    for key, dtype, shape in layout:
-        state[key] = np.frombuffer(body, dtype, math.prod(shape), offset).reshape(shape).copy()
-        offset += state[key].nbytes
     return (facts, state) if version == VERSION else from_format_2(facts, state)
+
+
+def _is_whole(file: BinaryIO) -> bool:
+    if file.read(len(_MAGIC)) != _MAGIC:
+        return False
+    digest = hashlib.sha256(_MAGIC)
+    left = os.fstat(file.fileno()).st_size - len(_MAGIC) - _DIGEST_BYTES
+    while left > 0 and (piece := file.read(min(left, 1 << 20))):
+        digest.update(piece)
+        left -= len(piece)
+    return file.read() == digest.digest()

@@ -37,7 +37,11 @@ def test_every_case_over_grpc(name, tmp_path):
     assert len(pids) == len(summary["agents"])
     assert not any(map(psutil.pid_exists, pids))
     sent = sum(agent["bytes_sent"] for agent in summary["agents"].values())
-    assert 0 < sent / (2 * len(summary["edges"]) * summary["rounds"]) - 4 * answer.size <= 256
+    each = sent / (2 * len(summary["edges"]) * summary["rounds"])
+    if answer.size < 1000:
+        assert 0 < each - 4 * answer.size <= 256
+    else:
+        assert 1 < each / answer.size <= 1.3
     assert not (tmp_path / STATE_FOLDER).exists()
 
 

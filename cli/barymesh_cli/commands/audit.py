@@ -12,6 +12,7 @@ import numpy as np
 from google.protobuf.json_format import MessageToDict
 from google.protobuf.message import DecodeError
 
+from barymesh.methods.codings import changes_in
 from barymesh.privacy.fixed_point import ENTRY_BYTES, FIGURE_BYTES, Parcel
 from barymesh.protocol.survey import Finding
 from barymesh_agent.audit import FILE, Record, bytes_of, records_in
@@ -90,7 +91,11 @@ def _contents(record: Record, message: pb.Message) -> dict[str, Any]:
     if not vector and notes.startswith(b'["') and notes.endswith(b"]\n"):
         return {"lines of the roster": notes.decode(errors="replace").splitlines()}
     if record.encoding.startswith("float"):
-        found = {"values in clear": np.frombuffer(vector, record.encoding)} if vector else {}
+        found: dict[str, Any] = {}
+        if (changes := changes_in(vector)) is not None:
+            found["changes of values, in clear"] = changes
+        elif vector:
+            found["values in clear"] = np.frombuffer(vector, record.encoding)
         return found | {"scalars in clear": np.frombuffer(notes, "<f8")}
     if len(notes) == 8 * len(Finding):
         return {"scalars about the graph": np.frombuffer(notes, "<f8")}

@@ -5,12 +5,16 @@ bump's width, so that distance costs few rounds.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from barymesh.arrays import Array, Floats, Mask, State, along_axis
+from barymesh.arrays import Array, Floats, Mask, State, along_axis, row_chunks
+from barymesh.methods.portable import rough_exp
 from barymesh.model.supports import Support
+from barymesh.numerics.bands import Bands, along_each
 
 _RATIO = 4
 """Between the widths of two levels, and between the first and the kernel's standard deviation."""
@@ -58,15 +62,51 @@ class Bumps:
             under[:, level.place] = values
         return under
 
+    def masses_from_logs(self, logs: Floats) -> Array:
+        """As `masses`, with the first axis last, so that a large grid can be taken in slabs."""
+        first, *others = self._gathering
+        shape = [len(matrix) for matrix in self._levels[0].rounded]
+        slabs = logs.reshape(-1, *shape[1:])
+        parts = []
+        for part in row_chunks(len(slabs), 2 * slabs[0].size):
+            values = rough_exp(slabs[part]).astype(np.float64, copy=False)
+            values += _ROUNDER
+            values -= _ROUNDER - self._floor
+            for axis, matrix in enumerate(others, start=1):
+                values = _on_grain(matrix.times(values, axis))
+            parts.append(values)
+        narrowed = np.concatenate(parts).reshape(len(logs), shape[0], *parts[0].shape[1:])
+        values = first.times(narrowed, 1).reshape(len(logs), -1)
+        under = np.empty((len(logs), self.size))
+        under[:, self._levels[0].place] = values
+        for level in self._levels[1:]:
+            for axis in range(len(level.rounded)):
+                values = _along(_on_grain(values), level.rounded, axis)
+            under[:, level.place] = values
+        return under
+
     def sum(self, amounts: Array) -> Array:
         """The bumps times their amounts, added up at each point of the support, for each row."""
-        total: Array | float = 0.0
-        for level in reversed(self._levels):
-            total = total + amounts[:, level.place]
-            matrices = [heights.T for heights in level.heights]
-            for axis in range(len(matrices)):
-                total = _along(total, matrices, axis)
-        return np.asarray(total)
+        return np.asarray(_summed(self._levels, amounts))
+
+    def sum_in_slabs(self, amounts: Array) -> Iterator[tuple[slice, Array]]:
+        """As `sum`, for one run of the support's points after another."""
+        finest, *coarser = self._levels
+        first, *others = self._spreading
+        total = amounts[:, finest.place] + _summed(coarser, amounts)
+        total = first.times(total.reshape(-1, *(h.shape[1] for h in finest.heights)), 1)
+        width = math.prod(len(heights) for heights in finest.heights[1:])
+        for part in row_chunks(total.shape[1], 2 * len(amounts) * width):
+            slabs = along_each(others, total[:, part].reshape(-1, *total.shape[2:]))
+            yield slice(part.start * width, part.stop * width), slabs.reshape(len(amounts), -1)
+
+    @cached_property
+    def _gathering(self) -> list[Bands]:
+        return [Bands(matrix.T, 8) for matrix in self._levels[0].rounded]
+
+    @cached_property
+    def _spreading(self) -> list[Bands]:
+        return [Bands(matrix, 64) for matrix in self._levels[0].heights]
 
 
 class Gains:
@@ -101,6 +141,24 @@ class Gains:
 
     def restore(self, state: State) -> None:
         self._gains, self._misfits = state["gains"], state["misfits"]
+
+
+def _summed(levels: list[_Level], amounts: Array) -> Array | float:
+    """These levels' bumps, added up at each point, or bump, of the level below them."""
+    total: Array | float = 0.0
+    for level in reversed(levels):
+        total = total + amounts[:, level.place]
+        matrices = [heights.T for heights in level.heights]
+        for axis in range(len(matrices)):
+            total = _along(total, matrices, axis)
+    return total
+
+
+def _on_grain(values: Array) -> Array:
+    """Rounded in place, so that the next product is exact."""
+    values += _ROUNDER
+    values -= _ROUNDER
+    return values
 
 
 def _along(values: Array, matrices: list[Array], axis: int) -> Array:

@@ -5,9 +5,10 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from barymesh.arrays import Array, Floats, State, floored_exp
+from barymesh.methods.codings import InFull
 from barymesh.model.problem import Problem
 from barymesh.model.settings import Settings
-from barymesh.protocol.contracts import Ending, Review
+from barymesh.protocol.contracts import Coding, Ending, Review
 from barymesh.protocol.tree import Branches
 from barymesh.protocol.wiring import Wiring
 from barymesh.results.result import Outcome
@@ -16,18 +17,19 @@ FARTHEST = 2.0
 """The largest L1 distance between two probability measures."""
 
 _FLOAT32_TOLERANCE = 1e-5
-"""Below this tolerance vectors travel as float64: float32 leaves gaps of 3e-7 on each edge."""
+"""Below this tolerance vectors are float64: float32 leaves gaps of 3e-7 on each edge."""
 
 
 def vector_layout(size: int, settings: Settings) -> tuple[int, np.dtype[np.floating]]:
-    """The length and type of the vector that an agent sends in a round."""
+    """The length and type of the vector that an agent shows in a round."""
     wire = np.dtype("<f4" if settings.tolerance >= _FLOAT32_TOLERANCE else "<f8")
     return size * (2 if settings.debias is True else 1), wire
 
 
 def rounding(potentials: Array) -> Array:
     """Gradients at huge potentials are mostly rounding, and their agreement proves nothing."""
-    return np.asarray(np.abs(potentials).max(axis=1) * np.finfo(np.float64).eps)
+    largest = np.abs([potentials.max(axis=1), potentials.min(axis=1)]).max(axis=0)
+    return np.asarray(largest * np.finfo(np.float64).eps)
 
 
 def log_normalised(logs: Array) -> Array:
@@ -46,6 +48,7 @@ class MassMethod(ABC):
         self._wiring = wiring
         self._weights = np.array([member.weight for member in problem.members], dtype=np.float64)
         self.width, self.wire = vector_layout(problem.support.size, problem.settings)
+        self.coding: Coding = InFull(self.width, self.wire)
         self.potentials = np.zeros((wiring.own, problem.support.size))
         """The u at which the latest gradients were taken."""
         self.values = np.zeros(wiring.own)
@@ -79,6 +82,9 @@ class MassMethod(ABC):
             dual_values=self.dual_values,
             kept={"estimates": own, "potentials": self.potentials},
         )
+
+    def retire(self) -> None:  # noqa: B027
+        """Short vectors are not worth letting go of."""
 
     def site_potentials(self, potentials: Array) -> list[Array]:
         """Each own agent's share of the potentials that were kept, as its outcome holds it."""

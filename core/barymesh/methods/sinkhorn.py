@@ -63,22 +63,32 @@ class Sinkhorn(MassMethod):
         self._ages = np.zeros_like(self._steps)
         self._watch = StallWatch(patience=300 + 20 * height)
 
-    def propose(self, round_number: int) -> Array:
+    def propose(self, round_number: int) -> Floats:
         self._watch.round = round_number
-        self.potentials = net = self._wiring.net(self._flows)
-        if self._bumps:
-            self.potentials = self._bumps.sum(net[:, self._size :])
-            self.potentials += net[:, : self._size]
-        self.potentials *= self._scales
+        self.potentials = self._net_potentials()
         if self._debiasing:
             self.potentials += self._debiasing.log_scaling
         if self._smooth:
             self.potentials += self._smooth.log_scaling
+        vectors, self.values = self._log_gradients()
+        return vectors
+
+    def _net_potentials(self) -> Array:
+        """The flows' share of the potentials."""
+        potentials = net = self._wiring.net(self._flows)
+        if self._bumps:
+            potentials = self._bumps.sum(net[:, self._size :])
+            potentials += net[:, : self._size]
+        potentials *= self._scales
+        return potentials
+
+    def _log_gradients(self) -> tuple[Floats, Array]:
+        """What the own agents share at these potentials, and their values."""
         if self._cohorts:
-            logs, self.values = self._cohorts.evaluate(self.potentials, self._watch)
+            logs, values = self._cohorts.evaluate(self.potentials, self._watch)
         else:
-            logs, self.values = self._oracle.evaluate(self.potentials)
-        return self._vectors(logs)
+            logs, values = self._oracle.evaluate(self.potentials)
+        return self._vectors(logs), values
 
     def _vectors(self, logs: Array) -> Array:
         if self._smooth:

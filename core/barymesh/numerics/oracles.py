@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from barymesh.arrays import Array, Indices, State, nest, unnest
+from barymesh.arrays import Array, Floats, Indices, State, nest, unnest
 from barymesh.model.cohort import Cohort
 from barymesh.model.measures import Gaussian, Histogram, Measure
 from barymesh.model.supports import Support
@@ -18,6 +18,7 @@ from barymesh.numerics.kernels.cloud import CloudOracle, log_sums
 from barymesh.numerics.kernels.factored import factored_if_quicker
 from barymesh.numerics.kernels.sampled import softmax_sums
 from barymesh.numerics.kernels.separable import SeparableKernel, SeparableOracle
+from barymesh.numerics.kernels.volume import VolumeOracle, is_volume
 from barymesh.numerics.quadrature import Atoms
 
 _DRAWS_AT_ONCE = 1 << 16
@@ -81,7 +82,9 @@ class ExactOracle:
                 self._parts.append(([row], self._cloud(self._fewer(atoms))))
                 if atoms.random:
                     self._folds[row] = [self._fewer(_fold(atoms, k)) for k in range(_FOLDS)]
-        if axes and images:
+        if axes and images and is_volume(axes):
+            self._parts.append((list(images), VolumeOracle(list(images.values()), axes, gamma)))
+        elif axes and images:
             stacked = SeparableOracle(np.stack(list(images.values())), axes, axes, gamma)
             self._parts.append((list(images), stacked))
         else:
@@ -133,6 +136,14 @@ class ExactOracle:
         for rows, oracle in self._parts:
             logs[rows], values[rows] = oracle.evaluate(potentials[rows])
         return logs, values
+
+    def evaluate_as(self, potentials: Array, dtype: np.dtype[np.floating]) -> tuple[Floats, Array]:
+        """With the logs rounded to this type. A volume's are then never held in full precision."""
+        if len(self._parts) == 1 and isinstance(oracle := self._parts[0][1], VolumeOracle):
+            logs = np.empty(potentials.shape, dtype)
+            return logs, oracle.evaluate_into(potentials, logs)
+        precise, values = self.evaluate(potentials)
+        return precise.astype(dtype, copy=False), values
 
     def sampling_errors(self, potentials: Array) -> Array:
         """The L1 standard error of each agent's gradient, from the folds of its pool; else 0."""

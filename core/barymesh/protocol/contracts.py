@@ -76,25 +76,53 @@ class Review:
     """What `outcomes` needs, should this round be the answer."""
 
 
+class Coding(Protocol):
+    """How an edge method's vectors become bytes. `shown` is what both ends compute from."""
+
+    length: int
+    """Of one vector, in bytes."""
+
+    def encode(self, proposed: Floats, shown: Floats) -> None:
+        """Set the own agents' rows to what neighbours will decode, or raise `OverflowError`."""
+
+    def outgoing(self, shown: Floats) -> bytes:
+        """The bytes of the latest `encode`, given the one own agent's row."""
+
+    def check(self, data: bytes) -> None:
+        """Raise `PeerError` for bytes of the right length that cannot be right."""
+
+    def decode(self, data: bytes, shown: Floats) -> None:
+        """Bring a neighbour's row up to date. It is called once for each of its messages."""
+
+    def state(self, shown: Floats, own: int) -> State:
+        """With as many of the rows as a restart needs."""
+
+    def restore(self, state: State, shown: Floats) -> None: ...
+
+
 class EdgeMethod(Protocol):
     """Every agent shows one vector to all its neighbours in each round."""
 
     width: int
     wire: np.dtype[np.floating]
-    """With `width`: the vector as it travels."""
+    """With `width`: the vector as it is shown."""
+    coding: Coding
     farthest: float
     """The most by which two estimates can differ."""
 
-    def propose(self, round_number: int) -> Array:
+    def propose(self, round_number: int) -> Floats:
         """The vectors that the own agents share in this round."""
 
     def absorb(self, shared: Floats) -> None:
-        """Finish the round with every row's vector, exactly as it was sent."""
+        """Finish the round with every row's vector, exactly as it is decoded."""
 
     def review(self, shared: Floats, branches: Branches) -> Review: ...
 
     def observe(self, check: Check) -> None:
         """Hear the outcome of a check, as every agent does at the same round."""
+
+    def retire(self) -> None:
+        """The last review is the answer. Let go of all that only further rounds would need."""
 
     def outcomes(self, kept: State, ending: Ending) -> list[Outcome]: ...
 

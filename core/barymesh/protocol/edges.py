@@ -6,7 +6,7 @@ from barymesh.arrays import Floats, State, nest, unnest
 from barymesh.errors import overflowed
 from barymesh.model.settings import Settings
 from barymesh.protocol.contracts import EdgeMethod, Ending, Payload
-from barymesh.protocol.payloads import check_finite, check_lengths
+from barymesh.protocol.payloads import check_finite_notes, check_lengths
 from barymesh.protocol.stopping import Checker, Figure
 from barymesh.protocol.tree import Tree
 from barymesh.protocol.wiring import Wiring
@@ -30,31 +30,45 @@ class AlongEdges:
         self._check_round = 0
         """The round under review; 0 if there is none."""
         self._kept: State = {}
+        self._heard: dict[int, bytes] = {}
+        """By row. Decoding is left to `advance`, which may have a thread of its own."""
 
     @property
     def sends_vectors(self) -> bool:
         return self.round < self._settings.max_rounds
 
     def begin(self) -> None:
-        self.vectors[: self._own] = self.method.propose(1)
+        self._propose()
+
+    def _propose(self) -> None:
+        proposed = self.method.propose(self.round + 1)
+        try:
+            self.method.coding.encode(proposed, self.vectors[: self._own])
+        except OverflowError:
+            raise overflowed(self.round + 1) from None
 
     def outgoing(self) -> list[Payload]:
-        vector = self.vectors[0].tobytes() if self.sends_vectors else b""
+        vector = self.method.coding.outgoing(self.vectors[0]) if self.sends_vectors else b""
         notes = self._checker.notes[0].astype("<f8", copy=False).tobytes()
         return [Payload(vector, notes)] * (len(self.vectors) - 1)
 
     def check(self, step: int, payload: Payload) -> None:
-        vector_bytes = self.vectors[0].nbytes if step < self._settings.max_rounds else 0
+        vector_bytes = self.method.coding.length if step < self._settings.max_rounds else 0
         check_lengths(payload, vector_bytes, 8 * len(Figure))
-        check_finite(payload, self.method.wire)
+        check_finite_notes(payload.notes)
+        if payload.vector:
+            self.method.coding.check(payload.vector)
 
     def load(self, row: int, payload: Payload) -> None:
         self._checker.notes[row] = np.frombuffer(payload.notes, "<f8")
         if payload.vector:
-            self.vectors[row] = np.frombuffer(payload.vector, self.method.wire)
+            self._heard[row] = payload.vector
 
     def advance(self) -> None:
         is_new_round = self.sends_vectors
+        while self._heard:
+            row, data = self._heard.popitem()
+            self.method.coding.decode(data, self.vectors[row])
         if is_new_round:
             self.method.absorb(self.vectors)
             self.round += 1
@@ -69,9 +83,10 @@ class AlongEdges:
             self._begin_check()
             self._conclude_if_due()
         if self.sends_vectors and not self.finished:
-            self.vectors[: self._own] = self.method.propose(self.round + 1)
+            self._propose()
 
     def _begin_check(self) -> None:
+        self._kept = {}  # Its memory is free for the next.
         review = self.method.review(self.vectors, self._checker.branches)
         self._checker.begin(review)
         if not np.isfinite(self._checker.notes[: self._own]).all():
@@ -89,6 +104,10 @@ class AlongEdges:
             self._check_round = 0
             is_last = check.round == self._settings.max_rounds
             self.finished = is_last or check.error <= self._settings.tolerance
+            if self.finished:
+                # Working out the answer and writing it take as much memory again.
+                self.method.retire()
+                self.vectors = np.zeros((len(self.vectors), 0), dtype=self.method.wire)
 
     def outcomes(self) -> list[Outcome]:
         checks = tuple(self.history.checks)
@@ -99,7 +118,7 @@ class AlongEdges:
         counters = (self._step, self.round, self.finished, self._check_began, self._check_round)
         return {
             "counters": np.array(counters),
-            "vectors": self.vectors[: self._own],
+            **self.method.coding.state(self.vectors, self._own),
             "notes": self._checker.notes,
             "gaps": self._checker.gaps,
             **nest("history", self.history.state()),
@@ -111,7 +130,8 @@ class AlongEdges:
         counters = state["counters"].tolist()
         self._step, self.round, finished, self._check_began, self._check_round = counters
         self.finished = bool(finished)
-        self.vectors[: self._own] = state["vectors"]
+        if not self.finished:
+            self.method.coding.restore(state, self.vectors)
         self._checker.notes[:] = state["notes"]
         self._checker.gaps[:] = state["gaps"]
         self.history.restore(unnest("history", state))

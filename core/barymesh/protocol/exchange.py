@@ -17,12 +17,17 @@ import numpy as np
 from barymesh.arrays import State, nest, unnest
 from barymesh.errors import DivergedError, PeerError
 from barymesh.methods.choice import vector_bytes
+from barymesh.methods.codings import changes_bytes, sends_changes
 from barymesh.model.problem import Problem
 from barymesh.privacy.roster import Seat
 from barymesh.protocol.contracts import Payload
 from barymesh.protocol.engine import Engine
 
 _LOG_BYTES = 16 << 20
+_MOST_LOG_BYTES = 56 << 20
+"""Beyond this, more checkpoints are the lesser evil."""
+
+_LEAST_INTERVAL = 6
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,7 +58,10 @@ class Exchange:
         self.engine = Engine(problem, seat)
         self.neighbours = self.engine.wiring.names[1:]
         usual = vector_bytes(problem.support, problem.settings)
-        self.interval = interval or min(max(_LOG_BYTES // usual, 16), 256)
+        self.interval = self._format_2_interval = interval or min(max(_LOG_BYTES // usual, 16), 256)
+        if not interval and sends_changes(problem.support.size, problem.settings):
+            fitting = _MOST_LOG_BYTES // changes_bytes(problem.support.size) - 2
+            self.interval = min(self.interval, max(fitting, _LEAST_INTERVAL))
         self._logs: dict[str, deque[Message]] = {
             name: deque(maxlen=self.interval + 2) for name in self.neighbours
         }
@@ -193,10 +201,15 @@ class Exchange:
         messages = {id(message): message for log in self._logs.values() for message in log}
         places = {key: place for place, key in enumerate(messages)}
         heads = [(m.exchange, len(m.vector), len(m.notes), m.digest) for m in messages.values()]
-        bodies = b"".join(part for m in messages.values() for part in (m.vector, m.notes))
+        # Long vectors stand apart, since joining them would double their memory.
+        apart = {str(k): m.vector for k, m in enumerate(messages.values()) if _is_long(m.vector)}
+        short = ((b"" if _is_long(m.vector) else m.vector, m.notes) for m in messages.values())
+        bodies = b"".join(part for parts in short for part in parts)
         return {
             "digests": np.array(list(self._digests.values()), dtype=np.int64),
+            "interval": np.array(self.interval),
             "log": np.array(heads),
+            **nest("vector", {key: np.frombuffer(data, "u1") for key, data in apart.items()}),
             "bodies": np.frombuffer(bodies, "u1"),
             "addressed": np.array([[places[id(m)] for m in log] for log in self._logs.values()]),
             **nest("engine", self.engine.state()),
@@ -206,13 +219,18 @@ class Exchange:
         self.engine.restore(unnest("engine", state))
         self._digests = dict(zip(self.neighbours, state["digests"].tolist(), strict=True))
         bodies = io.BytesIO(state["bodies"].data)
-        messages = [
-            Message(exchange, bodies.read(vector_size), bodies.read(notes_size), digest)
-            for exchange, vector_size, notes_size, digest in state["log"].tolist()
-        ]
-        for log, places in zip(self._logs.values(), state["addressed"].tolist(), strict=True):
-            log.clear()
-            log.extend(messages[place] for place in places)
+        apart = unnest("vector", state)
+        messages = []
+        for k, (exchange, vector_size, notes_size, digest) in enumerate(state["log"].tolist()):
+            vector = apart[str(k)].tobytes() if str(k) in apart else bodies.read(vector_size)
+            messages.append(Message(exchange, vector, bodies.read(notes_size), digest))
+        self.interval = int(state.get("interval", self._format_2_interval))
+        for name, places in zip(self.neighbours, state["addressed"].tolist(), strict=True):
+            self._logs[name] = deque((messages[k] for k in places), maxlen=self.interval + 2)
+
+
+def _is_long(vector: bytes) -> bool:
+    return len(vector) > 1 << 16
 
 
 def _blamed(name: str, message: Message, error: PeerError) -> PeerError:

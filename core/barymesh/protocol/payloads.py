@@ -19,8 +19,16 @@ def check_lengths(payload: Payload, vector: int, notes: int) -> None:
 
 def check_finite(payload: Payload, wire: np.dtype[np.floating]) -> None:
     """For a vector of the type `wire`, and notes of float64."""
-    vector = np.frombuffer(payload.vector, wire)
-    notes = struct.unpack(f"<{len(payload.notes) // 8}d", payload.notes)
-    vector_is_finite = np.count_nonzero(np.isfinite(vector)) == len(vector)
-    if not vector_is_finite or not all(map(math.isfinite, notes)):
+    check_finite_vector(payload.vector, wire)
+    check_finite_notes(payload.notes)
+
+
+def check_finite_vector(data: bytes, wire: np.dtype[np.floating]) -> None:
+    vector = np.frombuffer(data, wire)
+    if np.count_nonzero(np.isfinite(vector)) != len(vector):
+        raise PeerError("sent NaN or infinity")
+
+
+def check_finite_notes(data: bytes) -> None:
+    if not all(map(math.isfinite, struct.unpack(f"<{len(data) // 8}d", data))):
         raise PeerError("sent NaN or infinity")

@@ -1,0 +1,186 @@
+"""How a vector travels along an edge: as floats, or as its change in about a byte a point."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from barymesh.arrays import CHUNK, Floats, State
+from barymesh.errors import PeerError
+from barymesh.model.settings import Settings
+from barymesh.protocol.payloads import check_finite_vector
+
+BLOCK = 64
+"""Points that share a scale."""
+
+_FROM_POINTS = 1000
+_TOP = 127
+_BIAS = 140
+"""A block's scale is 2 to the power of its byte less this. No step then underflows in float32."""
+
+_LEAST_BYTE, _MOST_BYTE = 40, 240
+_OVERSHOOT = 0.5
+_NO_MASS = -60.0
+
+
+def sends_changes(points: int, settings: Settings) -> bool:
+    """`debias: true` amplifies the least noise, and short vectors weigh less than their frames."""
+    is_plain = settings.method == "sinkhorn" and settings.debias is not True
+    return is_plain and settings.route == "edges" and points >= _FROM_POINTS
+
+
+def changes_bytes(points: int) -> int:
+    """The length of `Changes`. It is odd, which tells it from floats in an audit record."""
+    return (1 + -(-points // BLOCK) + points) | 1
+
+
+def column_chunks(rows: int, width: int) -> Iterator[slice]:
+    """Slices of whole blocks, so narrow that several temporaries of these rows stay in cache."""
+    count = max(CHUNK // (2 * rows * BLOCK), 4) * BLOCK
+    return (slice(start, min(start + count, width)) for start in range(0, width, count))
+
+
+class InFull:
+    """Little-endian floats."""
+
+    def __init__(self, width: int, wire: np.dtype[np.floating]) -> None:
+        self.length = width * wire.itemsize
+        self._wire = wire
+
+    def encode(self, proposed: Floats, shown: Floats) -> None:
+        shown[:] = proposed
+
+    def outgoing(self, shown: Floats) -> bytes:
+        return shown.tobytes()
+
+    def check(self, data: bytes) -> None:
+        check_finite_vector(data, self._wire)
+
+    def decode(self, data: bytes, shown: Floats) -> None:
+        shown[:] = np.frombuffer(data, self._wire)
+
+    def state(self, shown: Floats, own: int) -> State:
+        return {"vectors": shown[:own]}
+
+    def restore(self, state: State, shown: Floats) -> None:
+        shown[: len(state["vectors"])] = state["vectors"]
+
+
+class Changes:
+    """The change of log masses from what the neighbours hold, which starts at 0.
+
+    A point with the code c changes by c·|c| times its block's scale. Squares leave fine steps
+    for a point with mass beside empty ones that change a thousand times as much. The product is
+    exact, so every CPU decodes the same. What is lost to rounding is part of the next change.
+
+    The bytes are: how many bytes of filler end them, a scale for each block, a signed code for
+    each point, and the filler.
+    """
+
+    def __init__(self, own: int, points: int) -> None:
+        self.length = changes_bytes(points)
+        self.errors = np.zeros(own)
+        """A bound on the L1 distance from each own agent's masses to those that it has shown."""
+        self._points = points
+        self._packed = np.zeros((own, self.length), dtype=np.uint8)
+        self._packed[:, 0] = self._filler = (points + -(-points // BLOCK)) % 2
+        self._slight = -math.log(10 * points)
+
+    def encode(self, proposed: Floats, shown: Floats) -> None:
+        scales, codes = _parts(self._packed, self._points)
+        self.errors[:] = 0
+        for columns in column_chunks(*shown.shape):
+            wanted = _in_blocks(proposed[:, columns].astype(shown.dtype, copy=False))
+            before = _in_blocks(shown[:, columns])
+            after, block_scales, block_codes = self._nearest(wanted, before)
+            scales[:, _blocks_of(columns)] = block_scales[..., 0]
+            codes[:, columns] = _in_line(block_codes, columns)
+            shown[:, columns] = _in_line(after, columns)
+            # |exp a − exp b| ≤ |a − b| exp max(a, b)
+            masses = np.exp(np.maximum(np.maximum(after, wanted), _NO_MASS))
+            misses = np.abs(np.subtract(after, wanted, out=after), out=after)
+            self.errors += np.vecdot(_in_line(misses, columns), _in_line(masses, columns))
+
+    def _nearest(self, wanted: Floats, before: Floats) -> tuple[Floats, NDArray[np.uint8], Floats]:
+        """What will be shown, with the scales' bytes and the codes that lead to it."""
+        change = wanted - before
+        sizes = np.abs(change)
+        largest = sizes.max(axis=-1, keepdims=True)
+        if not largest.max() < 2.0 ** (_MOST_BYTE - _BIAS):
+            raise OverflowError
+        exponents = np.frexp(np.maximum(largest / (_TOP * _TOP), 2.0 ** (_LEAST_BYTE - _BIAS)))[1]
+        scales = np.ldexp(before.dtype.type(1), exponents)
+        sizes *= 1 / scales
+        codes = np.copysign(np.rint(np.sqrt(sizes, out=sizes), out=sizes), change, out=change)
+        after = before + _steps(codes, scales)
+        if largest.max() > _OVERSHOOT * _TOP / 4:
+            # Bumps add up masses exactly only while those sum to little more than 1.
+            codes -= after > np.maximum(wanted + _OVERSHOOT, self._slight)
+            after = before + _steps(codes, scales)
+        return after, (exponents + _BIAS).astype(np.uint8), codes
+
+    def outgoing(self, shown: Floats) -> bytes:
+        return self._packed[:1].tobytes()
+
+    def check(self, data: bytes) -> None:
+        scales, _ = _parts(np.frombuffer(data, np.uint8), self._points)
+        if data[0] != self._filler or scales.min() < _LEAST_BYTE or scales.max() > _MOST_BYTE:
+            raise PeerError("sent a scale that cannot be")
+
+    def decode(self, data: bytes, shown: Floats) -> None:
+        _add_changes(data, shown)
+
+    def state(self, shown: Floats, own: int) -> State:
+        return {"vectors": shown, "packed": self._packed, "errors": self.errors}
+
+    def restore(self, state: State, shown: Floats) -> None:
+        shown[:] = state["vectors"]
+        self._packed[:] = state["packed"]
+        self.errors[:] = state["errors"]
+
+
+def changes_in(data: bytes) -> Floats | None:
+    """What one message of `Changes` adds to each point. None if the bytes are floats."""
+    if len(data) % 2 == 0:
+        return None
+    both = len(data) - 1 - data[0]
+    changes = np.zeros(both - -(-both // (BLOCK + 1)))
+    _add_changes(data, changes)
+    return changes
+
+
+def _add_changes(data: bytes, shown: Floats) -> None:
+    scales, codes = _parts(np.frombuffer(data, np.uint8), len(shown))
+    factors = np.ldexp(shown.dtype.type(1), scales.astype(np.int32) - _BIAS)[:, None]
+    for columns in column_chunks(1, len(shown)):
+        blocks = _in_blocks(codes[columns].astype(shown.dtype))
+        shown[columns] += _in_line(_steps(blocks, factors[_blocks_of(columns)]), columns)
+
+
+def _steps(codes: Floats, scales: Floats) -> Floats:
+    steps = np.abs(codes)
+    steps *= codes
+    steps *= scales
+    return steps
+
+
+def _parts(packed: NDArray[np.uint8], points: int) -> tuple[NDArray[np.uint8], NDArray[np.int8]]:
+    """Views of the scales and the codes."""
+    start = 1 + -(-points // BLOCK)
+    return packed[..., 1:start], packed[..., start : start + points].view(np.int8)
+
+
+def _blocks_of(columns: slice) -> slice:
+    return slice(columns.start // BLOCK, -(-columns.stop // BLOCK))
+
+
+def _in_blocks(values: Floats) -> Floats:
+    if missing := -values.shape[-1] % BLOCK:
+        zeros = np.zeros((*values.shape[:-1], missing), dtype=values.dtype)
+        values = np.concatenate([values, zeros], axis=-1)
+    return values.reshape(*values.shape[:-1], -1, BLOCK)
+
+
+def _in_line(blocks: Floats, columns: slice) -> Floats:
+    return blocks.reshape(*blocks.shape[:-2], -1)[..., : columns.stop - columns.start]
