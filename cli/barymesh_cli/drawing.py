@@ -6,6 +6,7 @@ import os
 import shutil
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from barymesh.formats import ownership
@@ -29,7 +30,9 @@ def load_matplotlib() -> None:
     # Imports leave next to no garbage, and looking for it takes a good part of their time.
     gc.disable()
     try:
-        import matplotlib.figure  # noqa: F401
+        # With nowhere at all to write it fails. Drawing then says so, and the result is kept.
+        with suppress(OSError):
+            import matplotlib.figure  # noqa: F401
     finally:
         gc.freeze()
         gc.enable()

@@ -101,6 +101,16 @@ def test_rows_before_and_after_transport(drawn):
     assert "also --out" in refusal(*command, "a.png", "--out", "a.png")
 
 
+def test_a_picture_that_fails_does_not_cost_the_result(monkeypatch):
+    def fail(*_):
+        raise RuntimeError("a damaged font")
+
+    monkeypatch.setattr(showing, "_drawn", fail)
+    ran = call("simulate", "job.yaml", "--out", "out")
+    assert (ran.code, "drawing failed" in ran.err) == (0, True)
+    assert barymesh.load_result("out").mean() == pytest.approx([30], abs=0.5)
+
+
 def test_pictures_need_no_home_and_no_backend(tmp_path):
     Path("tmp").mkdir()
     kept = {k: v for k, v in os.environ.items() if not k.startswith(("MPL", "XDG"))}

@@ -1,11 +1,13 @@
 """A result's folder, with the files for people beside its arrays. See docs/results.md."""
 
+import warnings
 from pathlib import Path
 from typing import TextIO
 
 import msgspec
 import numpy as np
 
+from barymesh.errors import BarymeshWarning
 from barymesh.formats.sheets import write_block, write_rows
 from barymesh.job.load import Job
 from barymesh.outputs.like_image import write_like_input
@@ -35,13 +37,24 @@ def write_extras(result: Result, folder: Path, source: Source) -> None:
     if result.support.size <= MOST_CSV_ROWS:
         with (folder / "barycenter.csv").open("w", encoding="utf-8", newline="") as stream:
             _write_table(stream, result, job)
-    page, figure = page_and_figure(result, source)
-    (folder / "report.html").write_text(page, encoding="utf-8", errors="replace")
-    (folder / "barycenter.png").write_bytes(figure.png())
+    _write_pictures(result, folder, source)
     if job:
         write_like_input(result, folder, job)
     if groups := groups_of(job):
         (folder / GROUPS).write_bytes(msgspec.json.format(msgspec.json.encode(groups)) + b"\n")
+
+
+def _write_pictures(result: Result, folder: Path, source: Source) -> None:
+    try:
+        page, figure = page_and_figure(result, source)
+        png = figure.png()
+    except Exception as error:
+        # A damaged font or a stray matplotlibrc must not cost a long run its result.
+        message = f"the result is saved with no picture or report, since drawing failed: {error!r}"
+        warnings.warn(message, BarymeshWarning, stacklevel=2)
+        return
+    (folder / "report.html").write_text(page, encoding="utf-8", errors="replace")
+    (folder / "barycenter.png").write_bytes(png)
 
 
 def _write_table(stream: TextIO, result: Result, job: Job | None) -> None:

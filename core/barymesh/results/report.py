@@ -11,7 +11,7 @@ from barymesh.results import summaries
 from barymesh.results.disclosure import noise_line, who_learns_what
 from barymesh.results.keys import each_key
 from barymesh.results.plots import network
-from barymesh.results.plots.lettering import svg
+from barymesh.results.plots.lettering import joined, svg
 from barymesh.results.plots.scene import Scene
 from barymesh.results.plots.sheet import Sheet
 from barymesh.results.result import Outcome, Result, caveats
@@ -44,7 +44,7 @@ body.barymesh { margin: 1em auto 3em }
 .barymesh .wide { overflow-x: auto }
 .barymesh table { border-collapse: collapse; width: 100%; font-size: .92em;
   font-variant-numeric: tabular-nums }
-.barymesh th, .barymesh td { white-space: nowrap; text-align: right; unicode-bidi: plaintext;
+.barymesh th, .barymesh td { white-space: nowrap; text-align: right;
   padding: .25em .45em; border-bottom: 1px solid #e1e5ea }
 .barymesh tr > :first-child { text-align: left; white-space: normal; min-width: 5.5em }
 .barymesh summary { cursor: pointer; margin: .6em 0 }
@@ -91,7 +91,7 @@ def _answer(scene: Scene, picture: Sheet) -> str:
 def _verdict(result: Result) -> str:
     if not result.converged:
         return '<p class="box bad"><b>Not converged: do not rely on this result.</b></p>'
-    words = f"The sites' average, with its shape kept, on {result.support._in_words()}."
+    words = "This is the sites' barycenter: their average, with its shape kept."
     if noise := noise_line(result.privacy["epsilon"], result.noise_error):
         words += f" {noise}"
     return f'<p class="box good"><b>Converged.</b> {escape(words)}</p>'
@@ -109,7 +109,7 @@ def _shown_data(scene: Scene) -> str:
     if not scene.sites:
         return ""
     names = [site.label or site.name for site in scene.sites]
-    whose = escape(", ".join(names)) if len(names) <= 4 else f"{len(names):,} inputs"
+    whose = escape(joined(names)) if len(names) <= 4 else f"{len(names):,} inputs"
     return (
         f'<p class="box mind"><b>This page shows sites\' own data</b> ({whose}). '
         "Share it only as you would that data.</p>"
@@ -133,20 +133,22 @@ def _figures(scene: Scene) -> str:
     if len(rows) < len(result.keys) * len(scene.names):
         page += f"<p><code>barymesh summary</code> shows all {len(result.keys):,} keys.</p>"
     if not result.debias and not result.support._atoms:
-        page += f"<p>These include the solver's blur (γ = {result.gamma:g}), which widens them.</p>"
+        page += (
+            f"<p>These include the solver's blur (γ = {result.gamma:.3g}), which widens them.</p>"
+        )
     return page
 
 
 def _joined(parts: Sequence[str]) -> list[str]:
     """A key in one cell, which can wrap on a phone."""
-    return [", ".join(parts)] if parts else []
+    return [joined(parts)] if parts else []
 
 
 def _rounded(figures: list[float]) -> list[str]:
-    """To the fourth digit of the standard deviation, which is the second of them."""
+    """To the third digit of the standard deviation, which is the second of them."""
     if not 0 < figures[1] < np.inf:
         return [f"{value:.6g}" for value in figures]
-    places = 3 - int(np.floor(np.log10(figures[1])))
+    places = 2 - int(np.floor(np.log10(figures[1])))
     return [f"{round(value, max(places, 0)) + 0.0:.12g}" for value in figures]
 
 

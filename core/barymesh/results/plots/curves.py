@@ -22,12 +22,13 @@ from barymesh.results.plots.sheet import (
     pens,
     scale,
     sheet_for,
+    stride,
 )
 
 _BINS = 300
 _MOST_STEPS = 20
 """So few cells are drawn as steps: a curve would suggest detail that they lack."""
-_MOST_MARKS = 40
+_MOST_MARKS = 60
 _TALLEST = 3
 """One narrow site is cut off at so many times the barycenter's height, lest it flatten the rest."""
 
@@ -61,7 +62,7 @@ def _heights(scene: Scene, key: Key, along: Ruler) -> Heights:
 
 
 def _gathered(scene: Scene, key: Key, answer: Array, each: list[Array]) -> Heights:
-    drawn = zip(each, pens(scene), strict=False)
+    drawn = zip(each[:: stride(scene)], pens(scene), strict=True)
     others = [(heights, pen) for heights, (site, pen) in drawn if key in site.laws]
     if scene.has_mixture:
         others.append((scene.shares(key) @ np.array(each), MIXTURE))
@@ -144,8 +145,9 @@ def ring(scene: Scene) -> Sheet:
 def stems(scene: Scene) -> Sheet:
     """The mass at each point, or in bins if the points are too many to tell apart."""
     support = scene.result.support
-    along = ruler(support, [], 0, _BINS)
-    is_binned = support.size > _BINS
+    # The sites' lines over many stems would hide them.
+    along = ruler(support, [], 0, _MOST_MARKS if scene.sites else _BINS)
+    is_binned = support.size > along.bins
     x = along.centres if is_binned else np.unique(support.points[:, 0])
 
     def masses(law: Law) -> Array:
@@ -155,17 +157,17 @@ def stems(scene: Scene) -> Sheet:
 
     each = [masses(site.laws[()]) for site in scene.sites]
     heights = _gathered(scene, (), masses(scene.answer()), each)
-    is_numbered = support._matrix is not None and np.array_equal(x, np.arange(len(x)))
+    is_numbered = np.array_equal(support.points[:, 0], np.arange(support.size))
+    is_numbered = is_numbered and support._matrix is not None
     sheet, [axes] = multiples(
         scene, [()], "point" if is_numbered else scene.names[0], "mass", indent=0.5
     )
     axes.set(xlim=along.ends, ylim=(0, heights.top))
     axes.vlines(x, 0, heights.answer, color=BLUE, linewidth=min(max(100 / len(x), 1), 12))
     for other, pen in heights.others:
-        marks: Pen = {"marker": "o", "markersize": 3.5} if len(x) <= _MOST_MARKS else {}
-        axes.plot(x, other, **pen | marks)
+        axes.plot(x, other, marker="o", markersize=3, **pen)
     scale(axes, "x", whole=is_numbered)
     scale(axes, "y")
-    where = f"in each of {_BINS} bins" if is_binned else "at each point"
+    where = f"in each of {along.bins} bins" if is_binned else "at each point"
     sheet.caption = f"The barycenter's mass {where}."
     return sheet

@@ -111,8 +111,8 @@ def binned(law: Law, support: Support, rulers: Sequence[Ruler]) -> Array:
     masses = np.bincount(cells, law.masses[is_inside], math.prod(shape)).reshape(shape)
     for k, (each, at) in enumerate(zip(rulers, places, strict=True)):
         if law.points is None:
-            # A third of the way from one of the support's points to the next.
-            width = each.bins / 3 / support.size ** (1 / min(support.dimension, 2))
+            # A third of the way from one of the support's points to the next, if they are many.
+            width = each.bins / 3 / max(support.size ** (1 / min(support.dimension, 2)), 12)
         else:
             width = _bandwidth(at, law.masses, len(rulers))
         if not support._steps:

@@ -168,12 +168,15 @@ def volume(scene: Scene) -> Sheet:
             scale(axes, "x", size=SMALL - 1)
             scale(axes, "y", size=SMALL - 1)
             where = f"{scene.names[cut]} = {rulers[cut].centres[voxel[cut]]:.4g}"
-            ways = f"{scene.names[a]} ↓   {scene.names[b]} →"
+            ways = f"{scene.names[a]} ↓, {scene.names[b]} →"
             middle = left + room / 2
             sheet.write(middle, 0.13, where, f"across axis {cut + 1}", room=wide, size=SMALL)
             sheet.write(middle, top + high + 0.3, ways, " ", room=wide, size=SMALL)
     bar = sheet.panel(2.0, high + 0.78, 2.6, 0.1)
     sheet.colorbar(axes.images[0], bar, orientation="horizontal")
+    for shades in bar.collections:
+        # Without edges, a browser leaves seams between them.
+        shades.set_edgecolor("face")
     scale(bar, "x")
     sheet.write(1.85, high + 0.83, "mass in a voxel", ha="right", size=SMALL)
     sheet.caption = "Three slices through one voxel" + (

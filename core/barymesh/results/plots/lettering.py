@@ -3,6 +3,7 @@
 import io
 import re
 import unicodedata
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import cache
 from html import escape
@@ -31,6 +32,15 @@ def _width(letter: str) -> float:
     if unicodedata.east_asian_width(letter) in "WF" or letter in "mwMW…":
         return 1.0
     return 0.34 if letter in " ijlft.,:;'-" else 0.7 if letter.isupper() else 0.62
+
+
+def joined(parts: Sequence[str]) -> str:
+    """A key's parts in a row. One that runs right to left is kept from turning those after it."""
+    return ", ".join(part + "\u200e" if _runs_leftwards(part) else part for part in parts)
+
+
+def _runs_leftwards(text: str) -> bool:
+    return not text.isascii() and any(unicodedata.bidirectional(c) in ("R", "AL") for c in text)
 
 
 def fitted(text: str, room: float) -> str:

@@ -45,9 +45,10 @@ def _errors(result: Result) -> dict[str, list[float]]:
     history = result.history
     if result.support._atoms:
         return {"change in the barycenter": [check.error for check in history]}
+    main = "error" if result.route == "tree" else "disagreement between agents"
     rest = "debiasing still to do" if result.debias else "noise and rounding"
     curves = {
-        "disagreement between agents": [check.disagreement for check in history],
+        main: [check.disagreement for check in history],
         rest: [check.residual for check in history],
     }
     kept = {name: curve for name, curve in curves.items() if max(curve) > result.tolerance}

@@ -141,6 +141,8 @@ def sheet_for(scene: Scene, height: float, *, has_legend: bool = True) -> Sheet:
     drawn = pens(scene)
     if _are_named(scene):
         legend += [Entry(site.label or site.name, pen, site.name) for site, pen in drawn]
+    elif scene.sites[0].is_former:
+        legend += [Entry("before", drawn[0][1]), Entry("after", drawn[1][1])]
     else:
         some = f"{len(drawn)} of " if len(drawn) < len(scene.sites) else ""
         legend.append(Entry(f"{some}{len(scene.sites):,} inputs", drawn[0][1]))
@@ -151,12 +153,17 @@ def _are_named(scene: Scene) -> bool:
     return sum(not site.is_former for site in scene.sites) <= len(_COLOURS)
 
 
+def stride(scene: Scene) -> int:
+    """Of many sites, an even selection is drawn. It is odd, so as to take both before and after."""
+    return math.ceil(len(scene.sites) / _MOST_SITES) | 1
+
+
 def pens(scene: Scene) -> list[tuple[Site, Pen]]:
     """The sites that are drawn one by one, and how."""
     are_named = _are_named(scene)
     drawn = []
     number = 0
-    for site in scene.sites[:_MOST_SITES]:
+    for site in scene.sites[:: stride(scene)]:
         pen: Pen = {"color": GREY, "linewidth": 0.6}
         if are_named:
             pen = {"color": _COLOURS[number], "linewidth": 1.2}
@@ -220,7 +227,7 @@ def multiples(
         panels.append(sheet.panel(left, top, wide - indent, high))
         if key:
             middle = left + (wide - indent) / 2
-            name = ", ".join(key)
+            name = lettering.joined(key)
             sheet.write(middle, top - 0.1, name, f"key {k + 1}", room=wide - indent, size=SMALL)
     sheet.write(WIDTH / 2 + 0.1, rows * pitch + 0.09, across, "value", room=4.6)
     sheet.write(0.14, rows * pitch / 2, up, "value", room=rows * pitch, rotation=90)
