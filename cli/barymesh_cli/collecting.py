@@ -5,6 +5,7 @@ import time
 
 import numpy as np
 
+from barymesh.formats.files import listing
 from barymesh.results.result import MixedResultsError, Result, merge
 from barymesh.results.store import from_parts
 from barymesh_cli import console
@@ -67,6 +68,8 @@ class Collector:
             if name in statuses:
                 _check_current(statuses[name], first)
         if not self._everyone:
+            if unheard := [name for name in present if name in silent]:
+                console.warn(f"{listing(unheard)} could not be asked whether the data is still this.")
             return first
         reachable = [name for name in present if addresses[name] != CALLS_ONLY]
         try:

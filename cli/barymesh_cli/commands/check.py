@@ -73,6 +73,8 @@ def _of_job(job: Job, *, read: bool) -> dict[str, str]:
 
 
 def _blur(support: Support, settings: Settings, job: Job | None) -> str:
+    if support._free:
+        return "none: a free support has no blur"
     text = f"{settings.gamma:g}{' (the default)' if job and job.spec.gamma is None else ''}"
     if (width := support._blur(settings.gamma)) is None:
         return f"{text}: mass spreads over points whose costs differ by about that much"
@@ -80,7 +82,9 @@ def _blur(support: Support, settings: Settings, job: Job | None) -> str:
     if job and isinstance(job.spec.support, PixelsSpec):
         unit = "in the units of spacing" if job.spec.support.spacing else "in pixels"
         unit = "in millimetres" if job.spec.support.affine else unit
-    removed = ", which debias removes" if settings.debias else ""
+    removed = ""
+    if settings.debias:
+        removed = f", which debias {'mostly ' if settings.debias == 'smooth' else ''}removes"
     return f"{text}: a blur with standard deviation {width:.3g}, {unit}{removed}"
 
 

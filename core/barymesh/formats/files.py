@@ -61,11 +61,11 @@ def reading(path: Path, kind: str) -> Iterator[None]:
         ) from error
 
 
-def require(package: str, path: Path, kind: str) -> None:
+def require(package: str, extra: str, path: Path, kind: str) -> None:
     if find_spec(package) is None:
         raise InputError(
             f"{path.name} is {kind}, and reading that needs {package}. "
-            f"Install it with: pip install {package}"
+            f"Install it with: pip install 'barymesh[{extra}]'"
         )
 
 

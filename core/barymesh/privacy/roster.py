@@ -26,7 +26,7 @@ class Precedent(NamedTuple):
 
 
 class Entry(msgspec.Struct, frozen=True, array_like=True, omit_defaults=True):
-    """One site's line of the roster. Nothing in it is computed from the site's data."""
+    """One site's line of the roster. Nothing in it tells of the site's data."""
 
     name: str
     version: str

@@ -67,11 +67,13 @@ class Origin:
     epoch: int = 0
     absent: tuple[str, ...] = ()
     data_versions: Mapping[str, str] = field(default_factory=dict)
-    """By site: random, and new whenever its data changes. They say nothing of the data."""
+    """By site: a token that changes with its data, and says nothing of it."""
 
 
 @dataclass(frozen=True)
 class Result:
+    """A barycenter, and how the run that found it went. docs/python.md lists its members."""
+
     barycenter: Array = field(repr=False)
     """The weighted mean of the agents' estimates, in the support's shape. It sums to 1.
 
@@ -213,7 +215,7 @@ def gather(
         converged=all(outcome.converged for outcome in outcomes),
         rounds=outcomes[0].rounds,
         method=settings.method,
-        gamma=settings.gamma,
+        gamma=0.0 if support._free else settings.gamma,
         tolerance=settings.tolerance,
         debias=settings.debias,
         solve_seconds=solve_seconds,

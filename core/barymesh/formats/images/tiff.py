@@ -137,7 +137,7 @@ def _decoded(path: Path, series: Any) -> NDArray[Any]:
     if values is None or not fits or values.itemsize != series.dtype.itemsize:
         raise InputError(
             f"{path.name} uses {series.keyframe.compression.name} compression, which for this "
-            "type of pixel needs imagecodecs. Run: pip install imagecodecs"
+            "type of pixel needs imagecodecs. Install it with: pip install 'barymesh[codecs]'"
         )
     if series.axes.endswith("SYX"):
         values = np.moveaxis(values, -1, -3)

@@ -23,7 +23,7 @@ _MAX_ARRAY_COLUMNS = 100_000
 def read_workbook(
     path: Path, *, wanted: Sequence[str], sheet: str | None, decimal: str | None
 ) -> Table:
-    require("openpyxl", path, "an Excel workbook")
+    require("openpyxl", "excel", path, "an Excel workbook")
     import openpyxl
 
     # Given a stream, openpyxl does not insist on the file's suffix.
@@ -80,7 +80,7 @@ def _as_text(value: object, mark: str = ".") -> str:
 
 
 def read_parquet(path: Path, *, decimal: str | None) -> Table:
-    require("pyarrow", path, "a Parquet file")
+    require("pyarrow", "parquet", path, "a Parquet file")
     import pyarrow.parquet
 
     with reading(path, "Parquet"), path.open("rb") as stream:

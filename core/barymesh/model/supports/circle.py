@@ -35,6 +35,7 @@ class Circle(Support):
 
     @cached_property
     def points(self) -> Array:
+        """The angles (n, 1)."""
         return (math.tau / self.size * np.arange(self.size, dtype=np.float64))[:, None]
 
     def _squared_distances(self, sources: Array) -> Array:

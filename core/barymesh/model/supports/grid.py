@@ -56,6 +56,7 @@ class Grid(Support):
 
     @cached_property
     def points(self) -> Array:
+        """Coordinates (n, d), with the last axis changing fastest."""
         return self._sources(np.arange(self.size))
 
     @property

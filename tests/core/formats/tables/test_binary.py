@@ -77,5 +77,5 @@ def test_damage_and_missing_extras(tmp_path, monkeypatch, suffix, package):
         with pytest.raises(InputError, match=rf"^a\.{suffix} [^\n]*$"):
             read_samples(path)
     monkeypatch.setitem(sys.modules, package, None)
-    with pytest.raises(InputError, match=f"pip install {package}"):
+    with pytest.raises(InputError, match=rf"needs {package}.*pip install 'barymesh\[\w+\]'"):
         read_samples(path)
