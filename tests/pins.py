@@ -35,7 +35,9 @@ def complaint(python, system, machine, folder):
     # pip would test it against this interpreter, and the wheels' tags say as much.
     command.append("--ignore-requires-python")
     command += [f"--platform={tag}" for tag in PLATFORMS[system, machine]]
-    done = subprocess.run([*command, "-c", folder / "pins.txt", *needs], capture_output=True, text=True)
+    done = subprocess.run(
+        [*command, "-c", folder / "pins.txt", *needs], capture_output=True, text=True
+    )
     return done.stderr if done.returncode else None
 
 

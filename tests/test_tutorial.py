@@ -27,7 +27,9 @@ def shell(script, folder):
     env = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
     with (folder / "said").open("w") as said:
         options = {"cwd": folder, "env": env, "stdout": said, "stderr": said}
-        with subprocess.Popen(["bash", "-ec", script], start_new_session=True, **options) as process:
+        with subprocess.Popen(
+            ["bash", "-ec", script], start_new_session=True, **options
+        ) as process:
             try:
                 code = process.wait(280)
             finally:

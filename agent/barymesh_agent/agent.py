@@ -84,6 +84,8 @@ class _Agent:
         self._news = asyncio.Event()
         self._is_stale = False
         """The files or the graph have changed since the session began."""
+        self._seconds_down: dict[str, float] = {}
+        """How long each missing neighbour had been away when the last session ended."""
         self.last_result: Result | None = None
 
     def _saved_place(self) -> Place | None:
@@ -238,6 +240,9 @@ class _Agent:
             self._worker, Session, *found, self._folder, progress, options
         )
         progress.mesh = mesh = session.open(self._instance, self._audit)
+        # Otherwise data that changes more often than the deadline keeps a quorum waiting for ever.
+        for name, link in mesh.links.items():
+            link.down_since -= self._seconds_down.get(name, 0.0)
         progress.job = session.job
         progress.failure = None
         if options.watch:
@@ -263,6 +268,8 @@ class _Agent:
             self.last_result = progress.result
             self._service.joined.clear()
             progress.mesh = None
+            down = (link for link in mesh.links.values() if not link.connected)
+            self._seconds_down = {link.name: time.monotonic() - link.down_since for link in down}
             await mesh.close()
             for task in diallers:
                 await _end(task)

@@ -19,6 +19,7 @@ from barymesh.results.saving import save_result
 from barymesh_agent import frames
 from barymesh_agent.audit import Audit
 from barymesh_agent.directory import Place
+from barymesh_agent.memory import return_large_blocks
 from barymesh_agent.mesh import Mesh
 from barymesh_agent.options import Options
 from barymesh_agent.progress import Progress, Timings
@@ -42,6 +43,7 @@ class Session:
         options: Options,
     ) -> None:
         site = reading.site
+        return_large_blocks(site.support.size)
         self.site = replace(site, member=released(site.member, site.support, options.ledger))
         self._notes = reading.notes
         self._place = place

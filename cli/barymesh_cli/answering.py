@@ -52,14 +52,12 @@ def exit_for(result: Result) -> Exit:
 
 def saved_names(folder: Path, support: Support) -> list[str]:
     """The coordinates' names, as the result's own table has them."""
-    from barymesh_cli.outputs import coordinate_names
-
     try:
         with (folder / "barycenter.csv").open(encoding="utf-8", newline="") as stream:
             names = next(csv.reader(stream))[:-1]
     except (OSError, ValueError, StopIteration, csv.Error):
         names = []
-    return names if len(names) == support.dimension else coordinate_names(support, None)
+    return names if len(names) == support.dimension else support._coordinate_names()
 
 
 @contextmanager

@@ -69,7 +69,9 @@ class Collector:
                 _check_current(statuses[name], first)
         if not self._everyone:
             if unheard := [name for name in present if name in silent]:
-                console.warn(f"{listing(unheard)} could not be asked whether the data is still this.")
+                console.warn(
+                    f"{listing(unheard)} could not be asked whether the data is still this."
+                )
             return first
         reachable = [name for name in present if addresses[name] != CALLS_ONLY]
         try:

@@ -22,6 +22,8 @@ from barymesh.model.problem import Member, Problem, check_names, check_setting_f
 from barymesh.model.routes import RouteChoice, choose_route
 from barymesh.model.settings import METHODS, Batch, Debias, MethodName, Settings
 from barymesh.model.supports import Support
+from barymesh.outputs.progress import progress
+from barymesh.outputs.source import of_run
 from barymesh.privacy.release import with_noise
 from barymesh.protocol.simulator import solve
 from barymesh.results import frames, maps
@@ -94,8 +96,9 @@ def simulate(job: str | os.PathLike[str]) -> Result:
     if not isinstance(job, str | os.PathLike):
         raise InputError("job: give the path of a job file. For data in memory, call barycenter.")
     with _kept_warnings() as notes:
-        problem = load_job(Path(job)).problem()
-    return _solved(problem, notes)
+        loaded = load_job(Path(job))
+        problem = loaded.problem()
+    return _solved(problem, notes, loaded)
 
 
 def transport(
@@ -176,10 +179,13 @@ def _kept_warnings() -> Iterator[list[str]]:
             warnings.warn(each.message, stacklevel=4)
 
 
-def _solved(problem: Problem, notes: list[str]) -> Result:
+def _solved(problem: Problem, notes: list[str], job: Job | None = None) -> Result:
     support = problem.support
     columns = arguments.column_names(support, (m.measure for m in problem.members if m.measure))
-    result = replace(solve(with_noise(problem, None)), warnings=tuple(notes), columns=columns)
+    with progress(problem.settings) as on_round:
+        result = solve(with_noise(problem, None), on_round)
+    source = of_run(result, job, problem.members)
+    result = replace(result, warnings=tuple(notes), columns=columns, _source=source)
     for caveat in caveats(result):
         warnings.warn(caveat, BarymeshWarning, stacklevel=3)
     return result

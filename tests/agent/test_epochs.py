@@ -1,9 +1,11 @@
 """A mesh of real processes that stays up while sites and data change."""
 
 import json
+import re
 import signal
 import subprocess
 import sys
+import time
 from contextlib import ExitStack, contextmanager, suppress
 
 import pytest
@@ -126,6 +128,21 @@ def test_a_quorum_goes_on_without_a_site_that_never_came_and_a_minority_does_not
     assert "WARNING the barycenter leaves out c" in mesh.log("a")
     assert json.loads((mesh.folder / "a/result/summary.json").read_text())["absent"] == ["c"]
     answer(mesh.folder / "b/result", 12)
+
+
+def test_a_change_of_data_does_not_start_the_wait_for_an_absent_site_anew(rig):
+    mesh = rig({"a": 10, "b": 14, "c": 21}, quorum=2, graph={"kind": "complete"})
+    mesh.coordinator()
+    for name in "ab":
+        mesh.agent(name, "--watch", "--peer-deadline", "4", fault=QUICK)
+    answer(mesh.folder / "a/result", 12)
+    time.sleep(2)
+    write_rows(mesh.folder, "a", 20)
+    answer(mesh.folder / "a/result", 17)
+    waits = [
+        int(seconds) for seconds in re.findall(r"c stayed away from a for (\d+)", mesh.log("a"))
+    ]
+    assert waits[-1] > waits[0]
 
 
 @pytest.mark.parametrize("allowed", [True, False])

@@ -22,7 +22,9 @@ class Sessions:
             paths = {"state": state, "out": state / "result", "ledger": state / "ledger"}
             options = Options("", "", None, None, None, None, peer_deadline=1, stay=False, **paths)
             place = Place(graph.job, neighbours, graph.job)
-            session = Session(source.reading, place, StateFolder(state), Progress(source, 0), options)
+            session = Session(
+                source.reading, place, StateFolder(state), Progress(source, 0), options
+            )
             self.sessions[name] = session
             self.meshes[name] = session.open("", Audit(state / "audit" if audit else None))
         self.nodes = {name: mesh.node for name, mesh in self.meshes.items()}

@@ -4,6 +4,7 @@ import argparse
 
 import numpy as np
 
+from barymesh.formats.sheets import write_block, write_rows
 from barymesh.results import summaries
 from barymesh.results.keys import each_key
 from barymesh.results.result import caveats
@@ -11,7 +12,6 @@ from barymesh.results.store import load_result
 from barymesh_cli import answering, console, flags
 from barymesh_cli.exits import Exit
 from barymesh_cli.retelling import names_in
-from barymesh_cli.sheets import write_block, write_rows
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -7,7 +7,7 @@ import os
 from pathlib import Path
 
 from barymesh.arrays import Array
-from barymesh_cli.sheets import write_numbers
+from barymesh.formats.sheets import write_numbers
 
 _SEAL = "# Written by `barymesh init`, which may replace it unless it is edited. "
 

@@ -45,7 +45,9 @@ def _scipy_law(spec: schema.DistributionSpec) -> Any:
     try:
         from scipy import stats
     except ImportError:
-        raise InputError("a distribution needs SciPy. Install it with: pip install 'barymesh[scipy]'") from None
+        raise InputError(
+            "a distribution needs SciPy. Install it with: pip install 'barymesh[scipy]'"
+        ) from None
     family = getattr(stats, spec.name, None)
     if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
         raise InputError(f"scipy.stats has no law {spec.name!r} in one variable. Check its name.")

@@ -3,6 +3,7 @@
 import numpy as np
 
 from barymesh.methods.choice import vector_bytes
+from barymesh.methods.codings import changes_bytes, sends_changes
 from barymesh.model.cohort import Cohort
 from barymesh.model.measures import Gaussian, Histogram, Measure, Sampler, Samples
 from barymesh.model.rows import Keyed
@@ -18,6 +19,8 @@ _AGENT_PROCESS, _SIMULATOR_PROCESS = 80_000_000, 60_000_000
 
 def message_bytes(support: Support, settings: Settings) -> int:
     """What an agent sends to one neighbour in a round, without gRPC's framing."""
+    if not support._free and sends_changes(support.size, settings):
+        return changes_bytes(support.size) + 8 * len(stopping.Figure)
     return vector_bytes(support, settings) + 8 * len(stopping.Figure)
 
 

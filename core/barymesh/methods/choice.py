@@ -3,12 +3,14 @@
 import numpy as np
 
 from barymesh.arrays import Array
+from barymesh.methods.codings import sends_changes
 from barymesh.methods.free.cloud import OnCloud
 from barymesh.methods.free.line import OnLine
 from barymesh.methods.free.method import longest_vector
 from barymesh.methods.masses import vector_layout
 from barymesh.methods.paper import Accelerated, Stochastic
 from barymesh.methods.sinkhorn import Sinkhorn
+from barymesh.methods.sinkhorn_long import LongSinkhorn
 from barymesh.methods.sinkhorn_sums import SinkhornOnSums, summed_entries
 from barymesh.model.problem import Problem
 from barymesh.model.settings import Settings
@@ -65,17 +67,22 @@ class Plan:
         weights = np.array([member.weight for member in self._problem.members], dtype=np.float64)
         return weights if self._problem.settings.route == "edges" else np.ones_like(weights)
 
-    def route(self, wiring: Wiring, network: Network, masks: Masks | None) -> Route:
+    def route(
+        self, wiring: Wiring, network: Network, masks: Masks | None, *, in_full: bool = False
+    ) -> Route:
+        """With `in_full`, vectors along the edges travel as floats however long they are."""
         problem, settings = self._problem, self._problem.settings
         if settings.route == "edges":
-            return AlongEdges(self._edge_method(wiring, network), wiring, network.tree, settings)
+            method = self._edge_method(wiring, network, in_full=in_full)
+            return AlongEdges(method, wiring, network.tree, settings)
         return OverTree(self._sum_method(), problem, wiring, network.tree, masks)
 
-    def _edge_method(self, wiring: Wiring, network: Network) -> EdgeMethod:
+    def _edge_method(self, wiring: Wiring, network: Network, *, in_full: bool) -> EdgeMethod:
         problem = self._problem
         if problem.settings.method == "sinkhorn":
             assert isinstance(self._oracle, ExactOracle)
-            return Sinkhorn(problem, self._oracle, wiring, network)
+            is_long = sends_changes(problem.support.size, problem.settings) and not in_full
+            return (LongSinkhorn if is_long else Sinkhorn)(problem, self._oracle, wiring, network)
         kind = Accelerated if problem.settings.method == "accelerated" else Stochastic
         return kind(problem, self._oracle, wiring, network)
 

@@ -132,7 +132,11 @@ class Engine:
                 return None
             self.roster = self._roll.conclude()
         masks = self._roll.masks if self._roll else None
-        return None if self.obstacle else self._plan.route(self.wiring, self._network, masks)
+        if self.obstacle:
+            return None
+        # Only a run that began in checkpoint format 1 or 2 has a seat and no roll call.
+        began_earlier = self._seat is not None and not self._calls_roll
+        return self._plan.route(self.wiring, self._network, masks, in_full=began_earlier)
 
     def outcomes(self) -> list[Outcome]:
         """What each own agent ends with."""

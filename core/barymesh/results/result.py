@@ -2,10 +2,12 @@
 
 from __future__ import annotations  # Naming np.random would import it, in every agent.
 
+import os
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +21,11 @@ from barymesh.model.supports import Support
 from barymesh.results import blocks, summaries
 from barymesh.results.caveats import caveats as caveats
 from barymesh.results.history import Check
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from barymesh.outputs.source import Source
 
 
 class MixedResultsError(InputError):
@@ -97,6 +104,8 @@ class Result:
     """What the job was warned of before it ran."""
     columns: tuple[str, ...] = field(default=(), repr=False)
     """The data's own names for the coordinates of a support that has none."""
+    _source: Source | None = field(default=None, repr=False, compare=False)
+    """The job and the data, after a call from Python. It is neither saved nor pickled."""
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -127,7 +136,8 @@ class Result:
             if own is not None:
                 own = blocks.of_blocks([blocks.block(own, number)])
             agents[name] = replace(agent, estimate=masses, potential=own, support=support)
-        return replace(self, barycenter=masses, support=support, agents=agents)
+        source = self._source and self._source.of(atoms.keys[number])
+        return replace(self, barycenter=masses, support=support, agents=agents, _source=source)
 
     @property
     def epoch(self) -> int:
@@ -197,6 +207,34 @@ class Result:
         """Independent draws (count, d) from the barycenter."""
         self._warn_if_unconverged()
         return summaries.sample(self.support, self.barycenter, count, np.random.default_rng(seed))
+
+    def plot(self, inputs: Any = True) -> Figure:
+        """A matplotlib Figure of the barycenter, with its inputs and their plain mixture.
+
+        By default the inputs are those of the call that returned this result, and none under
+        differential privacy. `inputs` may also be False, measures as `barycenter` takes them, or
+        the path of a job file or site file.
+        """
+        from barymesh.outputs import showing, source
+
+        return showing.figure(self, source.chosen(self, self._source, inputs))
+
+    def save(self, folder: str | os.PathLike[str], inputs: Any = True) -> None:
+        """Write the folder that `barymesh simulate` writes. `inputs` is as for `plot`.
+
+        Raises `InputError` rather than replace any file but an earlier result's.
+        """
+        from barymesh.outputs import source
+        from barymesh.outputs.folder import save
+
+        if not isinstance(folder, str | os.PathLike):
+            raise InputError("folder: give the path of a folder for the result.")
+        save(self, Path(folder), source.chosen(self, self._source, inputs))
+
+    def _repr_html_(self) -> str:
+        from barymesh.outputs import showing, source
+
+        return showing.notebook_html(self, source.chosen(self, self._source, True))
 
     def _warn_if_unconverged(self) -> None:
         if not self.converged:

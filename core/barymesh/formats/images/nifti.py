@@ -77,7 +77,9 @@ def _opened(path: Path) -> Iterator[Any]:
     kind = str(names.nibabel_format(path))
     names.require_extra("nibabel", "nifti", path, f"a volume in {kind} format")
     if signature(path).startswith(b"\x89HDF") and find_spec("h5py") is None:
-        raise InputError(f"{path.name} is in MINC 2, which needs h5py. Install it with: pip install 'barymesh[minc]'")
+        raise InputError(
+            f"{path.name} is in MINC 2, which needs h5py. Install it with: pip install 'barymesh[minc]'"
+        )
     import nibabel
 
     # nibabel prints a header's faults as well as raising them.
