@@ -78,7 +78,8 @@ def _opened(path: Path) -> Iterator[Any]:
     names.require_extra("nibabel", "nifti", path, f"a volume in {kind} format")
     if signature(path).startswith(b"\x89HDF") and find_spec("h5py") is None:
         raise InputError(
-            f"{path.name} is in MINC 2, which needs h5py. Install it with: pip install 'barymesh[minc]'"
+            f"{path.name} is in MINC 2, which needs h5py. "
+            "Install it with: pip install 'barymesh[minc]'"
         )
     import nibabel
 

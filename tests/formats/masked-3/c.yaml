@@ -1,0 +1,23 @@
+version: 1
+job: job-41eeff80cae2
+support:
+  kind: free
+  columns: [x]
+cost: squared
+gamma: 0.3
+method: sinkhorn
+tolerance: 0.0001
+max_rounds: 10000
+seed: 0
+debias: false
+route: tree
+agent:
+  name: c
+  measure:
+    kind: samples
+    path: c.csv
+    columns: [x]
+  inbound: false
+privacy: {masked: true}
+quorum: 3
+sites: [a, b, c]
