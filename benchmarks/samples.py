@@ -33,7 +33,7 @@ def rows_on_a_grid() -> Iterator[Row]:
         grid = Grid(*((-4, 4, points) for points in shape))
         gamma = grid.default_gamma()
         rows = Samples(rng.normal(size=(_ROWS, len(shape))))
-        u = grid.points.sum(axis=1)[None] / gamma
+        u = grid.points.sum(axis=1)[None] / (4 * gamma)
         # The floor spares the baseline denormal numbers, which would slow it and flatter us.
         costs = (
             (y[:, None] - x.values) ** 2 for y, x in zip(rows.points.T, grid.axes, strict=True)

@@ -54,9 +54,11 @@ def digits(agents: int) -> Problem:
 
 
 def case(name: str) -> tuple[Problem, Array]:
-    """A job of the test suite, and its barycenter from an independent solver."""
+    """A job of the test suite, along the edges, and its barycenter from an independent solver."""
     folder = _ROOT / "examples/digits" if name == "digits-10" else _ROOT / "tests/cases" / name
-    return load_job(folder / "job.yaml").problem(), np.load(folder / "expected.npy")
+    return changed(load_job(folder / "job.yaml").problem(), route="edges"), np.load(
+        folder / "expected.npy"
+    )
 
 
 def changed(problem: Problem, **settings: Any) -> Problem:

@@ -11,8 +11,8 @@ from barymesh.errors import PeerError
 from barymesh.model.settings import Settings
 from barymesh.protocol.payloads import check_finite_vector
 
-BLOCK = 64
-"""Points that share a scale."""
+BLOCK = 32
+"""Points that share a scale. With 64, noise can set off a swing under smooth debiasing."""
 
 _FROM_POINTS = 1000
 _TOP = 127
@@ -30,14 +30,18 @@ def sends_changes(points: int, settings: Settings) -> bool:
     return is_plain and settings.route == "edges" and points >= _FROM_POINTS
 
 
-def changes_bytes(points: int) -> int:
+def changes_bytes(points: int, layers: int = 1) -> int:
     """The length of `Changes`. It is odd, which tells it from floats in an audit record."""
-    return (1 + -(-points // BLOCK) + points) | 1
+    return (1 + layers * _layer_bytes(points)) | 1
+
+
+def _layer_bytes(points: int) -> int:
+    return -(-points // BLOCK) + points
 
 
 def column_chunks(rows: int, width: int) -> Iterator[slice]:
     """Slices of whole blocks, so narrow that several temporaries of these rows stay in cache."""
-    count = max(CHUNK // (2 * rows * BLOCK), 4) * BLOCK
+    count = max(CHUNK // (2 * rows * BLOCK), 8) * BLOCK
     return (slice(start, min(start + count, width)) for start in range(0, width, count))
 
 
@@ -45,10 +49,13 @@ class InFull:
     """Little-endian floats."""
 
     def __init__(self, width: int, wire: np.dtype[np.floating]) -> None:
-        self.length = width * wire.itemsize
+        self._width = width
         self._wire = wire
 
-    def encode(self, proposed: Floats, shown: Floats) -> None:
+    def length(self, round_number: int) -> int:
+        return self._width * self._wire.itemsize
+
+    def encode(self, round_number: int, proposed: Floats, shown: Floats) -> None:
         shown[:] = proposed
 
     def outgoing(self, shown: Floats) -> bytes:
@@ -74,21 +81,34 @@ class Changes:
     for a point with mass beside empty ones that change a thousand times as much. The product is
     exact, so every CPU decodes the same. What is lost to rounding is part of the next change.
 
-    The bytes are: how many bytes of filler end them, a scale for each block, a signed code for
-    each point, and the filler.
+    A layer is a scale for each block and then a signed code for each point. The first byte is
+    twice the number of layers, plus 1 if a byte of filler follows them.
     """
 
     def __init__(self, own: int, points: int) -> None:
-        self.length = changes_bytes(points)
         self.errors = np.zeros(own)
         """A bound on the L1 distance from each own agent's masses to those that it has shown."""
         self._points = points
-        self._packed = np.zeros((own, self.length), dtype=np.uint8)
-        self._packed[:, 0] = self._filler = (points + -(-points // BLOCK)) % 2
+        self._packed = np.zeros((own, 0), dtype=np.uint8)
         self._slight = -math.log(10 * points)
 
-    def encode(self, proposed: Floats, shown: Floats) -> None:
-        scales, codes = _parts(self._packed, self._points)
+    def length(self, round_number: int) -> int:
+        return changes_bytes(self._points, _layers_in(round_number))
+
+    def encode(self, round_number: int, proposed: Floats, shown: Floats) -> None:
+        if self._packed.shape[1] != (length := self.length(round_number)):
+            self._packed = np.zeros((len(shown), length), dtype=np.uint8)
+            self._packed[:, 0] = self._head(length)
+        for scales, codes in _layers(self._packed, self._points):
+            self._encode_layer(proposed, shown, scales, codes)
+
+    def _head(self, length: int) -> int:
+        layers, filler = divmod(length - 1, _layer_bytes(self._points))
+        return 2 * layers + filler
+
+    def _encode_layer(
+        self, proposed: Floats, shown: Floats, scales: NDArray[np.uint8], codes: NDArray[np.int8]
+    ) -> None:
         self.errors[:] = 0
         for columns in column_chunks(*shown.shape):
             wanted = _in_blocks(proposed[:, columns].astype(shown.dtype, copy=False))
@@ -124,9 +144,11 @@ class Changes:
         return self._packed[:1].tobytes()
 
     def check(self, data: bytes) -> None:
-        scales, _ = _parts(np.frombuffer(data, np.uint8), self._points)
-        if data[0] != self._filler or scales.min() < _LEAST_BYTE or scales.max() > _MOST_BYTE:
-            raise PeerError("sent a scale that cannot be")
+        if data[0] != self._head(len(data)):
+            raise PeerError("sent changes in a layout that cannot be")
+        for scales, _ in _layers(np.frombuffer(data, np.uint8), self._points):
+            if scales.min() < _LEAST_BYTE or scales.max() > _MOST_BYTE:
+                raise PeerError("sent a scale that cannot be")
 
     def decode(self, data: bytes, shown: Floats) -> None:
         _add_changes(data, shown)
@@ -136,7 +158,7 @@ class Changes:
 
     def restore(self, state: State, shown: Floats) -> None:
         shown[:] = state["vectors"]
-        self._packed[:] = state["packed"]
+        self._packed = state["packed"]
         self.errors[:] = state["errors"]
 
 
@@ -144,18 +166,24 @@ def changes_in(data: bytes) -> Floats | None:
     """What one message of `Changes` adds to each point. None if the bytes are floats."""
     if len(data) % 2 == 0:
         return None
-    both = len(data) - 1 - data[0]
+    layers, filler = divmod(data[0], 2)
+    both = (len(data) - 1 - filler) // max(layers, 1)
     changes = np.zeros(both - -(-both // (BLOCK + 1)))
     _add_changes(data, changes)
     return changes
 
 
+def _layers_in(round_number: int) -> int:
+    """The first change is ten times the later ones, and its rounding would cost many rounds."""
+    return 2 if round_number == 1 else 1
+
+
 def _add_changes(data: bytes, shown: Floats) -> None:
-    scales, codes = _parts(np.frombuffer(data, np.uint8), len(shown))
-    factors = np.ldexp(shown.dtype.type(1), scales.astype(np.int32) - _BIAS)[:, None]
-    for columns in column_chunks(1, len(shown)):
-        blocks = _in_blocks(codes[columns].astype(shown.dtype))
-        shown[columns] += _in_line(_steps(blocks, factors[_blocks_of(columns)]), columns)
+    for scales, codes in _layers(np.frombuffer(data, np.uint8), len(shown)):
+        factors = np.ldexp(shown.dtype.type(1), scales.astype(np.int32) - _BIAS)[:, None]
+        for columns in column_chunks(1, len(shown)):
+            blocks = _in_blocks(codes[columns].astype(shown.dtype))
+            shown[columns] += _in_line(_steps(blocks, factors[_blocks_of(columns)]), columns)
 
 
 def _steps(codes: Floats, scales: Floats) -> Floats:
@@ -165,10 +193,14 @@ def _steps(codes: Floats, scales: Floats) -> Floats:
     return steps
 
 
-def _parts(packed: NDArray[np.uint8], points: int) -> tuple[NDArray[np.uint8], NDArray[np.int8]]:
-    """Views of the scales and the codes."""
-    start = 1 + -(-points // BLOCK)
-    return packed[..., 1:start], packed[..., start : start + points].view(np.int8)
+def _layers(
+    packed: NDArray[np.uint8], points: int
+) -> Iterator[tuple[NDArray[np.uint8], NDArray[np.int8]]]:
+    """Views of each layer's scales and codes."""
+    size = _layer_bytes(points)
+    for start in range(1, packed.shape[-1] - size + 1, size):
+        layer = packed[..., start : start + size]
+        yield layer[..., :-points], layer[..., -points:].view(np.int8)
 
 
 def _blocks_of(columns: slice) -> slice:

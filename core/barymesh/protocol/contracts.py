@@ -79,10 +79,10 @@ class Review:
 class Coding(Protocol):
     """How an edge method's vectors become bytes. `shown` is what both ends compute from."""
 
-    length: int
-    """Of one vector, in bytes."""
+    def length(self, round_number: int) -> int:
+        """Of one vector, in bytes."""
 
-    def encode(self, proposed: Floats, shown: Floats) -> None:
+    def encode(self, round_number: int, proposed: Floats, shown: Floats) -> None:
         """Set the own agents' rows to what neighbours will decode, or raise `OverflowError`."""
 
     def outgoing(self, shown: Floats) -> bytes:

@@ -43,7 +43,7 @@ class AlongEdges:
     def _propose(self) -> None:
         proposed = self.method.propose(self.round + 1)
         try:
-            self.method.coding.encode(proposed, self.vectors[: self._own])
+            self.method.coding.encode(self.round + 1, proposed, self.vectors[: self._own])
         except OverflowError:
             raise overflowed(self.round + 1) from None
 
@@ -53,7 +53,9 @@ class AlongEdges:
         return [Payload(vector, notes)] * (len(self.vectors) - 1)
 
     def check(self, step: int, payload: Payload) -> None:
-        vector_bytes = self.method.coding.length if step < self._settings.max_rounds else 0
+        vector_bytes = (
+            self.method.coding.length(step + 1) if step < self._settings.max_rounds else 0
+        )
         check_lengths(payload, vector_bytes, 8 * len(Figure))
         check_finite_notes(payload.notes)
         if payload.vector:

@@ -89,18 +89,18 @@ def test_the_receiver_holds_the_senders_bits_and_no_excess_of_mass(points, wire)
     rng = np.random.default_rng(points)
     coding = Changes(1, points)
     shown, heard = np.zeros((2, 1, points), wire)
-    for depth in (1e6, 3000, 30, *[0] * 8):
+    for number, depth in enumerate([1e6, 3000, 30, *[0] * 8], start=1):
         if depth:
             logs = -depth * rng.random(points) ** 3
             logs -= np.logaddexp.reduce(logs)
         before = heard.copy()
-        coding.encode(logs[None], shown)
+        coding.encode(number, logs[None], shown)
         data = coding.outgoing(shown[0])
         coding.check(data)
         coding.decode(data, heard[0])
-        assert len(data) == coding.length < 1.02 * points
+        assert len(data) == coding.length(number) < (2.07 if number == 1 else 1.04) * points
         assert heard.tobytes() == shown.tobytes()
-        assert (before + changes_in(data).astype(wire) == heard).all()
+        assert np.abs(before + changes_in(data) - heard).max() <= 1e-6 * np.abs(heard).max()
         assert rough_exp(shown).sum() < 2
         assert l1(np.exp(shown[0]), np.exp(logs)) < 1.001 * coding.errors[0] + 1e-6
     assert np.abs(shown - logs).max() < (1e-5 if wire is np.float32 else 1e-11)
@@ -110,10 +110,10 @@ def test_changes_that_no_float_holds_are_refused_at_both_ends():
     coding = Changes(1, 1000)
     for bad in (np.nan, -np.inf, -1e35):
         with pytest.raises(OverflowError):
-            coding.encode(np.full((1, 1000), bad), np.zeros((1, 1000)))
+            coding.encode(1, np.full((1, 1000), bad), np.zeros((1, 1000)))
     for byte in (b"\0", b"\xff"):
         with pytest.raises(PeerError, match="scale"):
-            coding.check(b"\0" + byte * (coding.length - 1))
+            coding.check(b"\2" + byte * (coding.length(2) - 1))
 
 
 @pytest.mark.parametrize("support", [Grid((0, 150, 151)), Grid.image((21, 9, 30))])

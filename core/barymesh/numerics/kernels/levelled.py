@@ -76,8 +76,10 @@ class LevelledVolume:
         self._spread(middle, kernels[0].back, largest)
         # Ratios were multiplied by exp(_TOP) twice, and divided by the largest.
         across += 2 * _TOP - np.log(largest)
-        for k, out in enumerate(logs.reshape(self._shape)):
+        for k, out in reversed(list(enumerate(logs.reshape(self._shape)))):
             spread = along_each(back, middle[k, None])[0]
+            # Its memory goes back as that of the logs is first touched. No view of it is left.
+            middle.resize((k, *middle.shape[1:]), refcheck=False)
             np.log(np.maximum(spread, 1, out=spread), out=spread)
             spread += u[k]
             spread -= within
