@@ -69,8 +69,8 @@ class Node:
         self._members: list[str] = []
         """The sites of the precedent."""
         self._is_building = False
-        self._may_be_called = False
-        """After a restart: this epoch's roll call may have got further than the checkpoint."""
+        self._is_restored = False
+        """If so, this epoch may have got further than the checkpoint shows."""
         self._told: dict[str, Epoch | None] = {}
         """By live link: the epoch of the last stance that was sent on it."""
         self._heard: dict[str, Stance] = {}
@@ -127,7 +127,7 @@ class Node:
             self.exchange = exchange
             self.wanted = None
             self._is_building = False
-            self._may_be_called = False
+            self._is_restored = False
             self.must_save = True
 
     def saved(self) -> None:
@@ -204,7 +204,7 @@ class Node:
 
     @property
     def _is_called(self) -> bool:
-        return self._may_be_called or self.exchange is None or self.exchange.engine.is_called
+        return self._is_restored or self.exchange is None or self.exchange.engine.is_called
 
     def _meet(self, name: str) -> None:
         exchange = self.current
@@ -213,6 +213,9 @@ class Node:
             return
         if stance.position is None or name not in exchange.neighbours:
             self.call(f"{name} is back")
+            return
+        if not self._is_restored and stance.position.expected > exchange.engine.exchange + 1:
+            self.call(f"{name} has messages from this agent that its state folder knows nothing of")
             return
         try:
             exchange.connect(name, stance.position)
@@ -244,7 +247,7 @@ class Node:
         self._precedent = Precedent(*facts["precedent"]) if facts["precedent"] else None
         self._seated = Precedent(*facts["seated"]) if facts["seated"] else None
         self._members = facts["members"]
-        self._may_be_called = True
+        self._is_restored = True
         self.wanted = None
         if change:
             self.call(change)

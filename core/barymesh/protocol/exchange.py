@@ -151,11 +151,14 @@ class Exchange:
         """The one step that may run in another thread."""
         try:
             self.engine.advance()
-        except PeerError:
-            # An agent that replays with new keys meets its old ones, which nobody swapped.
-            if self._unverified:
-                raise DivergedError("this agent's replay does not fit its neighbours'") from None
-            raise
+        except PeerError as error:
+            raise self._unless_replaying(error) from None
+
+    def _unless_replaying(self, error: PeerError) -> Exception:
+        """A replay that has gone astray meets what was meant for the first time: old keys, say."""
+        if self._unverified:
+            return DivergedError("this agent's replay does not fit its neighbours' messages")
+        return error
 
     def load(self) -> None:
         """Hand the neighbours' messages to the engine, which can then work in another thread."""
@@ -163,7 +166,7 @@ class Exchange:
             try:
                 self.engine.load(row, Payload(inbox[0].vector, inbox[0].notes))
             except PeerError as error:
-                raise _blamed(name, inbox[0], error) from None
+                raise self._unless_replaying(_blamed(name, inbox[0], error)) from None
 
     def publish(self) -> None:
         for name, inbox in self._inboxes.items():
