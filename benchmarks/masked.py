@@ -47,6 +47,7 @@ def mri() -> Iterator[Row]:
 def many_sites() -> Iterator[Row]:
     """In the simulator, with every key and mask that real agents would make."""
     rng = np.random.default_rng(0)
+    barymesh.barycenter([[1, 2], [2, 1], [1, 1]], privacy=MASKED["privacy"])  # For its imports.
     for count in (10, 32, 100, 1000):
         means = rng.uniform(-3, 3, count)
         laws = [barymesh.Gaussian(mean, 0.4) for mean in means]
