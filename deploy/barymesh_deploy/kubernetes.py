@@ -25,7 +25,7 @@ _SCRATCH: Object = {"emptyDir": {}}
 
 def write_kubernetes(job: Job, out: Path, cluster: Cluster) -> list[str]:
     """Returns what the user has still to do."""
-    notes: list[str] = []
+    notes = site_data.shared_whole(job)
     try:
         with site_data.shares_of(job) as shares:
             files = _render(job, shares, cluster, notes)

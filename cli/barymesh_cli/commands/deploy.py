@@ -146,7 +146,7 @@ def _say_how_to_sign(job: Job, out: Path, hosts: dict[str, str]) -> None:
     sign = ["barymesh", "certs", str(job.path), "--out", str(out)]
     sign += [f"--host={name}={wanted[name]}" for name in names if name in wanted]
     sign += ["--sign", *(f"{name}.csr" for name in names)]
-    print(f"Before that, these sites need certificates: {', '.join(names)}.")
+    print(f"Before they start, these sites need certificates: {', '.join(names)}.")
     print("1. Each runs this in its folder, and sends you NAME.csr:")
     print("   barymesh certs --request NAME --out .")
     print(f"2. Sign them:\n   {shlex.join(sign)}")

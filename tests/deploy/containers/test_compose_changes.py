@@ -48,6 +48,8 @@ def test_one_up_follows_each_change_and_keeps_keys_and_history(image, tmp_path):
     render()
     with project(out) as compose:
         assert mean_after_up() == 15
+        assert (out / "results/barycenter.png").exists()
+        assert "matplotlib" not in compose("logs", "results").lower()
         first_key = certificate()
         [[when, _]] = [s["value"] for s in query(PROMETHEUS, 'timestamp(up{agent="a"})')]
 
