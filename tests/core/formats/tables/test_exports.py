@@ -93,7 +93,7 @@ def test_compressed_text(save, packer):
     [
         ("a.dta", b"r\x02\x01\x00", "Stata.*read_stata"),
         ("a.nc", b"CDF\x01\x00\x00", "NetCDF.*xarray"),
-        ("fit", gzip.compress(b"X\n\x00\x00\x00\x03"), "an R file.*write.csv"),
+        ("fit", gzip.compress(b"X\n\x00\x00\x00\x03", mtime=0), "an R file.*write.csv"),
     ],
 )
 def test_other_formats_are_named_with_a_way_to_convert(save, name, content, message):
