@@ -1,4 +1,4 @@
-"""Accelerated stochastic gradient methods for any smooth convex problem. See docs/method.md.
+"""Accelerated stochastic gradient methods for any smooth convex problem. See docs/python.md.
 
 `asgd` and `apdsgd` are Algorithms 1 and 2 of Dvurechensky et al. (2018).
 """

@@ -41,7 +41,7 @@ def _layer_bytes(points: int) -> int:
 
 def column_chunks(rows: int, width: int) -> Iterator[slice]:
     """Slices of whole blocks, so narrow that several temporaries of these rows stay in cache."""
-    count = max(CHUNK // (2 * rows * BLOCK), 8) * BLOCK
+    count = max(CHUNK // (2 * max(rows, 1) * BLOCK), 8) * BLOCK
     return (slice(start, min(start + count, width)) for start in range(0, width, count))
 
 
