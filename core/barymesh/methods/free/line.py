@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from barymesh.arrays import Array, Indices
+from barymesh.arrays import Array, Indices, Mask
 from barymesh.methods.free import means
 from barymesh.methods.free.method import Answer, OnFreeSupport
 from barymesh.numerics.cells import Cells, Steps, interpolated, reduce_runs, starts_of
@@ -12,6 +12,10 @@ from barymesh.results import blocks
 from barymesh.results.history import Check
 
 _FEW_CELLS = 20
+_KNOTS = 1 << 15
+"""A map keeps a value for each such share of the levels, which is an eighth of a cell or less."""
+_TAIL = 1 / 256
+"""It keeps every value within this share of either end, where values lie far apart."""
 
 
 class OnLine(OnFreeSupport):
@@ -90,7 +94,7 @@ class OnLine(OnFreeSupport):
         return Answer(self._census.found(self._known["values"][:, None], counts, notes), masses)
 
     def _map(self, row: int, answer: Answer) -> Array:
-        """For each key: its distinct values, each with the lowest and highest level that it has."""
+        """For each key: distinct values, each with the lowest and highest level that it has."""
         rows, steps = self._holdings[row].rows, self._steps[row]
         covered = steps.levels() if rows.levels is None else Cells(rows.index, *[rows.levels] * 2)
         is_new = np.ones(len(steps.values) + 1, dtype=bool)
@@ -99,6 +103,18 @@ class OnLine(OnFreeSupport):
         is_answered = self._census.answered[covered.keys]
         first = np.flatnonzero(is_new[:-1] & is_answered)
         last = np.flatnonzero(is_new[1:] & is_answered)
+        kept = _thinned(covered, first, last)
+        first, last = first[kept], last[kept]
         table = np.column_stack([steps.values[first], covered.lows[first], covered.highs[last]])
         counts = np.bincount(covered.keys[first], minlength=len(self._counts))
         return blocks.joined(starts_of(3 * counts[self._census.answered]), table.ravel())
+
+
+def _thinned(covered: Cells, first: Indices, last: Indices) -> Mask:
+    """Which runs of equal values a map keeps. Rows between them are interpolated."""
+    lows = covered.lows[first]
+    highs = covered.highs[last]
+    is_long = np.bincount(covered.keys[first]) > _KNOTS
+    spans_a_knot = np.floor(highs * _KNOTS) > np.floor(lows * _KNOTS)
+    is_outer = (lows < _TAIL) | (highs > 1 - _TAIL)
+    return np.asarray(spans_a_knot | is_outer | ~is_long[covered.keys[first]])
