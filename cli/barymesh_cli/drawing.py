@@ -11,7 +11,7 @@ from pathlib import Path
 
 from barymesh.formats import ownership
 from barymesh.outputs import showing
-from barymesh.outputs.source import Source
+from barymesh.outputs.source import AtHand
 from barymesh.results.result import Result
 from barymesh_cli import answering
 from barymesh_cli.exits import CommandError
@@ -52,7 +52,7 @@ def check_target(flag: str, path: Path, *, force: bool, inputs: Sequence[Path]) 
 
 
 def write(
-    result: Result, source: Source, flag: str, path: Path, *, force: bool, inputs: Sequence[Path]
+    result: Result, source: AtHand, flag: str, path: Path, *, force: bool, inputs: Sequence[Path]
 ) -> None:
     """The report or the picture, as the name's ending says."""
     load_matplotlib()

@@ -7,7 +7,7 @@ import numpy as np
 from barymesh.arrays import Array, Indices, Mask
 from barymesh.errors import BarymeshWarning
 from barymesh.formats.files import listing, shorten
-from barymesh.formats.tables.groups import Keys, keys_in, labels, matches
+from barymesh.formats.tables.groups import RowKeys, keys_in, labels, matches
 from barymesh.formats.tables.quantiles import is_quantile
 from barymesh.formats.tables.table import Table
 from barymesh.results import blocks, maps
@@ -66,7 +66,7 @@ def _by_column(table: Table, result: Result, known: Groups, column: str) -> dict
         agents = {text: name for text, name in agents.items() if name not in texts}
         agents |= {name: name for name in result.agents}
     found: dict[str, Indices] = {}
-    for code, rows in enumerate(Keys([(text,) for text in texts], codes).rows().values()):
+    for code, rows in enumerate(RowKeys([(text,) for text in texts], codes).rows().values()):
         if (name := agents.get(texts[code])) in found:
             raise CommandError(
                 f'--group: "{shorten(texts[code])}" and another value both look like the agent '
@@ -97,7 +97,7 @@ def move(
         for name, own in owned.items():
             is_owned[own] = True
             usable = own[is_whole[own] & is_typed[own]]
-            for key, places in Keys(keys.distinct, keys.of_row[usable]).rows().items():
+            for key, places in RowKeys(keys.distinct, keys.of_row[usable]).rows().items():
                 part = result.of(key) if key and key in answered else result
                 if not key or (len(places) and key in answered and _has_map(part, name)):
                     at = usable[places]

@@ -15,7 +15,7 @@ from barymesh.job.spec import blame
 from barymesh.model.problem import Member
 from barymesh.model.settings import METHODS
 from barymesh.outputs import folder
-from barymesh.outputs.source import Source, of_run
+from barymesh.outputs.source import AtHand, of_run
 from barymesh.results.disclosure import noise_line
 from barymesh.results.result import Result, caveats
 from barymesh.results.saving import check_folder
@@ -104,7 +104,7 @@ def finish(
     """
     result = replace(result, warnings=tuple(dict.fromkeys([*notes, *result.warnings])))
     drawing.load_matplotlib()
-    folder.save(result, out, of_run(result, job, members) if job else Source())
+    folder.save(result, out, of_run(result, job, members) if job else AtHand())
     if not quiet:
         print(f"{_verdict(result)}\nResults are in {out}")
         if noise := noise_line(result.privacy["epsilon"], result.noise_error):

@@ -18,7 +18,7 @@ from barymesh.formats.tables.groups import keys_in
 from barymesh.formats.tables.reading import Table, read_table
 from barymesh.model.measures import Samples
 from barymesh.model.rows import Keyed
-from barymesh.outputs.source import Input, Source
+from barymesh.outputs.source import AtHand, Input
 from barymesh.results.result import Result
 from barymesh.results.store import load_result
 from barymesh_cli import answering, console, drawing, flags, groups, moving
@@ -84,7 +84,7 @@ def execute(arguments: argparse.Namespace) -> Exit:
     ) as stream:
         write_rows(stream, itertools.chain([header], zip(*columns, strict=True)), delimiter)
     if picture:
-        source = Source(inputs=list(_before_and_after(table, result, owners, rows, moved)))
+        source = AtHand(inputs=list(_before_and_after(table, result, owners, rows, moved)))
         named = replace(result, columns=tuple(table.names[index] for index in indices))
         drawing.write(named, source, "--picture", picture, force=arguments.force, inputs=inputs)
     return answering.exit_for(result)

@@ -14,7 +14,7 @@ from barymesh.formats.images import background, names
 from barymesh.formats.images.intensities import Findings, Preparation, masses_of
 from barymesh.formats.images.placing import Lattice, covering
 from barymesh.formats.images.reading import Image, may_be_colour, read_images
-from barymesh.formats.images.stored import Place, in_words
+from barymesh.formats.images.stored import Placement, in_words
 from barymesh.job.for_images import PixelsSpec
 from barymesh_cli import flags
 from barymesh_cli.drafts.job import Draft, relative
@@ -34,7 +34,7 @@ class _Seen:
 
     path: Path
     shape: tuple[int, ...]
-    place: Place | None
+    place: Placement | None
     pages: bool
     colour: bool
     light: bool

@@ -17,7 +17,7 @@ from barymesh.limits import MAX_COLUMNS
 from barymesh_cli import answering
 from barymesh_cli.drafts import columns, for_grids, quantile_tables, sites
 from barymesh_cli.drafts.job import Draft
-from barymesh_cli.drafts.sites import Site
+from barymesh_cli.drafts.sites import Candidate
 from barymesh_cli.exits import CommandError
 
 _OPTIONS = {"columns", "sheet", "decimal", "encoding"}
@@ -113,13 +113,13 @@ def _check_width(path: Path, numbers: int) -> None:
         raise columns.too_many(path.name)
 
 
-def _held(everyone: Sequence[Site]) -> list[Table]:
+def _held(everyone: Sequence[Candidate]) -> list[Table]:
     return [site.table for site in everyone if site.table is not None]
 
 
 def _quantile_layout(
-    everyone: Sequence[Site], arguments: argparse.Namespace
-) -> quantile_tables.Layout | None:
+    everyone: Sequence[Candidate], arguments: argparse.Namespace
+) -> quantile_tables.QuantileColumns | None:
     is_sure = arguments.kind == "quantiles" or arguments.level_column is not None
     says_samples = arguments.kind or arguments.weight_column or len(arguments.columns or ()) > 1
     if not _held(everyone) or (says_samples and not is_sure):
@@ -131,7 +131,9 @@ def _quantile_layout(
 
 
 def _of_quantiles(
-    everyone: Sequence[Site], layout: quantile_tables.Layout, arguments: argparse.Namespace
+    everyone: Sequence[Candidate],
+    layout: quantile_tables.QuantileColumns,
+    arguments: argparse.Namespace,
 ) -> Draft:
     if arguments.support == "grid":
         raise CommandError(
@@ -153,7 +155,10 @@ def _of_quantiles(
 
 
 def _of_samples(
-    everyone: Sequence[Site], tables: list[Table], arguments: argparse.Namespace, points_file: str
+    everyone: Sequence[Candidate],
+    tables: list[Table],
+    arguments: argparse.Namespace,
+    points_file: str,
 ) -> Draft:
     by: list[str] = arguments.by or []
     if arguments.columns:

@@ -31,7 +31,7 @@ _LEVEL_AS_NAME = re.compile(r"(?:q|p|quantile)[ _.]?\d+(?:[._]\d+)?|0?\.\d+|[\d.
 _MOST_LEVELS = 101
 
 
-class Layout(NamedTuple):
+class QuantileColumns(NamedTuple):
     """The columns of a quantile table."""
 
     level_column: str
@@ -49,7 +49,7 @@ class Given(NamedTuple):
     group: str | None
 
 
-def recognise(sites: Sequence[Table], given: Given) -> Layout | None:
+def recognise(sites: Sequence[Table], given: Given) -> QuantileColumns | None:
     """The layout of the sites' tables, or None if they hold samples."""
     first = sites[0]
     level = given.level_column or _plain_level_column(first)
@@ -119,7 +119,7 @@ def _has_levels(table: Table, name: str) -> bool:
     return not is_outside.any() and bool(((levels > 0) & (levels < level_unit(name))).any())
 
 
-def _layout_if_it_fits(sites: Sequence[Table], level: str, given: Given) -> Layout | None:
+def _layout_if_it_fits(sites: Sequence[Table], level: str, given: Given) -> QuantileColumns | None:
     """A name such as `level` counts only if all sites have rising values at the same few levels."""
     try:
         with warnings.catch_warnings(action="ignore", category=BarymeshWarning):
@@ -134,15 +134,15 @@ def _layout_if_it_fits(sites: Sequence[Table], level: str, given: Given) -> Layo
     return layout if fits or given.is_sure else None
 
 
-def _layout(sites: Sequence[Table], level: str, given: Given) -> Layout:
+def _layout(sites: Sequence[Table], level: str, given: Given) -> QuantileColumns:
     sites = [quantile_rows(table) for table in sites]
     first = sites[0]
     level = first.names[first.index(level)]
     column = _value_column(first, level, given)
     if given.by:
-        return Layout(level, column, given.by)
+        return QuantileColumns(level, column, given.by)
     others = _other_columns(sites, (level, column, given.group or ""))
-    return Layout(level, column, [name for name in others if _is_key(sites, name)])
+    return QuantileColumns(level, column, [name for name in others if _is_key(sites, name)])
 
 
 def _value_column(table: Table, level: str, given: Given) -> str:
@@ -185,7 +185,7 @@ def _is_key(sites: Sequence[Table], name: str) -> bool:
     return not (is_constant and (names_a_model(name) or len({own[0] for own in texts}) > 1))
 
 
-def _warn_of_labels(sites: Sequence[Table], layout: Layout, given: Given) -> None:
+def _warn_of_labels(sites: Sequence[Table], layout: QuantileColumns, given: Given) -> None:
     if given.by:
         return
     taken = (layout.level_column, layout.column, given.group or "")

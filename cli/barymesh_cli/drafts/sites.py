@@ -13,7 +13,7 @@ from barymesh_cli.drafts.job import labels_of
 from barymesh_cli.exits import CommandError
 
 
-class Site(NamedTuple):
+class Candidate(NamedTuple):
     """One agent to be."""
 
     label: str
@@ -27,14 +27,16 @@ class Site(NamedTuple):
         return {**keys, "where": self.where} if self.where else dict(keys)
 
 
-def of_files(files: Sequence[Path], tables: Mapping[Path, Table]) -> list[Site]:
+def of_files(files: Sequence[Path], tables: Mapping[Path, Table]) -> list[Candidate]:
     """One site for each file."""
-    return [Site(*pair, tables.get(pair[1])) for pair in zip(labels_of(files), files, strict=True)]
+    return [
+        Candidate(*pair, tables.get(pair[1])) for pair in zip(labels_of(files), files, strict=True)
+    ]
 
 
-def of_groups(tables: Mapping[Path, Table], column: str) -> list[Site]:
+def of_groups(tables: Mapping[Path, Table], column: str) -> list[Candidate]:
     """One site for each text in a column."""
-    sites: dict[str, Site] = {}
+    sites: dict[str, Candidate] = {}
     for path, table in tables.items():
         name = table.names[table.index(column)]
         groups = keys_in(table, [name], blank="").rows()
@@ -55,7 +57,7 @@ def of_groups(tables: Mapping[Path, Table], column: str) -> list[Site]:
                     f'--group: "{shorten(value)}" is in both {sites[value].path} and {path}. Put '
                     "each group's rows in one file. For one barycenter a value, use --by."
                 )
-            sites[value] = Site(value, path, table.take(rows), {name: value})
+            sites[value] = Candidate(value, path, table.take(rows), {name: value})
     spellings: dict[str, str] = {}
     for value in sites:
         if (other := spellings.setdefault(name_key(value).rstrip("."), value)) != value:

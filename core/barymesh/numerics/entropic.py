@@ -10,7 +10,7 @@ _FLOOR = np.float32(-40)
 """Of exponents. Scalings can then make up for it without leaving single precision."""
 
 
-class Pull(NamedTuple):
+class Projection(NamedTuple):
     """What a plan says of the atoms."""
 
     places: Array
@@ -23,7 +23,7 @@ class Pull(NamedTuple):
 
 def pull(
     points: Array, masses: Array, atoms: Array, potential: Array, gamma: float, steps: int
-) -> Pull:
+) -> Projection:
     """After some Sinkhorn steps from `potential`, under the cost |point − atom|²."""
     # kernel = exp(potential − cost / γ), with each row divided by its largest entry
     offsets = potential - np.vecdot(atoms, atoms) / gamma
@@ -44,4 +44,4 @@ def pull(
     potential = potential + np.log(len(atoms) * columns.astype(np.float64))
     of_points = np.vecdot(points, points) / gamma - peaks - np.log(sums.astype(np.float64))
     cost = gamma * float(masses @ of_points + potential.mean())
-    return Pull(places.astype(np.float64), potential - potential.mean(), cost)
+    return Projection(places.astype(np.float64), potential - potential.mean(), cost)

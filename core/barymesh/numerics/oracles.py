@@ -19,7 +19,7 @@ from barymesh.numerics.kernels.factored import factored_if_quicker
 from barymesh.numerics.kernels.sampled import softmax_sums
 from barymesh.numerics.kernels.separable import SeparableKernel, SeparableOracle
 from barymesh.numerics.kernels.volume import VolumeOracle, is_volume
-from barymesh.numerics.quadrature import Atoms
+from barymesh.numerics.quadrature import StandIn
 
 _DRAWS_AT_ONCE = 1 << 16
 _CONDENSE_ABOVE = 20_000
@@ -57,7 +57,7 @@ class ExactOracle:
     ) -> None:
         self._support, self._gamma = support, gamma
         self._parts: list[tuple[list[int], Oracle]] = []
-        self._folds: dict[int, list[Atoms]] = {}
+        self._folds: dict[int, list[StandIn]] = {}
         self.counts: Indices = np.array(
             [len(m.images) if isinstance(m, Cohort) else 1 for m in measures], dtype=np.intp
         )
@@ -107,13 +107,13 @@ class ExactOracle:
         parts = (potentials[rows] for rows in self.rows)
         return [part.reshape(shape if len(part) == 1 else (-1, *shape)) for part in parts]
 
-    def _cloud(self, atoms: Atoms) -> Oracle:
+    def _cloud(self, atoms: StandIn) -> Oracle:
         axes = self._support._product_axes or ()
         if factored := factored_if_quicker(atoms.sources, atoms.masses, axes, self._gamma):
             return factored
         return CloudOracle(atoms.sources, atoms.masses, self._support, self._gamma)
 
-    def _fewer(self, atoms: Atoms) -> Atoms:
+    def _fewer(self, atoms: StandIn) -> StandIn:
         """The same measure in fewer atoms, where very many lie on a line."""
         many = len(atoms.masses) > _CONDENSE_ABOVE
         if not many or self._support.dimension > 1 or callable(self._support.cost):
@@ -127,7 +127,7 @@ class ExactOracle:
         std = max(float(high - low), math.sqrt(self._gamma) / 8)
         width = quadrature.spacing(self._support, self._gamma, std) / 2
         values, masses = quadrature.condense(values, masses, width)
-        return Atoms(values[:, None], masses) if len(masses) < len(atoms.masses) else atoms
+        return StandIn(values[:, None], masses) if len(masses) < len(atoms.masses) else atoms
 
     def evaluate(self, potentials: Array) -> tuple[Array, Array]:
         if len(self._parts) == 1:
@@ -163,9 +163,9 @@ class ExactOracle:
             oracle.restore(unnest(str(k), state))
 
 
-def _fold(atoms: Atoms, k: int) -> Atoms:
+def _fold(atoms: StandIn, k: int) -> StandIn:
     masses = atoms.masses[k::_FOLDS]
-    return Atoms(atoms.sources[k::_FOLDS], masses / masses.sum())
+    return StandIn(atoms.sources[k::_FOLDS], masses / masses.sum())
 
 
 class SampledOracle:

@@ -21,7 +21,7 @@ MAX_NODES = 1 << 18
 
 
 @dataclass(frozen=True)
-class Atoms:
+class StandIn:
     """Masses (N,) that sum to 1, at sources (N, d) in the form that `Support.costs` takes."""
 
     sources: Array
@@ -30,11 +30,11 @@ class Atoms:
     """Whether they are a pool of independent draws, and so carry a sampling error."""
 
 
-def atoms_of(measure: Measure, support: Support, gamma: float, rng: np.random.Generator) -> Atoms:
+def atoms_of(measure: Measure, support: Support, gamma: float, rng: np.random.Generator) -> StandIn:
     """The measure itself if it is finite, or else a fixed stand-in for it."""
     match measure:
         case Samples():
-            return Atoms(measure.points, measure.masses)
+            return StandIn(measure.points, measure.masses)
         case Histogram():
             return own_atoms(measure.masses, support)
         case VonMises():
@@ -43,18 +43,18 @@ def atoms_of(measure: Measure, support: Support, gamma: float, rng: np.random.Ge
             axes, masses = lattice(measure, support, gamma)
             if len(axes) == 1 or math.prod(axis.points for axis in axes) <= MAX_NODES:
                 sources = np.stack(np.meshgrid(*(a.values for a in axes), indexing="ij"), axis=-1)
-                return Atoms(sources.reshape(-1, len(axes)), product(masses).ravel())
+                return StandIn(sources.reshape(-1, len(axes)), product(masses).ravel())
     size = measure.pool if isinstance(measure, Sampler) else None
     if size is None:
         # Draws on a line are condensed to a few atoms, so many of them cost little.
         size = 1 << 22 if support.dimension == 1 else max(4096, (1 << 24) // support.size)
-    return Atoms(measure._draw(support, rng, size), np.full(size, 1 / size), random=True)
+    return StandIn(measure._draw(support, rng, size), np.full(size, 1 / size), random=True)
 
 
-def own_atoms(masses: Array, support: Support) -> Atoms:
+def own_atoms(masses: Array, support: Support) -> StandIn:
     """The support's own points that hold any of these masses."""
     held = np.flatnonzero(masses)
-    return Atoms(support._sources(held), masses.ravel()[held])
+    return StandIn(support._sources(held), masses.ravel()[held])
 
 
 def lattice(law: Gaussian, support: Support, gamma: float) -> tuple[list[Axis], list[Array]]:
@@ -68,13 +68,13 @@ def lattice(law: Gaussian, support: Support, gamma: float) -> tuple[list[Axis], 
     return axes, [bell / bell.sum() for bell in bells]
 
 
-def _on_circle(law: VonMises, support: Support, gamma: float) -> Atoms:
+def _on_circle(law: VonMises, support: Support, gamma: float) -> StandIn:
     std = 1 / math.sqrt(max(law.kappa, 1.0))
     radius = min(math.pi, 1.5 * REACH * std)
     # On a whole turn the last node is the first again.
     angles = nodes(0, radius, spacing(support, gamma, std)).values[:-1]
     masses = np.exp(-2 * law.kappa * np.sin(angles / 2) ** 2)
-    return Atoms(law.mean + angles[:, None], masses / masses.sum())
+    return StandIn(law.mean + angles[:, None], masses / masses.sum())
 
 
 def spacing(support: Support, gamma: float, std: float) -> float:

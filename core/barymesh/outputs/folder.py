@@ -13,7 +13,7 @@ from barymesh.job.load import Job
 from barymesh.outputs.like_image import write_like_input
 from barymesh.outputs.like_quantiles import write_quantiles
 from barymesh.outputs.showing import page_and_figure, publishable
-from barymesh.outputs.source import Source, coordinate_names, groups_of
+from barymesh.outputs.source import AtHand, coordinate_names, groups_of
 from barymesh.results.keys import each_key
 from barymesh.results.result import Result
 from barymesh.results.saving import save_result
@@ -25,13 +25,13 @@ GROUPS = "groups.json"
 EXTRAS = ("barycenter.csv", GROUPS, "barycenter.png", "report.html")
 
 
-def save(result: Result, folder: Path, source: Source) -> None:
+def save(result: Result, folder: Path, source: AtHand) -> None:
     """Write the whole folder, in place of any earlier result."""
     result = publishable(result)
     save_result(result, folder, lambda stage: write_extras(result, stage, source), source.files)
 
 
-def write_extras(result: Result, folder: Path, source: Source) -> None:
+def write_extras(result: Result, folder: Path, source: AtHand) -> None:
     """Write the table, the picture and the report. Without the job, they know fewer names."""
     job = source.job
     if result.support.size <= MOST_CSV_ROWS:
@@ -44,7 +44,7 @@ def write_extras(result: Result, folder: Path, source: Source) -> None:
         (folder / GROUPS).write_bytes(msgspec.json.format(msgspec.json.encode(groups)) + b"\n")
 
 
-def _write_pictures(result: Result, folder: Path, source: Source) -> None:
+def _write_pictures(result: Result, folder: Path, source: AtHand) -> None:
     try:
         page, figure = page_and_figure(result, source)
         png = figure.png()

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from barymesh.outputs.source import Source, has_noise, scene_of
+from barymesh.outputs.source import AtHand, has_noise, scene_of
 from barymesh.results.plots.scene import Scene
 from barymesh.results.result import Result
 
@@ -13,14 +13,14 @@ if TYPE_CHECKING:
     from barymesh.results.plots.sheet import Sheet
 
 
-def _drawn(result: Result, source: Source) -> tuple[Scene, Sheet]:
+def _drawn(result: Result, source: AtHand) -> tuple[Scene, Sheet]:
     from barymesh.results.plots.picture import keys_drawn, picture
 
     scene = scene_of(result, source, keys_drawn(result))
     return scene, picture(scene)
 
 
-def figure(result: Result, source: Source) -> Sheet:
+def figure(result: Result, source: AtHand) -> Sheet:
     """The picture, with fonts found for its names."""
     from barymesh.results.plots.lettering import find_fonts
 
@@ -29,7 +29,7 @@ def figure(result: Result, source: Source) -> Sheet:
     return sheet
 
 
-def page_and_figure(result: Result, source: Source) -> tuple[str, Sheet]:
+def page_and_figure(result: Result, source: AtHand) -> tuple[str, Sheet]:
     """The report, and the picture in it."""
     from barymesh.results.report import report
 
@@ -37,7 +37,7 @@ def page_and_figure(result: Result, source: Source) -> tuple[str, Sheet]:
     return report(scene, sheet), sheet
 
 
-def notebook_html(result: Result, source: Source) -> str:
+def notebook_html(result: Result, source: AtHand) -> str:
     """The head of the report."""
     from barymesh.results.report import fragment
 

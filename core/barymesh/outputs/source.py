@@ -18,7 +18,7 @@ from barymesh.model.labels import Key
 from barymesh.model.measures import Measure
 from barymesh.model.problem import Member
 from barymesh.model.supports import Support
-from barymesh.results.plots.scene import Scene, Site, laws_of
+from barymesh.results.plots.scene import Scene, ShownSite, laws_of
 from barymesh.results.result import Result
 
 
@@ -32,7 +32,7 @@ class Input(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class AtHand:
     """The job and the data behind a result. By default neither is known."""
 
     job: Job | None = None
@@ -43,15 +43,15 @@ class Source:
     key: Key = ()
     """The one that the result was narrowed to."""
 
-    def __reduce__(self) -> tuple[type["Source"], tuple[()]]:
+    def __reduce__(self) -> tuple[type["AtHand"], tuple[()]]:
         # A result that is sent to another process, or kept in a fitted model, takes no rows along.
-        return Source, ()
+        return AtHand, ()
 
-    def of(self, key: Key) -> "Source":
+    def of(self, key: Key) -> "AtHand":
         """For one key's result, which the job as a whole no longer describes."""
         return replace(self, job=None, key=key)
 
-    def hidden(self) -> "Source":
+    def hidden(self) -> "AtHand":
         """With no inputs to draw."""
         return replace(self, inputs=())
 
@@ -61,18 +61,18 @@ def has_noise(result: Result) -> bool:
     return any(agent.epsilon for agent in result.agents.values())
 
 
-def of_run(result: Result, job: Job | None, members: Iterable[Member] | None = None) -> Source:
+def of_run(result: Result, job: Job | None, members: Iterable[Member] | None = None) -> AtHand:
     """For a run on this machine. Without its `members`, the job's files are read when needed."""
     inputs = None if members is None else _inputs(members)
     if job:
         job = replace(job, path=job.path.absolute())
-    source = Source(job, inputs, files_read(job) if job else ())
+    source = AtHand(job, inputs, files_read(job) if job else ())
     return source.hidden() if has_noise(result) else source
 
 
-def chosen(result: Result, source: Source | None, inputs: Any) -> Source:
+def chosen(result: Result, source: AtHand | None, inputs: Any) -> AtHand:
     """With the `inputs` that were asked for: those at hand, none, some measures, or a file's."""
-    source = source or Source()
+    source = source or AtHand()
     if isinstance(inputs, bool):
         return source if inputs else source.hidden()
     if isinstance(inputs, str | os.PathLike):
@@ -85,16 +85,16 @@ def chosen(result: Result, source: Source | None, inputs: Any) -> Source:
     return replace(source, inputs=[Input(n, each, weights.get(n)) for n, each in held.items()])
 
 
-def _of_file(result: Result, path: Path, key: Key) -> Source:
+def _of_file(result: Result, path: Path, key: Key) -> AtHand:
     # The job has been run, and the result tells what it was warned of.
     with warnings.catch_warnings(action="ignore", category=BarymeshWarning):
         loaded = load_either(path)
         if loaded.support._terms() != result.support._terms():
             raise InputError(f"{path}: support: the result has another. Give the job that was run.")
         if not isinstance(loaded, Job):
-            return Source(None, _inputs([loaded.member]), [path], key)
+            return AtHand(None, _inputs([loaded.member]), [path], key)
         inputs = _inputs(map(loaded.member, _present(loaded, result)))
-    source = Source(loaded, inputs, files_read(loaded))
+    source = AtHand(loaded, inputs, files_read(loaded))
     return source.of(key) if key else source
 
 
@@ -114,7 +114,7 @@ def _read(job: Job, result: Result) -> Iterator[Input]:
         yield from _inputs([member])
 
 
-def scene_of(result: Result, source: Source, keys: Sequence[Key]) -> Scene:
+def scene_of(result: Result, source: AtHand, keys: Sequence[Key]) -> Scene:
     """All that a picture of these keys needs."""
     job = source.job
     support = result.support
@@ -125,12 +125,12 @@ def scene_of(result: Result, source: Source, keys: Sequence[Key]) -> Scene:
         inputs = _read(job, result)
         count = len(job.sites)
 
-    def site(given: Input) -> Site:
+    def site(given: Input) -> ShownSite:
         laws = laws_of(given.measure, support, [source.key] if source.key else keys, count)
         laws = {() if source.key else key: law for key, law in laws.items()}
         images = len(getattr(given.measure, "images", ())) or 1
         label = labels.get(given.name, "")
-        return Site(given.name, laws, given.weight, label, images, given.is_former)
+        return ShownSite(given.name, laws, given.weight, label, images, given.is_former)
 
     sites = []
     # An input may have moved during a long run, which must not cost the result.
@@ -165,7 +165,7 @@ def coordinate_names(support: Support, job: Job | None) -> list[str]:
     return support._coordinate_names()
 
 
-def _is_image(result: Result, job: Job | None, sites: Sequence[Site]) -> bool:
+def _is_image(result: Result, job: Job | None, sites: Sequence[ShownSite]) -> bool:
     if job:
         return isinstance(job.spec.support, PixelsSpec)
     has_rows = any(law.points is not None for site in sites for law in site.laws.values())

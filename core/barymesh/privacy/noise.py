@@ -17,7 +17,7 @@ _BRANCHES = 16
 _NOISED_AT_ONCE = 1 << 16
 
 
-class Tree:
+class BinTree:
     """Levels of ever coarser bins over an array, the array's own first. The root is not counted.
 
     A row lies in one bin of each level, so adding or removing it moves `depth` counts by one.
@@ -100,7 +100,7 @@ class Tree:
         return padded[tuple(map(slice, self.shapes[level]))]
 
 
-def noisy_tree(tree: Tree, counts: Counts, epsilon: float) -> list[Array]:
+def noisy_tree(tree: BinTree, counts: Counts, epsilon: float) -> list[Array]:
     """Every level's counts with discrete Laplace noise: ε-private for one row more or less."""
     levels = tree.levels(counts)
     flat = np.concatenate([level.ravel() for level in levels])

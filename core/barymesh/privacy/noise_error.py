@@ -7,7 +7,7 @@ import numpy as np
 
 from barymesh.arrays import Array, Indices
 from barymesh.model.supports import Support
-from barymesh.privacy.noise import Tree
+from barymesh.privacy.noise import BinTree
 
 _MOST_TRIALS = 16
 _BINS_IN_ALL_TRIALS = 1 << 16
@@ -15,7 +15,7 @@ _MOST_CELLS_AN_AXIS = 512
 _MOST_POINTS = 256
 
 
-def estimated_error(tree: Tree, histogram: Array, epsilon: float, support: Support) -> float:
+def estimated_error(tree: BinTree, histogram: Array, epsilon: float, support: Support) -> float:
     """The mean W₁ by which noise like the release's would move `histogram` itself.
 
     These trials protect nothing and see no true count, so NumPy's generator will do.

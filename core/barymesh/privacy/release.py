@@ -16,7 +16,7 @@ from barymesh.model.problem import Member, Problem
 from barymesh.model.rows import Keyed
 from barymesh.model.supports import Support
 from barymesh.privacy.ledger import Ledger, Release
-from barymesh.privacy.noise import Counts, Tree, noisy_tree
+from barymesh.privacy.noise import BinTree, Counts, noisy_tree
 from barymesh.privacy.noise_error import estimated_error
 
 _MOST_COLUMNS = 3
@@ -69,7 +69,7 @@ def released(member: Member, support: Support, ledger: Path | None) -> Member:
     counts = _counts(member.measure._in_order(support.names), support)
 
     def draw() -> Release:
-        tree = Tree(counts.shape, ordered=support._bins is not None)
+        tree = BinTree(counts.shape, ordered=support._bins is not None)
         histogram = tree.histogram(noisy_tree(tree, counts, epsilon))
         return Release(histogram, epsilon, estimated_error(tree, histogram, epsilon, support))
 

@@ -25,7 +25,7 @@ from barymesh.results.history import Check
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from barymesh.outputs.source import Source
+    from barymesh.outputs.source import AtHand
 
 
 class MixedResultsError(InputError):
@@ -104,7 +104,7 @@ class Result:
     """What the job was warned of before it ran."""
     columns: tuple[str, ...] = field(default=(), repr=False)
     """The data's own names for the coordinates of a support that has none."""
-    _source: Source | None = field(default=None, repr=False, compare=False)
+    _source: AtHand | None = field(default=None, repr=False, compare=False)
     """The job and the data, after a call from Python. It is neither saved nor pickled."""
 
     @property

@@ -7,14 +7,14 @@ import pytest
 from scipy import optimize, stats
 
 from barymesh.privacy import noise
-from barymesh.privacy.noise import Tree, noisy_tree
+from barymesh.privacy.noise import BinTree, noisy_tree
 
 TRIALS = 1200
 
 
 def least_epsilon_shown(epsilon):
     """Try to tell whether a row is in a table, by the best test there is for Laplace noise."""
-    tree = Tree((64,))
+    tree = BinTree((64,))
     assert tree.depth == 2
     without = np.arange(64) % 5
     with_row = without + (np.arange(64) == 20)
@@ -53,14 +53,14 @@ def test_the_same_test_catches_noise_that_is_halved(monkeypatch):
 )
 def test_a_row_is_counted_once_a_level_and_no_noise_gives_the_counts_back(shape):
     counts = np.random.default_rng(0).poisson(0.7, shape) + (math.prod(shape) < 3)
-    tree = Tree(shape)
+    tree = BinTree(shape)
     levels = tree.levels(counts)
     assert [level.sum() for level in levels] == [counts.sum()] * tree.depth
     assert tree.histogram([1.0 * level for level in levels]) == pytest.approx(counts, abs=1e-8)
 
 
 def test_on_a_line_it_is_least_squares_and_then_isotonic_regression():
-    tree = Tree((1100,))
+    tree = BinTree((1100,))
     assert tree.depth == 3
     design = np.array([np.concatenate(tree.levels(unit)) for unit in np.eye(1100)]).T
     rng = np.random.default_rng(0)
@@ -72,6 +72,6 @@ def test_on_a_line_it_is_least_squares_and_then_isotonic_regression():
 
 def test_counts_past_the_first_batch_get_noise_too(monkeypatch):
     monkeypatch.setattr(noise, "_NOISED_AT_ONCE", 1000)
-    [noisy] = noisy_tree(Tree((2500,), ordered=False), np.full(2500, 7), 0.5)
+    [noisy] = noisy_tree(BinTree((2500,), ordered=False), np.full(2500, 7), 0.5)
     for batch in np.split(noisy, [1000, 2000]):
         assert np.abs(batch - 7).mean() == pytest.approx(1 / math.sinh(0.5), rel=0.25)

@@ -16,7 +16,7 @@ from barymesh.errors import InputError
 from barymesh.formats import npy
 from barymesh.formats.files import reading, signature
 from barymesh.formats.images import names
-from barymesh.formats.images.stored import Place, Stored, checked_shape
+from barymesh.formats.images.stored import Placement, Stored, checked_shape
 
 _MILLIMETRES = {1: 1000.0, 3: 0.001}
 """By NIfTI's code for the unit of length: metres and microns. Any other is taken as mm."""
@@ -35,7 +35,7 @@ def read(path: Path) -> Stored:
         return Stored(np.asarray(volume.dataobj).reshape(*shape, channels), place=place)
 
 
-def read_grid(path: Path) -> tuple[tuple[int, ...], Place]:
+def read_grid(path: Path) -> tuple[tuple[int, ...], Placement]:
     """The shape and place, from the header alone."""
     with _opened(path) as volume:
         shape, _ = _layout(path, volume)
@@ -130,7 +130,7 @@ def _in_millimetres(volume: Any) -> Array:
     return affine
 
 
-def _place(path: Path, volume: Any, axes: int) -> Place:
+def _place(path: Path, volume: Any, axes: int) -> Placement:
     # The header holds float32, in which 1.2 is 1.2000000477.
     sizes = volume.header.get_zooms()[:axes]
     spacing = tuple(float(f"{float(size) * _unit(volume):.7g}") for size in sizes)
@@ -140,11 +140,11 @@ def _place(path: Path, volume: Any, axes: int) -> Place:
     if axes == 2:
         rows = _plane_of(affine)
         if len(rows) != 2:
-            return Place.of_sizes(spacing)
+            return Placement.of_sizes(spacing)
         affine = affine[np.ix_([*rows, 3], [0, 1, 3])]
     if not np.isfinite(affine).all() or np.linalg.matrix_rank(affine[:-1, :-1]) < axes:
-        return Place.of_sizes(spacing)
-    return Place(affine, spacing, oriented=True)
+        return Placement.of_sizes(spacing)
+    return Placement(affine, spacing, oriented=True)
 
 
 def _plane_of(affine: Array) -> list[int]:

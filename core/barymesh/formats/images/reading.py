@@ -11,7 +11,7 @@ from barymesh.errors import InputError
 from barymesh.formats import npy
 from barymesh.formats.files import signature, warn
 from barymesh.formats.images import names
-from barymesh.formats.images.stored import Place, Stored, checked_shape, white_of
+from barymesh.formats.images.stored import Placement, Stored, checked_shape, white_of
 
 Reader = Literal["numpy", "nibabel", "tifffile", "pillow"]
 
@@ -30,7 +30,7 @@ class Image:
     """(rows, columns), (pages, rows, columns) or NIfTI's (i, j, k). NaN where there is no data."""
     white: float | None = None
     opacity: Array | None = None
-    place: Place | None = None
+    place: Placement | None = None
     pages: bool = False
     """Whether the first of three axes may count separate images."""
 

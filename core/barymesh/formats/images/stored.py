@@ -18,7 +18,7 @@ _MOST_VALUES = 16 * MAX_SUPPORT_POINTS
 
 
 @dataclass(frozen=True, eq=False)
-class Place:
+class Placement:
     """Where a file says that its pixels lie, in millimetres."""
 
     affine: Array
@@ -28,11 +28,11 @@ class Place:
     """Whether the affine is in a scanner's world. If not, the file gives only a pixel's size."""
 
     @staticmethod
-    def of_sizes(spacing: Sequence[float]) -> "Place":
+    def of_sizes(spacing: Sequence[float]) -> "Placement":
         """With the image's corner at 0, so that two resolutions of one view overlap exactly."""
         affine = np.diag([*spacing, 1.0])
         affine[:-1, -1] = np.divide(spacing, 2)
-        return Place(affine, tuple(spacing), oriented=False)
+        return Placement(affine, tuple(spacing), oriented=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,7 @@ class Stored:
     """Whether the channels are red, green and blue."""
     opacity: Array | None = None
     """(*shape), in [0, 1]."""
-    place: Place | None = None
+    place: Placement | None = None
     pages: bool = False
     """Whether the first of three axes may count separate images, since nothing calls it depth."""
 

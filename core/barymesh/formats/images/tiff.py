@@ -17,7 +17,7 @@ from barymesh.errors import InputError
 from barymesh.formats import npy
 from barymesh.formats.files import reading, shorten, warn
 from barymesh.formats.images import names, pillow
-from barymesh.formats.images.stored import Place, Stored, checked_shape, in_words, white_of
+from barymesh.formats.images.stored import Placement, Stored, checked_shape, in_words, white_of
 
 _MILLIMETRES = {
     **dict.fromkeys(("m", "meter", "metre"), 1e3),
@@ -147,7 +147,7 @@ def _decoded(path: Path, series: Any) -> NDArray[Any]:
 
 
 def _interpreted(
-    values: NDArray[Any], page: Any, is_imagej: bool, place: Place | None, *, pages: bool
+    values: NDArray[Any], page: Any, is_imagej: bool, place: Placement | None, *, pages: bool
 ) -> Stored:
     white = 2**page.bitspersample - 1 if white_of(values.dtype) else None
     values = _upright(values, page.tags.valueof("Orientation", 1))
@@ -179,7 +179,7 @@ def _upright(values: NDArray[Any], orientation: int) -> NDArray[Any]:
     return values
 
 
-def _place(path: Path, file: Any, axes: int) -> Place | None:
+def _place(path: Path, file: Any, axes: int) -> Placement | None:
     """From ImageJ's, OME's or Zeiss's own records. A plain TIFF's resolution is for printing."""
     sizes: list[tuple[Any, str]]
     if file.is_ome:
@@ -208,7 +208,7 @@ def _place(path: Path, file: Any, axes: int) -> Place | None:
         given = shorten(", ".join(f"{size} {unit}" for size, unit in sizes), 80)
         warn(f"{path.name} has voxel sizes that cannot be used ({given}), so they are ignored.")
         return None
-    return Place.of_sizes([float(f"{size:.7g}") for size in spacing])
+    return Placement.of_sizes([float(f"{size:.7g}") for size in spacing])
 
 
 def _millimetres(unit: str) -> float:

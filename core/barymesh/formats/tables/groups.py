@@ -68,7 +68,7 @@ def rows_where(table: Table, where: Mapping[str, str]) -> Table:
     return table.take(chosen)
 
 
-class Keys(NamedTuple):
+class RowKeys(NamedTuple):
     """A table's distinct keys in order of appearance, and the place of each row's among them."""
 
     distinct: list[Key]
@@ -81,7 +81,7 @@ class Keys(NamedTuple):
         return dict(zip(self.distinct, parts, strict=True))
 
 
-def keys_in(table: Table, names: Sequence[str], blank: str = BLANK) -> Keys:
+def keys_in(table: Table, names: Sequence[str], blank: str = BLANK) -> RowKeys:
     """The keys that some columns make. Without names, every row has the empty key."""
     of_row = np.zeros(len(table), dtype=np.intp)
     distinct: list[Key] = [()]
@@ -96,7 +96,7 @@ def keys_in(table: Table, names: Sequence[str], blank: str = BLANK) -> Keys:
         of_row = np.argsort(order)[of_row]
         parts = (divmod(pair, len(texts)) for pair in pairs[order].tolist())
         distinct = [(*distinct[before], texts[code] or blank) for before, code in parts]
-    return Keys(distinct, of_row)
+    return RowKeys(distinct, of_row)
 
 
 def in_words(names: Sequence[str], key: Key) -> str:

@@ -10,7 +10,7 @@ from barymesh.arrays import Array, Indices, Mask
 from barymesh.errors import InputError
 from barymesh.formats.files import counted, listing, warn
 from barymesh.formats.tables.cells import name_key
-from barymesh.formats.tables.groups import Keys, in_words, keys_in, labels
+from barymesh.formats.tables.groups import RowKeys, in_words, keys_in, labels
 from barymesh.formats.tables.reading import complete_rows, read_rows
 from barymesh.formats.tables.table import Table
 
@@ -24,7 +24,7 @@ _MODELS = {"model", "modelid", "modelname", "modelabbr", "team", "teamabbr", "fo
 class QuantileRows(NamedTuple):
     """A table's quantiles, key after key and by rising level."""
 
-    keys: Keys
+    keys: RowKeys
     levels: Array
     values: Array
 
@@ -133,5 +133,5 @@ def quantiles_in(table: Table, level_column: str, column: str, by: Sequence[str]
         "Quantiles cannot cross: correct or sort them.",
     )
     return QuantileRows(
-        Keys(keys, owner[order]), levels[order], values[np.lexsort((values, owner))]
+        RowKeys(keys, owner[order]), levels[order], values[np.lexsort((values, owner))]
     )

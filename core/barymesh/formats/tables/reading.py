@@ -16,7 +16,7 @@ from barymesh.formats.tables.clean import Needs
 from barymesh.formats.tables.delimited import read_delimited
 from barymesh.formats.tables.draws import is_sampler_column
 from barymesh.formats.tables.foreign import refuse_foreign
-from barymesh.formats.tables.groups import Keys, keys_in, rows_where
+from barymesh.formats.tables.groups import RowKeys, keys_in, rows_where
 from barymesh.formats.tables.table import Table
 
 __all__ = ["Table", "read_keyed_samples", "read_rows", "read_samples", "read_table"]
@@ -28,7 +28,7 @@ Weighted = tuple[Array, Array | None]
 class KeyedSamples(NamedTuple):
     """A table's complete rows."""
 
-    keys: Keys
+    keys: RowKeys
     names: tuple[str, ...] | None
     """Of the coordinates, if they have distinct ones."""
     samples: Weighted

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from barymesh.arrays import Array
 from barymesh.results.plots.densities import Ruler, binned, pooled, ruler
-from barymesh.results.plots.scene import Law, Scene, Site
+from barymesh.results.plots.scene import Law, Scene, ShownSite
 from barymesh.results.plots.sheet import SHADES, SMALL, WIDTH, Sheet, scale, sheet_for
 
 _MOST_PIXELS = 320
@@ -44,7 +44,7 @@ def _leading(scene: Scene) -> list[_Shown]:
     return shown
 
 
-def _of_site(scene: Scene, site: Site) -> _Shown:
+def _of_site(scene: Scene, site: ShownSite) -> _Shown:
     return _Shown(site.label or site.name, site.name, _on_grid(scene, site.laws[()]))
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.collections import LineCollection
 
-from barymesh.results.plots.sheet import BLUE, GREY, SMALL, WIDTH, Entry, Sheet, scale
+from barymesh.results.plots.sheet import BLUE, GREY, SMALL, WIDTH, LegendItem, Sheet, scale
 from barymesh.results.result import Result
 
 MOST_EDGES = 1000
@@ -59,8 +59,10 @@ def convergence(result: Result) -> Sheet:
     """The errors by round, above the tolerance that they must reach."""
     rounds = [check.round for check in result.history]
     curves = _errors(result)
-    legend = [Entry(name, {"color": c}) for name, c in zip(curves, (BLUE, _ORANGE), strict=False)]
-    limit = Entry("tolerance", {"color": GREY, "linestyle": "--", "linewidth": 1})
+    legend = [
+        LegendItem(name, {"color": c}) for name, c in zip(curves, (BLUE, _ORANGE), strict=False)
+    ]
+    limit = LegendItem("tolerance", {"color": GREY, "linestyle": "--", "linewidth": 1})
     sheet = Sheet(2.1, legend=[*legend, limit])
     axes = sheet.panel(0.65, 0.08, WIDTH - 0.85, 1.55)
     axes.set_yscale("log")

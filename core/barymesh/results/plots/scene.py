@@ -30,7 +30,7 @@ class Law(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Site:
+class ShownSite:
     """One input. Without keys, its law is under the empty one."""
 
     name: str
@@ -54,7 +54,7 @@ class Scene:
     """Of the coordinates."""
     is_image: bool = False
     """Whether the first axis runs downwards, and not to the right."""
-    sites: Sequence[Site] = ()
+    sites: Sequence[ShownSite] = ()
     title: str = ""
     """The job's name."""
     labels: Mapping[str, str] = field(default_factory=dict)

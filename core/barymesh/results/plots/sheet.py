@@ -14,7 +14,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 
 from barymesh.model.labels import Key
 from barymesh.results.plots import lettering
-from barymesh.results.plots.scene import Scene, Site
+from barymesh.results.plots.scene import Scene, ShownSite
 
 WIDTH = 5.2
 """In inches, as all lengths here are. Type is in points."""
@@ -35,7 +35,7 @@ BARYCENTER: Pen = {"color": BLUE, "linewidth": 2.4, "zorder": 4}
 MIXTURE: Pen = {"color": INK, "linewidth": 1.3, "linestyle": (0, (3, 1.6)), "zorder": 5}
 
 
-class Entry(NamedTuple):
+class LegendItem(NamedTuple):
     """Of a legend."""
 
     text: str
@@ -47,7 +47,11 @@ class Sheet(Figure):
     """Panels under a heading and a legend. Places are in inches from the top left of the panels."""
 
     def __init__(
-        self, height: float, heading: str = "", legend: Sequence[Entry] = (), footnote: str = ""
+        self,
+        height: float,
+        heading: str = "",
+        legend: Sequence[LegendItem] = (),
+        footnote: str = "",
     ) -> None:
         places = _flowed(legend)
         rows = places[-1][1] + 1 if places else 0
@@ -115,7 +119,7 @@ class Sheet(Figure):
         return self.png(), {"width": round(110 * WIDTH)}
 
 
-def _flowed(legend: Sequence[Entry]) -> list[tuple[float, int]]:
+def _flowed(legend: Sequence[LegendItem]) -> list[tuple[float, int]]:
     """Each entry's left end and row."""
     places = []
     left = 0.1
@@ -135,17 +139,17 @@ def sheet_for(scene: Scene, height: float, *, has_legend: bool = True) -> Sheet:
     heading = "Barycenter" if scene.result.converged else "NOT CONVERGED: the barycenter so far"
     if not scene.sites:
         return Sheet(height, heading)
-    legend = [Entry("barycenter", BARYCENTER)]
+    legend = [LegendItem("barycenter", BARYCENTER)]
     if scene.has_mixture:
-        legend.append(Entry("plain mixture", MIXTURE))
+        legend.append(LegendItem("plain mixture", MIXTURE))
     drawn = pens(scene)
     if _are_named(scene):
-        legend += [Entry(site.label or site.name, pen, site.name) for site, pen in drawn]
+        legend += [LegendItem(site.label or site.name, pen, site.name) for site, pen in drawn]
     elif scene.sites[0].is_former:
-        legend += [Entry("before", drawn[0][1]), Entry("after", drawn[1][1])]
+        legend += [LegendItem("before", drawn[0][1]), LegendItem("after", drawn[1][1])]
     else:
         some = f"{len(drawn)} of " if len(drawn) < len(scene.sites) else ""
-        legend.append(Entry(f"{some}{len(scene.sites):,} inputs", drawn[0][1]))
+        legend.append(LegendItem(f"{some}{len(scene.sites):,} inputs", drawn[0][1]))
     return Sheet(height, heading, legend if has_legend else (), "Shows sites' own data.")
 
 
@@ -158,7 +162,7 @@ def stride(scene: Scene) -> int:
     return math.ceil(len(scene.sites) / _MOST_SITES) | 1
 
 
-def pens(scene: Scene) -> list[tuple[Site, Pen]]:
+def pens(scene: Scene) -> list[tuple[ShownSite, Pen]]:
     """The sites that are drawn one by one, and how."""
     are_named = _are_named(scene)
     drawn = []
