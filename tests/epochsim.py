@@ -103,6 +103,8 @@ class Epochs(Schedule):
             self.crash(name)
         self.work(name)
         node = self.live.get(name)
+        if node and node.current and (roster := node.current.engine.roster):
+            self.note_roster(name, node, roster)
         for other in node.neighbours if node else ():
             for arc in ((name, other), (other, name)):
                 self.carry(*arc)
@@ -112,11 +114,11 @@ class Epochs(Schedule):
             chance = 0.3 if is_out_of_reach else 0.01 * is_refused
             if chance and other not in node.away and self.rng.random() < chance:
                 node.give_up(other)
-        if node and node.current and (roster := node.current.engine.roster):
-            self.note_roster(name, node, roster)
 
     def note_roster(self, name, node, roster):
-        self.links_used[self.running[name][0], node.epoch, name] = node.current.neighbours
+        # An agent that has lost its disk may begin an epoch again, with others.
+        run = (self.running[name][0], node.epoch, roster.precedent.digest)
+        self.links_used[run, name] = node.current.neighbours
         if not forbids_differences(self.number) or not node.current.engine.route:
             return
         self.begun.add(tuple(roster.versions.items()))
@@ -159,7 +161,8 @@ class Epochs(Schedule):
         first = self.answers.setdefault((job, node.epoch.number), (node.epoch, versions))
         assert first == (node.epoch, versions) or self.events["disk"], "an epoch has two answers"
         self.note_roster(name, node, roster)
-        links = {(a, b) for a, _ in versions for b in self.links_used[job, node.epoch, a]}
+        run = (job, node.epoch, roster.precedent.digest)
+        links = {(a, b) for a, _ in versions for b in self.links_used[run, a]}
         edges = tuple(sorted(link for link in links if link[0] < link[1]))
         found, right = ending(node.exchange), calm(self.number % 5, versions, edges)[name]
         if self.events["cpu"]:

@@ -55,5 +55,7 @@ def test_the_atlas(example):
 
 @pytest.mark.parametrize("page", ["python.md", "from-pot.md"])
 def test_the_code_in_the_manual_runs(page):
-    [code] = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
-    exec(code, {})
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
+    assert blocks
+    for code in blocks:
+        exec(code, {})

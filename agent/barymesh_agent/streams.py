@@ -151,6 +151,8 @@ async def _serve(mesh: Mesh, link: Link, theirs: pb.Hello, context: channels.Con
 async def _own(link: Link, work: Coroutine[None, None, None]) -> None:
     """Carry a stream in a task of its own, which others cancel to drop the link."""
     link.owner = task = asyncio.create_task(work)
+    # gRPC cancels a handler whose stream has broken, and the same news is then of no interest.
+    task.add_done_callback(lambda _: task.cancelled() or task.exception())
     try:
         await asyncio.wait([task])
     finally:

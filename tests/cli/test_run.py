@@ -91,7 +91,9 @@ def test_messages_over_grpc_s_default_cap_and_a_proxy_in_the_environment(tmp_pat
     support = {"kind": "image", "shape": [1030, 1030]}
     agents = [{"name": n, "measure": {"kind": "gaussian", "mean": 500, "std": 90}} for n in "ab"]
     job = tmp_path / "job.yaml"
-    job.write_text(yaml.safe_dump({"support": support, "gamma": 1000, "agents": agents}))
+    # The paper's methods send four bytes a point.
+    keys = {"gamma": 1000, "method": "accelerated", "batch": "exact"}
+    job.write_text(yaml.safe_dump({"support": support, "agents": agents} | keys))
     proxies = dict.fromkeys(("http_proxy", "https_proxy", "grpc_proxy"), f"http://{free_address()}")
     env = {k: v for k, v in os.environ.items() if "proxy" not in k.lower()} | proxies
     flags = ["--out", tmp_path / "out", "--insecure", "--peer-deadline", "30"]
