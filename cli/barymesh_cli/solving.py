@@ -119,8 +119,7 @@ def finish(
 def _verdict(result: Result) -> str:
     ending = "Converged" if result.converged else "Stopped"
     rounds = f"{result.rounds} round{'' if result.rounds == 1 else 's'}"
-    is_blurred = result.gamma and not result.support._atoms
-    blur = f"with gamma {result.gamma:g}" if is_blurred else "with no blur"
+    blur = f"with gamma {result.gamma:g}" if result.gamma else "with no blur"
     if result.route == "tree":
         agreement = "Every agent holds the same barycenter"
     else:

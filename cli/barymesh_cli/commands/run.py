@@ -14,7 +14,7 @@ from barymesh.job.disclosing import epsilons_of
 from barymesh.job.inputs import files_read
 from barymesh.job.load import Job, read_site_spec
 from barymesh_agent.locking import locked
-from barymesh_cli import console, flags, solving
+from barymesh_cli import console, drawing, flags, solving
 from barymesh_cli.cluster import STATE_FOLDER, Launch, LocalCluster
 from barymesh_cli.exits import CommandError, Exit
 from barymesh_cli.watching import watch
@@ -87,6 +87,8 @@ def execute(arguments: argparse.Namespace) -> Exit:
         cluster = LocalCluster(job, launch)
         bar = console.ProgressBar(settings.tolerance, settings.max_rounds, quiet=arguments.quiet)
         with cluster.running(), bar:
+            # Now, while the agents work, and not after them.
+            drawing.load_matplotlib()
             if arguments.watch:
                 watch(cluster, arguments, notes)
             result = cluster.solve(bar)
