@@ -1,10 +1,13 @@
 """barymesh simulate"""
 
 import argparse
+from dataclasses import replace
 
+from barymesh.job.terms import job_name
 from barymesh.privacy.release import with_noise
 from barymesh.protocol.engine import Engine
 from barymesh.protocol.simulator import solve
+from barymesh.results.result import Origin
 from barymesh_cli import solving
 from barymesh_cli.console import ProgressBar
 from barymesh_cli.exits import Exit
@@ -24,7 +27,7 @@ def execute(arguments: argparse.Namespace) -> Exit:
             checks = engine.checks
             bar.update(engine.round, checks[-1].disagreement if checks else None)
 
-        result = solve(problem, show)
+        result = replace(solve(problem, show), origin=Origin(job_name(job.terms)))
     return solving.finish(
         result, arguments.out, quiet=arguments.quiet, job=job, notes=notes, members=problem.members
     )
