@@ -184,7 +184,8 @@ def test_a_failing_agent_stays_up_and_is_named_with_its_error(rig, tmp_path):
     mesh = rig({"a": 10, "b": 14, "c": 21}, graph="path")
     (tmp_path / "c.csv").unlink()
     mesh.start("--watch")
-    until(lambda: mesh.status("c").phase == "failed" and mesh.status("a").waiting_seconds)
+    until(lambda: mesh.status("c").phase == "failed")
+    until(lambda: all(mesh.status(name).waiting_seconds for name in "ab"))
     ran = call("status", *mesh.flags)
     assert (ran.code, ran.out.splitlines()[-1]) == (4, "The job is waiting for c.")
     assert "c.csv does not exist" in ran.err

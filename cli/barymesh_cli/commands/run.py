@@ -4,6 +4,7 @@ import argparse
 import os
 import shutil
 import signal
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -86,10 +87,11 @@ def execute(arguments: argparse.Namespace) -> Exit:
         settings = job.settings
         cluster = LocalCluster(job, launch)
         bar = console.ProgressBar(settings.tolerance, settings.max_rounds, quiet=arguments.quiet)
-        with cluster.running(), bar:
-            # Now, while the agents work, and not after them.
-            drawing.load_matplotlib()
+        with ThreadPoolExecutor(1) as beside, cluster.running(), bar:
+            # While the agents work. In this thread, the import could swallow a signal's exception.
+            loading = beside.submit(drawing.load_matplotlib)
             if arguments.watch:
+                loading.result()
                 watch(cluster, arguments, notes)
             result = cluster.solve(bar)
         # The job's own warnings cover the agents'.
