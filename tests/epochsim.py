@@ -70,7 +70,7 @@ class Epochs(Schedule):
         self.running, self.saved_as = {}, {}
         """By agent: the members and the version of its data, now and in its checkpoint."""
         self.away, self.side = set(), set()
-        self.links_used, self.answers, self.rosters = {}, {}, set()
+        self.links_used, self.answers, self.senders = {}, {}, {}
         self.begun = set()
         self.list_arcs()
 
@@ -123,8 +123,10 @@ class Epochs(Schedule):
             return
         self.begun.add(tuple(roster.versions.items()))
         if not node.must_save:
-            self.rosters.add(tuple(roster.versions.items()))
-            assert len(self.rosters) == 1 or self.events["disk"], "masked sums of two rosters"
+            # Masked terms show nothing until every site has sent its own, and there is a total.
+            self.senders.setdefault(tuple(roster.versions.items()), set()).add(name)
+            totalled = [sites for sites, sent in self.senders.items() if len(sent) == len(sites)]
+            assert len(totalled) <= 1 or self.events["disk"], "masked sums of two rosters"
 
     def start(self, name):
         now = self.running[name] = (self.members, self.versions[name])
