@@ -12,6 +12,7 @@ import numpy as np
 
 from barymesh.arrays import State
 from barymesh.errors import InputError
+from barymesh.formats.ownership import sync_folder
 from barymesh_agent.migration import from_format_2
 
 VERSION = 3
@@ -40,14 +41,6 @@ def write_atomically(
             f"{path}: cannot be written: {error.strerror}. The last good one is kept. "
             "Make room or mend the folder, then resume."
         ) from None
-
-
-def sync_folder(path: Path) -> None:
-    folder = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(folder)
-    finally:
-        os.close(folder)
 
 
 def save(path: Path, facts: dict[str, Any], state: State) -> None:

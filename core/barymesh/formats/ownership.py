@@ -111,6 +111,15 @@ def write_durably(path: Path, text: str) -> None:
         os.fsync(file.fileno())
 
 
+def sync_folder(path: Path) -> None:
+    """Make the folder's list of names safe from a power cut."""
+    folder = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(folder)
+    finally:
+        os.close(folder)
+
+
 @contextmanager
 def holding(folder: Path, *, shared: bool = False) -> Iterator[None]:
     """Wait for any writer and keep others out, where the file system can lock a folder."""

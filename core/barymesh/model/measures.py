@@ -159,7 +159,25 @@ class Histogram(_Finite):
         return f"histogram {checksum(self.masses)}"
 
 
-class Samples(_Finite):
+class Tabular(Measure):
+    """A measure whose `points` are rows, with one column for each of its `names`."""
+
+    points: Array
+
+    @property
+    def _width(self) -> int:
+        return int(self.points.shape[1])
+
+    def _in_order(self, names: Sequence[str] | None, *, strict: bool = False) -> Self:
+        if (order := _column_order(self.names, names, strict=strict)) is None:
+            return self
+        other = copy.copy(self)
+        other.points = self.points[:, order]
+        other.names = tuple(names or ())
+        return other
+
+
+class Samples(Tabular, _Finite):
     """Observations (N, d) or (N,), used where they lie, with optional weights (N,).
 
     `names` are the columns', and by default a DataFrame's own. A Series of weights is matched to
@@ -196,18 +214,6 @@ class Samples(_Finite):
         self.masses = _normalised(given, "sample weights")
         self._weights = given
         """As they were given: whole numbers may be counts."""
-
-    @property
-    def _width(self) -> int:
-        return int(self.points.shape[1])
-
-    def _in_order(self, names: Sequence[str] | None, *, strict: bool = False) -> Self:
-        if (order := column_order(self.names, names, strict=strict)) is None:
-            return self
-        other = copy.copy(self)
-        other.points = self.points[:, order]
-        other.names = tuple(names or ())
-        return other
 
     def _draw(self, support: Support, rng: np.random.Generator, count: int) -> Array:
         return self.points[self._pick(rng, count)]
@@ -254,7 +260,7 @@ class Sampler(Measure):
         return f"sampler {self.pool} {checksum(draws.astype(np.float32).astype(np.float64))}"
 
 
-def column_order(
+def _column_order(
     own: Sequence[str] | None, wanted: Sequence[str] | None, *, strict: bool
 ) -> list[int] | None:
     """Where each wanted column is, or None if the columns are to stay as they are."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations  # Naming np.random would import it, in every agent.
 
-import copy
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,7 +13,7 @@ from numpy.typing import ArrayLike
 from barymesh.arrays import Array, Indices, as_points, checksum, finite_array
 from barymesh.errors import InputError
 from barymesh.model.labels import Key, agreed_names, as_key, as_names, by_label, key_words, names_of
-from barymesh.model.measures import Gaussian, Measure, Samples, column_order
+from barymesh.model.measures import Gaussian, Measure, Samples, Tabular
 from barymesh.model.supports import Free, Support
 
 
@@ -46,7 +45,7 @@ class Quantiles(Measure):
         return f"quantiles {checksum(self.levels, self.values)}"
 
 
-class Keyed(Measure):
+class Keyed(Tabular):
     """One table for each key: all `Samples`, or all `Quantiles`.
 
     A key is a text, or a tuple of texts with one for each name in `by`.
@@ -128,18 +127,6 @@ class Keyed(Measure):
             )
             self.points = values[:, None]
             self.weights = None
-
-    @property
-    def _width(self) -> int:
-        return int(self.points.shape[1])
-
-    def _in_order(self, names: Sequence[str] | None, *, strict: bool = False) -> Keyed:
-        if (order := column_order(self.names, names, strict=strict)) is None:
-            return self
-        other = copy.copy(self)
-        other.points = self.points[:, order]
-        other.names = tuple(names or ())
-        return other
 
     def _check(self, support: Support) -> None:
         if not support._free and not support._atoms:

@@ -21,6 +21,7 @@ import numpy as np
 
 from barymesh.arrays import Array
 from barymesh.errors import InputError
+from barymesh.formats.ownership import sync_folder
 
 FORMAT = 1
 _INDEX = "ledger.json"
@@ -99,7 +100,7 @@ class Ledger:
             made = [f for f in (self.folder, *self.folder.parents) if not f.exists()]
             self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             for folder in made:
-                _sync(folder.parent)
+                sync_folder(folder.parent)
             with open(self.folder / "ledger.lock", "ab", opener=_private) as lock:
                 fcntl.flock(lock, fcntl.LOCK_EX)
                 yield
@@ -188,12 +189,4 @@ def _write(path: Path, contents: bytes) -> None:
         file.flush()
         os.fsync(file.fileno())
     partial.replace(path)
-    _sync(path.parent)
-
-
-def _sync(folder: Path) -> None:
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
+    sync_folder(path.parent)
