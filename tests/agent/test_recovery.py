@@ -213,7 +213,8 @@ def test_of_two_agents_with_one_name_only_the_first_takes_part(mesh, undisturbed
     until(lambda: mesh.status("b").round >= 18)
     mesh.agent("b", label="newcomer")
     # A copy of the state knows the neighbours, so it is they who must refuse it.
-    shutil.copytree(mesh.folder / "b", mesh.folder / "copy")
+    being_written = shutil.ignore_patterns("*.partial")
+    shutil.copytree(mesh.folder / "b", mesh.folder / "copy", ignore=being_written)
     mesh.agent("b", label="copy")
     mesh.launch("same-folder", mesh.processes["b"].args[3:])
     until(lambda: "another live process is b" in mesh.log("newcomer"))
