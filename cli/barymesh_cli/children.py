@@ -10,6 +10,8 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
+PYTHON = (sys.executable, "-P", "-m")
+
 _THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _GRACE_SECONDS = 10.0
 
@@ -20,13 +22,45 @@ def share_cores(processes: int) -> dict[str, str]:
     return dict.fromkeys(_THREAD_VARIABLES, str(max(1, cores // processes))) | dict(os.environ)
 
 
+class _Adopted:
+    """A child that another process began, with as much of `Popen`'s interface as is needed."""
+
+    def __init__(self, pid: int) -> None:
+        self._pid = pid
+        self._code: int | None = None
+
+    def poll(self) -> int | None:
+        return self._collect(os.WNOHANG)
+
+    def wait(self) -> int | None:
+        return self._collect(0)
+
+    def _collect(self, options: int) -> int | None:
+        if self._code is None:
+            try:
+                ended, status = os.waitpid(self._pid, options)
+            except ChildProcessError:
+                # Where SIGCHLD is ignored no status is kept, and `Popen` too says 0.
+                ended, status = self._pid, 0
+            self._code = os.waitstatus_to_exitcode(status) if ended else None
+        return self._code
+
+    def send_signal(self, number: int) -> None:
+        # Once it has been waited for, its number may be another process's.
+        if self.poll() is None:
+            with suppress(ProcessLookupError):
+                os.kill(self._pid, number)
+
+
 class Child:
     def __init__(self, arguments: Sequence[object], log: Path, env: dict[str, str], stdin: int):
         """`stdin` is the reading end of a pipe. The child stops when the other end closes."""
-        self._command = [sys.executable, "-P", "-m", "barymesh_cli", *map(str, arguments)]
-        self._command += ["--log-format", "json", "--stop-with-stdin"]
-        self.log, self._env, self._stdin = log, env, stdin
-        self.process: subprocess.Popen[bytes] | None = None
+        self.arguments = [*map(str, arguments), "--log-format", "json", "--stop-with-stdin"]
+        self.command = [*PYTHON, "barymesh_cli", *self.arguments]
+        self.log = log
+        self.env = env
+        self.stdin = stdin
+        self.process: subprocess.Popen[bytes] | _Adopted | None = None
         self.restarts = -1
         self._read = self.log.stat().st_size if self.log.exists() else 0
 
@@ -34,13 +68,18 @@ class Child:
         with self.log.open("ab") as log:
             # In a session of its own, Ctrl-C reaches the parent alone, which stops all in order.
             self.process = subprocess.Popen(
-                self._command,
-                stdin=self._stdin,
+                self.command,
+                stdin=self.stdin,
                 stdout=log,
                 stderr=log,
-                env=self._env,
+                env=self.env,
                 start_new_session=True,
             )
+        self.restarts += 1
+
+    def adopt(self, pid: int) -> None:
+        """Take a process that runs this command, and is a child of this one, for its start."""
+        self.process = _Adopted(pid)
         self.restarts += 1
 
     def exit_code(self) -> int | None:
@@ -74,14 +113,13 @@ def stop_all(children: Iterable[Child], *, save: bool) -> None:
     try:
         if save:
             for process in running:
-                process.terminate()
+                process.send_signal(signal.SIGTERM)
                 process.send_signal(signal.SIGCONT)
             end = time.monotonic() + _GRACE_SECONDS
-            for process in running:
-                with suppress(subprocess.TimeoutExpired):
-                    process.wait(max(0, end - time.monotonic()))
+            while time.monotonic() < end and any(each.poll() is None for each in running):
+                time.sleep(0.01)
     finally:
         for process in running:
-            process.kill()
+            process.send_signal(signal.SIGKILL)
         for process in running:
             process.wait()

@@ -18,6 +18,7 @@ from barymesh_agent.checkpoint import write_atomically
 from barymesh_cli.children import Child, share_cores, stop_all
 from barymesh_cli.console import ProgressBar
 from barymesh_cli.exits import CommandError, Exit
+from barymesh_cli.forking import start_agents
 from barymesh_cli.local_results import LocalResults
 from barymesh_coordinator.graph import graph_text
 from barymesh_proto.network.identity import COORDINATOR, agent_identity
@@ -124,10 +125,9 @@ class LocalCluster:
             self._folder(name).mkdir(parents=True, exist_ok=True)
             _put(self._folder(name) / "site.yaml", text)
         self._write_graph()
-        for name in texts:
-            if name not in self.agents:
-                self.agents[name] = self._agent(name)
-                self.agents[name].start()
+        new = {name: self._agent(name) for name in texts if name not in self.agents}
+        self.agents |= new
+        start_agents(list(new.values()))
 
     def _agent(self, name: str) -> Child:
         launch, folder = self._launch, self._folder(name)

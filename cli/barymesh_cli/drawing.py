@@ -1,6 +1,5 @@
 """Pictures from the command line, which owns its process and so may set matplotlib up."""
 
-import gc
 import logging
 import os
 import shutil
@@ -15,6 +14,7 @@ from barymesh.outputs.source import AtHand
 from barymesh.results.result import Result
 from barymesh_cli import answering
 from barymesh_cli.exits import CommandError
+from barymesh_cli.importing import without_collecting
 
 _SUFFIXES = (".html", ".png")
 
@@ -27,15 +27,9 @@ def load_matplotlib() -> None:
     # A notebook passes its backend on to commands, which may lack it. None is needed.
     os.environ.pop("MPLBACKEND", None)
     given = os.environ.get("MPLCONFIGDIR")
-    # Imports leave next to no garbage, and looking for it takes a good part of their time.
-    gc.disable()
-    try:
-        # With nowhere at all to write it fails. Drawing then says so, and the result is kept.
-        with suppress(OSError):
-            import matplotlib.figure  # noqa: F401
-    finally:
-        gc.freeze()
-        gc.enable()
+    # With nowhere at all to write it fails. Drawing then says so, and the result is kept.
+    with without_collecting(), suppress(OSError):
+        import matplotlib.figure  # noqa: F401
     # With a read-only home it makes a cache to remove at exit, and `main` skips exit handlers.
     if (made := os.environ.get("MPLCONFIGDIR")) and made != given:
         shutil.rmtree(made, ignore_errors=True)

@@ -1,18 +1,17 @@
 """Finds the command, runs it, and turns errors into one line and an exit code."""
 
 import argparse
-import gc
 import importlib
 import io
 import os
 import sys
 import warnings
 from collections.abc import Sequence
-from types import ModuleType
 from typing import NoReturn
 
 from barymesh_cli import console
 from barymesh_cli.exits import CommandError, Exit
+from barymesh_cli.importing import without_collecting
 
 # A command's module is imported only when it is run: the coordinator must not load NumPy, and
 # every agent pays for each import as it starts.
@@ -50,16 +49,6 @@ class _Version(argparse.Action):
         parser.exit()
 
 
-def _import_command(name: str) -> ModuleType:
-    # Imports leave next to no garbage, and looking for it takes a tenth of their time.
-    gc.disable()
-    try:
-        return importlib.import_module(f"barymesh_cli.commands.{name}")
-    finally:
-        gc.freeze()
-        gc.enable()
-
-
 def _dispatch(argv: Sequence[str]) -> int:
     parser = _Parser(
         prog="barymesh", description="Wasserstein barycenters across sites that keep their data."
@@ -70,7 +59,8 @@ def _dispatch(argv: Sequence[str]) -> int:
         # Abbreviations would make every new flag a possible break.
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         if list(argv[:1]) == [name]:
-            module = _import_command(name)
+            with without_collecting():
+                module = importlib.import_module(f"barymesh_cli.commands.{name}")
             module.configure(command)
             command.set_defaults(execute=module.execute)
     arguments = parser.parse_args(argv or ["--help"])
