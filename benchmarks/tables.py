@@ -50,7 +50,7 @@ def _compare(workload: str, script: str, *, labels: int, support: object) -> Row
         ours, theirs = best_seconds(
             lambda: _python("-m", "barymesh_cli", "simulate", job, "--out", folder / "out"),
             lambda: printed.append(_python("-c", script, *paths)),
-            repeats=2,
+            repeats=5,
         )
         result = load_result(folder / "out")
     mean = np.average(result.support.points[:, 0], weights=result.barycenter)

@@ -68,10 +68,11 @@ def assemble(
         if delimiter is None:
             header += [""] * (width - len(header))
         width = len(header)
-    is_regular = header and all(header[1:]) and all(len(c) == width and c[0] for c in body)
-    if shortcut and header and is_regular and len(head) == HEAD_ROWS:
+    names = None if header is None else tuple(header)
+    is_regular = all((names or ())[1:]) and all(len(cells) == width and cells[0] for cells in body)
+    if shortcut and is_regular and len(head) == HEAD_ROWS:
         columns, lines = _gather(place, iter(head[start:]), width)
-        first = Table(source, tuple(header), tuple(columns), lines, delimiter, decimal, line_word)
+        first = Table(source, names, tuple(columns), lines, delimiter, decimal, line_word)
         if (whole := shortcut(first)) is not None:
             return whole
     columns, lines = _gather(place, chain(head[start:], filled), width)

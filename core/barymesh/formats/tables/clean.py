@@ -4,23 +4,25 @@ The careful reader has already found the encoding, the separator and the header.
 on anything about which that one might warn, complain or think otherwise.
 """
 
+import codecs
 import csv
 import io
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from barymesh.errors import InputError
 from barymesh.formats.tables.assembly import FOOT_ROWS, is_total
-from barymesh.formats.tables.cells import TEXT, mostly_numbers, proven_marks
+from barymesh.formats.tables.cells import TEXT, Cells, mostly_numbers, proven_marks
+from barymesh.formats.tables.padded import is_cut_short, to_floats
 from barymesh.formats.tables.table import Table
 from barymesh.formats.text import open_bytes, packing
 
 _LONGEST = 64
-"""Bytes kept of each cell of text."""
+"""Bytes kept of a cell, at most."""
+_SPARE = 6
 
 
 class Needs(NamedTuple):
@@ -44,49 +46,62 @@ def _read(path: Path, head: Table, needs: Needs) -> Table | None:
     texts = set(map(head.index, needs.texts))
     weights = set() if needs.weight is None else {head.index(needs.weight)}
     everything = range(len(head.cells))
-    if needs.numbers is None:
+    if needs.numbers is None or head.header is None:
         numbers = weights | {k for k in everything if mostly_numbers(head.column(k))} - texts
         doubtful = set(everything) - numbers - texts
     else:
         numbers = weights | set(map(head.index, needs.numbers))
         doubtful = set()
+    if doubtful and head.header is None:
+        # Without names a column is known by its position, so none can be left out.
+        return None
     if not numbers or numbers & texts or not all(_has_decimal_points(head, k) for k in numbers):
         return None
-    delimiter = head.delimiter or ","
-    first_line = int(head.lines[0])
-    body = _body(path, first_line)
-    if not _is_plain(body, delimiter):
-        return None
+    rows = _plain_rows(path, head)
 
-    # Unused columns are parsed too, if only to one byte, so that every row's width is checked.
-    types = dict.fromkeys(everything, "S1")
-    types |= dict.fromkeys(texts | doubtful, f"S{_LONGEST}") | dict.fromkeys(numbers, "f8")
-    # NumPy is a quarter faster on a file that it opens itself, but it unpacks by the file's name.
-    by_name = path.suffix.lower() in (".csv", ".tsv", ".txt") and not packing(path)
-    records = np.loadtxt(
-        path.absolute() if by_name else io.BytesIO(body),
-        skiprows=first_line - 1 if by_name else 0,
-        dtype=[(str(k), kind) for k, kind in types.items()],
-        delimiter=delimiter,
-        comments=None,
-        quotechar='"',
-        encoding="latin-1",
-    )
+    # Unused columns are split off too, if only to one byte, so that every row's width is checked.
+    types = dict.fromkeys(everything, "S1") | dict.fromkeys(texts | doubtful, f"S{_LONGEST}")
+    types |= {k: f"S{_room_for(head.column(k))}" for k in numbers}
+    columns = _split(path, head, types)
+    if any(is_cut_short(columns[k]) for k in numbers):
+        columns = _split(path, head, types | dict.fromkeys(numbers, "f8"))
+    else:
+        columns |= {k: to_floats(columns[k]) for k in numbers}
     if (
-        records.shape != (body.count(b"\n") + 1,)
-        or not all(np.isfinite(records[str(k)]).all() for k in numbers)
-        or any((records[str(k)] < 0).any() for k in weights)
-        or any(np.strings.str_len(records[str(k)]).max() == _LONGEST for k in texts)
-        or any(_may_be_numeric(records[str(k)]) for k in doubtful)
+        columns[0].shape != (rows,)
+        or not all(np.isfinite(columns[k]).all() for k in numbers)
+        or any((columns[k] < 0).any() for k in weights)
+        or any(is_cut_short(columns[k]) for k in texts)
+        or any(_may_be_numeric(columns[k]) for k in doubtful)
     ):
         return None
     kept = sorted(numbers | texts)
     return replace(
         head,
-        header=tuple((head.header or ())[k] for k in kept),
-        cells=tuple(records[str(k)].astype(TEXT) if k in texts else records[str(k)] for k in kept),
-        lines=np.arange(first_line, first_line + len(records)),
+        header=head.header and tuple(head.header[k] for k in kept),
+        cells=tuple(columns[k].astype(TEXT) if k in texts else columns[k] for k in kept),
+        lines=np.arange(head.lines[0], head.lines[0] + rows),
     )
+
+
+def _room_for(numbers: list[str]) -> int:
+    """The bytes to keep of each number in a column that begins with these."""
+    return min(max(map(len, numbers)) + _SPARE, _LONGEST)
+
+
+def _split(path: Path, head: Table, types: dict[int, str]) -> dict[int, Cells]:
+    # NumPy is a quarter faster on a file that it opens itself, but it unpacks by the file's name.
+    by_name = path.suffix.lower() in (".csv", ".tsv", ".txt") and not packing(path)
+    records = np.loadtxt(
+        path.absolute() if by_name else io.BytesIO(_body(path, head)),
+        skiprows=head.lines[0] - 1 if by_name else 0,
+        dtype=[(str(k), kind) for k, kind in types.items()],
+        delimiter=head.delimiter or ",",
+        comments=None,
+        quotechar='"',
+        encoding="latin-1",
+    )
+    return {k: records[str(k)] for k in types}
 
 
 def _has_decimal_points(head: Table, index: int) -> bool:
@@ -96,10 +111,18 @@ def _has_decimal_points(head: Table, index: int) -> bool:
     return head.delimiter in (",", None) or proven_marks(head.column(index)) == {"."}
 
 
-def _body(path: Path, first_line: int) -> bytes:
-    """The file from a line on, without the line ends at its foot."""
+def _plain_rows(path: Path, head: Table) -> int:
+    """How many lines the body has. Raises `ValueError` unless each is sure to be a row."""
+    body = _body(path, head)
+    if not _is_plain(body, head.delimiter or ","):
+        raise ValueError("the body is not plain")
+    return int(np.count_nonzero(np.frombuffer(body, np.uint8) == ord("\n"))) + 1
+
+
+def _body(path: Path, head: Table) -> bytes:
+    """The file from its first row of data on, without the line ends at its foot."""
     with open_bytes(path) as stream:
-        above = b"".join(stream.readline() for _ in range(first_line - 1))
+        above = b"".join(stream.readline() for _ in range(head.lines[0] - 1))
         body = stream.read().rstrip(b"\r\n")
     for part in (above, body):
         if b"\r" in part and part.count(b"\r") != part.count(b"\r\n"):
@@ -111,20 +134,32 @@ def _body(path: Path, first_line: int) -> bytes:
 
 def _is_plain(body: bytes, delimiter: str) -> bool:
     """Whether it is free of comments, totals, overlong lines and all but the simplest quoting."""
-    if not body or b"\0" in body:
+    if not body or b"\0" in body or body.startswith(codecs.BOM_UTF8):
         return False
-    codes = np.frombuffer(body, np.uint8)
-    starts = np.append(0, np.flatnonzero(codes == ord("\n")) + 1)
-    foot = body[starts[-FOOT_ROWS:][0] :].decode().replace("\n", delimiter).split(delimiter)
+    last_lines = body.rsplit(b"\n", FOOT_ROWS)[-FOOT_ROWS:]
+    foot = delimiter.encode().join(last_lines).decode().split(delimiter)
     return (
-        not np.isin(codes[starts], list(b"#`\x1a")).any()
-        and int(np.diff(starts, append=len(body)).max()) < csv.field_size_limit()
+        not any(_begins_a_line(body, mark) for mark in (b"#", b"`", b"\x1a"))
+        and _has_short_lines(body)
         and not any(is_total(cell) for cell in foot)
-        and (b'"' not in body or _quotes_whole_cells(codes, delimiter))
+        and (b'"' not in body or _quotes_whole_cells(body, delimiter))
     )
 
 
-def _quotes_whole_cells(codes: NDArray[np.uint8], delimiter: str) -> bool:
+def _begins_a_line(body: bytes, mark: bytes) -> bool:
+    # The search for one byte is many times faster than that for two.
+    return mark in body and (body.startswith(mark) or b"\n" + mark in body)
+
+
+def _has_short_lines(body: bytes) -> bool:
+    """A line at the careful reader's limit would cover a whole stretch of half that length."""
+    stretch = csv.field_size_limit() // 2
+    ends = range(stretch, len(body) + 1, stretch)
+    return all(body.find(b"\n", end - stretch, end) >= 0 for end in ends)
+
+
+def _quotes_whole_cells(body: bytes, delimiter: str) -> bool:
+    codes = np.frombuffer(body, np.uint8)
     quotes = np.flatnonzero(codes == ord('"'))
     outside = np.concatenate([quotes[0::2] - 1, quotes[1::2] + 1])
     outside = outside[(outside >= 0) & (outside < len(codes))]
@@ -133,7 +168,7 @@ def _quotes_whole_cells(codes: NDArray[np.uint8], delimiter: str) -> bool:
     )
 
 
-def _may_be_numeric(cells: NDArray[Any]) -> bool:
+def _may_be_numeric(cells: Cells) -> bool:
     """Judged on the same cells as `Table.numeric_indices` would take."""
     filled = np.flatnonzero(np.strings.lstrip(cells, b" ") != b"")
     sample = cells[filled[:: len(filled) // 200 + 1]]

@@ -6,6 +6,7 @@ import pytest
 
 from barymesh.errors import InputError
 from barymesh.formats.tables import clean, delimited
+from barymesh.formats.tables.padded import to_floats
 from barymesh.formats.tables.reading import read_keyed_samples
 
 ROWS = [f"{'ab'[k % 2]}é,{k}.25,{k % 7 + 1}" for k in range(130)]
@@ -23,6 +24,8 @@ FAST = {
     "title": "My table\n\n" + text(),
     "quoted": text('"a, b","1e3",2'),
     "spaces": text(" a , 4 ,2"),
+    "not as JSON writes them": text("a,+.5,007"),
+    "far longer number": text("a,1234567890123456.75,1"),
     "unlabelled total": text(foot=f"z,{sum(k + 0.25 for k in range(130))},1\n"),
 }
 CAREFUL = {
@@ -34,6 +37,8 @@ CAREFUL = {
     "money": text("a,($5),1"),
     "thousands": text('a,"1,234.5",1'),
     "negative weight": text("a,1,-1"),
+    "overlong cell": text(f"{'a' * 140_000},1,1"),
+    "null": text("a,null,1"),
     "long row": text("a,1,1,1"),
     "short row": text("a,1"),
     "empty row": text(""),
@@ -63,11 +68,8 @@ def outcome(read, path):
     return found, [str(warning.message) for warning in caught]
 
 
-@pytest.mark.parametrize("form", [*FAST, *CAREFUL])
-def test_the_fast_reader_agrees_with_the_careful_one(form, tmp_path, monkeypatch):
-    path = tmp_path / "a.csv"
-    data = (FAST | CAREFUL)[form].encode()
-    path.write_bytes(gzip.compress(data) if form == "title" else data)
+def took_the_fast_way(path, reads, monkeypatch):
+    """For each read, which must give what the careful reader gives."""
     taken = []
 
     def watched(*arguments, **keys):
@@ -75,10 +77,45 @@ def test_the_fast_reader_agrees_with_the_careful_one(form, tmp_path, monkeypatch
         return taken[-1]
 
     monkeypatch.setattr(delimited, "read_clean", watched)
-    fast = [outcome(read, path) for read in READS.values()]
+    fast = [outcome(read, path) for read in reads]
     monkeypatch.setattr(delimited, "read_clean", lambda *_, **__: None)
-    assert fast == [outcome(read, path) for read in READS.values()]
-    assert [table is not None for table in taken[1:]] == [form in FAST] * 2
+    assert fast == [outcome(read, path) for read in reads]
+    return [table is not None for table in taken]
+
+
+@pytest.mark.parametrize("form", [*FAST, *CAREFUL])
+def test_the_fast_reader_agrees_with_the_careful_one(form, tmp_path, monkeypatch):
+    path = tmp_path / "a.csv"
+    data = (FAST | CAREFUL)[form].encode()
+    path.write_bytes(gzip.compress(data) if form == "title" else data)
+    assert took_the_fast_way(path, READS.values(), monkeypatch)[1:] == [form in FAST] * 2
+
+
+@pytest.mark.parametrize(
+    ("usual", "last", "is_fast"),
+    [
+        ("{}.5", "7", True),
+        ("{}.5,3", "7,8", True),
+        ("{}.5", "7,5", False),
+        ("{}.5", '""', False),
+        ("a,{}.5", "b,7", False),
+    ],
+)
+def test_a_table_without_a_header(usual, last, is_fast, tmp_path, monkeypatch):
+    path = tmp_path / "a.csv"
+    path.write_text("\n".join([*map(usual.format, range(130)), last]))
+    reads = [{"by": [], "default_columns": ["x"]}, {"by": [], "columns": ["column2"]}]
+    assert took_the_fast_way(path, reads, monkeypatch) == [is_fast] * 2
+
+
+def test_numbers_are_rounded_as_python_rounds_them():
+    rng = np.random.default_rng(0)
+    values = rng.integers(1, 0x7FF << 52, 5000).view(np.float64)
+    cells = [f"{value:.{k % 25}e}" for k, value in enumerate(values)]
+    # Whole numbers halfway between two floats, and just beside that.
+    cells += [str(2**k + 2 ** (k - 53) + off) for k in range(53, 100) for off in (-1, 0, 1)]
+    cells += [f"-{cell}" for cell in cells]
+    assert to_floats(np.array(cells, dtype="S40")).tolist() == list(map(float, cells))
 
 
 def test_a_column_that_turns_numeric_below_the_first_rows(tmp_path):
