@@ -88,7 +88,9 @@ class Steps:
 
     @cached_property
     def _edges(self) -> Array:
-        return np.append(0, np.cumsum(self.widths))
+        edges = np.zeros(len(self.widths) + 1)
+        np.cumsum(self.widths, out=edges[1:])
+        return edges
 
     def _places(self, keys: Indices, levels: Array) -> Array:
         origins = self._edges[self.starts[keys]]
@@ -98,14 +100,19 @@ class Steps:
         found = self._edges.searchsorted(places, side="right") - 1
         return np.clip(found, self.starts[keys], np.maximum(self.starts[keys + 1] - 1, 0))
 
-    def levels(self) -> Cells:
-        """The levels that each step covers."""
-        counts = np.diff(self.starts)
-        keys = np.repeat(np.arange(len(counts)), counts)
+    def levels(self, steps: Indices | None = None) -> Cells:
+        """The levels that each of these steps covers, by default each of all."""
+        steps = np.arange(len(self.values)) if steps is None else steps
+        keys = self.starts.searchsorted(steps, side="right") - 1
         ends = self._edges[self.starts]
         lengths = np.diff(ends)[keys]
-        lows = (self._edges[:-1] - ends[keys]) / lengths
-        return Cells(keys, lows, (self._edges[1:] - ends[keys]) / lengths)
+        lows = (self._edges[steps] - ends[keys]) / lengths
+        return Cells(keys, lows, (self._edges[steps + 1] - ends[keys]) / lengths)
+
+    def covering(self, key: int, levels: Array) -> Indices:
+        """The step of this key that covers each level."""
+        keys = np.full(len(levels), key)
+        return self._steps_at(keys, self._places(keys, levels))
 
     @cached_property
     def _slopes(self) -> Array:
@@ -139,7 +146,9 @@ class Steps:
         tail = self._value(last, (tail_start + highs) / 2, sloped)
         # Differences of one running total would lose small values beside large ones.
         bounds = np.column_stack([first + 1, last]).ravel()
-        between = np.add.reduceat(np.append(self.values * self.widths, 0), bounds)[::2]
+        areas = np.zeros(len(self.values) + 1)
+        np.multiply(self.values, self.widths, out=areas[:-1])
+        between = np.add.reduceat(areas, bounds)[::2]
         between[last <= first + 1] = 0
         total = head * (head_end - lows) + between + tail * (highs - tail_start)
         means = np.divide(total, highs - lows, out=head.copy(), where=last > first)

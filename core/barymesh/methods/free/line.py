@@ -1,5 +1,7 @@
 """One column: the barycenter's quantile function is the weighted mean of the sites'."""
 
+import os
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 
 import numpy as np
@@ -7,6 +9,7 @@ import numpy as np
 from barymesh.arrays import Array, Indices, Mask
 from barymesh.methods.free import means
 from barymesh.methods.free.method import Answer, OnFreeSupport
+from barymesh.model.rows import Rows
 from barymesh.numerics.cells import Cells, Steps, interpolated, reduce_runs, starts_of
 from barymesh.results import blocks
 from barymesh.results.history import Check
@@ -23,8 +26,12 @@ class OnLine(OnFreeSupport):
 
     @cached_property
     def _steps(self) -> list[Steps]:
-        every = (holding.rows for holding in self._holdings)
-        return [Steps.of(rows.starts, rows.points[:, 0], rows.weights) for rows in every]
+        def of(rows: Rows) -> Steps:
+            return Steps.of(rows.starts, rows.points[:, 0], rows.weights)
+
+        # Sorting is most of this method's work, and NumPy lets other threads run meanwhile.
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
+            return list(pool.map(of, (holding.rows for holding in self._holdings)))
 
     @cached_property
     def _counts(self) -> Indices:
@@ -96,25 +103,32 @@ class OnLine(OnFreeSupport):
     def _map(self, row: int, answer: Answer) -> Array:
         """For each key: distinct values, each with the lowest and highest level that it has."""
         rows, steps = self._holdings[row].rows, self._steps[row]
-        covered = steps.levels() if rows.levels is None else Cells(rows.index, *[rows.levels] * 2)
         is_new = np.ones(len(steps.values) + 1, dtype=bool)
-        is_new[1:-1] = np.diff(steps.values) != 0
+        np.not_equal(steps.values[1:], steps.values[:-1], out=is_new[1:-1])
         is_new[steps.starts] = True
-        is_answered = self._census.answered[covered.keys]
-        first = np.flatnonzero(is_new[:-1] & is_answered)
-        last = np.flatnonzero(is_new[1:] & is_answered)
-        kept = _thinned(covered, first, last)
-        first, last = first[kept], last[kept]
-        table = np.column_stack([steps.values[first], covered.lows[first], covered.highs[last]])
-        counts = np.bincount(covered.keys[first], minlength=len(self._counts))
+        runs = np.flatnonzero(is_new)
+        kept = np.flatnonzero(_kept(steps, runs, self._census.answered))
+        first = runs[kept]
+        last = runs[kept + 1] - 1
+        if rows.levels is None:
+            levels = [steps.levels(first).lows, steps.levels(last).highs]
+        else:
+            levels = [rows.levels[first], rows.levels[last]]
+        table = np.column_stack([steps.values[first], *levels])
+        counts = np.diff(first.searchsorted(steps.starts))
         return blocks.joined(starts_of(3 * counts[self._census.answered]), table.ravel())
 
 
-def _thinned(covered: Cells, first: Indices, last: Indices) -> Mask:
-    """Which runs of equal values a map keeps. Rows between them are interpolated."""
-    lows = covered.lows[first]
-    highs = covered.highs[last]
-    is_long = np.bincount(covered.keys[first]) > _KNOTS
-    spans_a_knot = np.floor(highs * _KNOTS) > np.floor(lows * _KNOTS)
-    is_outer = (lows < _TAIL) | (highs > 1 - _TAIL)
-    return np.asarray(spans_a_knot | is_outer | ~is_long[covered.keys[first]])
+def _kept(steps: Steps, runs: Indices, answered: Mask) -> Mask:
+    """Which runs of equal values a map keeps. Rows between them are interpolated.
+
+    Run r has the steps from `runs[r]` up to `runs[r + 1]`.
+    """
+    counts = np.diff(runs.searchsorted(steps.starts))
+    kept = np.repeat(answered, counts)
+    for key in np.flatnonzero(answered & (counts > _KNOTS)).tolist():
+        knots = np.arange(_TAIL, 1 - _TAIL + 0.5 / _KNOTS, 1 / _KNOTS)
+        at_knots = runs.searchsorted(steps.covering(key, knots), side="right") - 1
+        kept[at_knots[0] : at_knots[-1]] = False
+        kept[at_knots] = True
+    return kept
