@@ -25,10 +25,10 @@ from barymesh.privacy.vault import Vault
 from barymesh.protocol.epochs import Node, Stance
 from barymesh.protocol.exchange import Exchange
 
-JOBS = 55
+JOBS = 65
 SUPPORT = Grid((0, 7, 8))
 LONG = Grid((0, 7, 1003))
-"""The last variant's support, on which vectors travel as their changes."""
+"""On it, vectors travel as their changes."""
 
 MOST_STEPS = 400_000
 VARIANTS = [
@@ -42,7 +42,9 @@ VARIANTS = [
     {"max_rounds": 7, "route": "tree", "debias": "smooth"},
     {"max_rounds": 7, "route": "tree", "masked": True, "gamma": 0.05},
     {"max_rounds": 7, "route": "tree", "masked": True, "debias": True},
-    {"tolerance": 1e-3, "max_rounds": 20},
+    {"tolerance": 1e-3, "max_rounds": 20, "support": LONG},
+    {"max_rounds": 14, "debias": True, "support": LONG},
+    {"method": "accelerated", "batch": 3, "max_rounds": 9, "support": LONG},
 ]
 
 
@@ -50,8 +52,9 @@ VARIANTS = [
 def job(number):
     """Each agent's problem, and the interval between checkpoints."""
     rng = np.random.default_rng(number)
-    settings = Settings(**{"gamma": 1.0} | VARIANTS[number % len(VARIANTS)])
-    support = LONG if number % len(VARIANTS) == len(VARIANTS) - 1 else SUPPORT
+    keys = {"gamma": 1.0} | VARIANTS[number % len(VARIANTS)]
+    support = keys.pop("support", SUPPORT)
+    settings = Settings(**keys)
     count = rng.integers(4 if settings.masked else 2, 6)
     names = [f"{'nwesm'[k]}{number}" for k in range(count)]
     edges = named_edges(str(rng.choice(["path", "cycle", "star", "complete"])), names)

@@ -87,12 +87,30 @@ def test_run_and_simulate_agree(keys, tmp_path):
     assert results[0].consensus == pytest.approx(results[1].consensus, rel=1e-4)
 
 
+@pytest.mark.parametrize(
+    ("keys", "most"), [({"method": "accelerated"}, 1.3), ({"debias": True}, 2.1)], ids=str
+)
+def test_long_vectors_over_grpc(keys, most, tmp_path):
+    """On a path, every edge is one of the tree's, which is the worst case for debiasing."""
+    support = {"kind": "grid", "axes": [{"start": -5, "stop": 5, "points": 2000}]}
+    job = small_job(tmp_path, support=support, route="edges", max_rounds=40, **keys)
+    barymesh("run", job, "--out", tmp_path / "run", "--audit")
+    barymesh("simulate", job, "--out", tmp_path / "simulate")
+    result = load_result(tmp_path / "run")
+    assert l1(result.barycenter, load_result(tmp_path / "simulate").barycenter) < 1e-4
+    sent = sum(agent.bytes_sent for agent in result.agents.values())
+    assert 1 < sent / (2 * len(result.edges) * result.rounds * 2000) <= most
+    listed = barymesh("audit", tmp_path / "run/audit/b").stdout
+    assert listed.count("2,000 changes of values") == 2 * result.rounds
+    assert ("2,000 values for debiasing" in listed) == ("debias" in keys)
+
+
 def test_messages_over_grpc_s_default_cap_and_a_proxy_in_the_environment(tmp_path):
     support = {"kind": "image", "shape": [1030, 1030]}
     agents = [{"name": n, "measure": {"kind": "gaussian", "mean": 500, "std": 90}} for n in "ab"]
     job = tmp_path / "job.yaml"
-    # The paper's methods send four bytes a point.
-    keys = {"gamma": 1000, "method": "accelerated", "batch": "exact"}
+    # Sums take seven bytes a point.
+    keys = {"gamma": 1000, "route": "tree"}
     job.write_text(yaml.safe_dump({"support": support, "agents": agents} | keys))
     proxies = dict.fromkeys(("http_proxy", "https_proxy", "grpc_proxy"), f"http://{free_address()}")
     env = {k: v for k, v in os.environ.items() if "proxy" not in k.lower()} | proxies

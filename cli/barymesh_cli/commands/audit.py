@@ -14,6 +14,7 @@ from google.protobuf.message import DecodeError
 
 from barymesh.methods.codings import changes_in
 from barymesh.privacy.fixed_point import ENTRY_BYTES, FIGURE_BYTES, Parcel
+from barymesh.protocol.edges import FIGURES_BYTES
 from barymesh.protocol.survey import Finding
 from barymesh_agent.audit import FILE, Record, bytes_of, records_in
 from barymesh_cli import flags
@@ -96,6 +97,9 @@ def _contents(record: Record, message: pb.Message) -> dict[str, Any]:
             found["changes of values, in clear"] = changes
         elif vector:
             found["values in clear"] = np.frombuffer(vector, record.encoding)
+        if vector and (aside := notes[FIGURES_BYTES:]):
+            found["values for debiasing, in clear"] = np.frombuffer(aside, record.encoding)
+            notes = notes[:FIGURES_BYTES]
         return found | {"scalars in clear": np.frombuffer(notes, "<f8")}
     if len(notes) == 8 * len(Finding):
         return {"scalars about the graph": np.frombuffer(notes, "<f8")}

@@ -4,6 +4,7 @@ import numpy as np
 
 from barymesh.methods.choice import vector_bytes
 from barymesh.methods.codings import changes_bytes, sends_changes
+from barymesh.methods.debias import LEAST_CYCLE
 from barymesh.model.cohort import Cohort
 from barymesh.model.measures import Gaussian, Histogram, Measure, Sampler, Samples
 from barymesh.model.rows import Keyed
@@ -12,16 +13,18 @@ from barymesh.model.supports import Support
 from barymesh.numerics import quadrature
 from barymesh.numerics.kernels.cloud import MAX_CACHED
 from barymesh.numerics.oracles import _CONDENSE_ABOVE
-from barymesh.protocol import stopping
+from barymesh.protocol.edges import FIGURES_BYTES
 
 _AGENT_PROCESS, _SIMULATOR_PROCESS = 80_000_000, 60_000_000
 
 
 def message_bytes(support: Support, settings: Settings) -> int:
-    """What an agent sends to one neighbour in a round, without gRPC's framing."""
-    if not support._free and sends_changes(support.size, settings):
-        return changes_bytes(support.size) + 8 * len(stopping.Figure)
-    return vector_bytes(support, settings) + 8 * len(stopping.Figure)
+    """What an agent sends to one neighbour in a round, on average, without gRPC's framing."""
+    if support._free or not sends_changes(support.size, settings):
+        return vector_bytes(support, settings) + FIGURES_BYTES
+    # Half of a vector in floats is debiasing's. It crosses an edge at most once in a cycle.
+    aside = vector_bytes(support, settings) // (2 * LEAST_CYCLE) if settings.debias is True else 0
+    return changes_bytes(support.size) + aside + FIGURES_BYTES
 
 
 def measure_bytes(support: Support, settings: Settings, measure: Measure | None) -> int:

@@ -79,12 +79,14 @@ class Plan:
 
     def _edge_method(self, wiring: Wiring, network: Network, *, in_full: bool) -> EdgeMethod:
         problem = self._problem
+        as_changes = sends_changes(problem.support.size, problem.settings) and not in_full
         if problem.settings.method == "sinkhorn":
             assert isinstance(self._oracle, ExactOracle)
-            is_long = sends_changes(problem.support.size, problem.settings) and not in_full
-            return (LongSinkhorn if is_long else Sinkhorn)(problem, self._oracle, wiring, network)
+            return (LongSinkhorn if as_changes else Sinkhorn)(
+                problem, self._oracle, wiring, network
+            )
         kind = Accelerated if problem.settings.method == "accelerated" else Stochastic
-        return kind(problem, self._oracle, wiring, network)
+        return kind(problem, self._oracle, wiring, network, as_changes=as_changes)
 
     def _sum_method(self) -> SumMethod:
         if self._problem.support._free:

@@ -25,9 +25,8 @@ _NO_MASS = -60.0
 
 
 def sends_changes(points: int, settings: Settings) -> bool:
-    """`debias: true` amplifies the least noise, and short vectors weigh less than their frames."""
-    is_plain = settings.method == "sinkhorn" and settings.debias is not True
-    return is_plain and settings.route == "edges" and points >= _FROM_POINTS
+    """Short vectors weigh less than their frames."""
+    return settings.route == "edges" and points >= _FROM_POINTS
 
 
 def changes_bytes(points: int, layers: int = 1) -> int:
@@ -75,7 +74,7 @@ class InFull:
 
 
 class Changes:
-    """The change of log masses from what the neighbours hold, which starts at 0.
+    """The change from what the neighbours hold, which starts at 0.
 
     A point with the code c changes by c·|c| times its block's scale. Squares leave fine steps
     for a point with mass beside empty ones that change a thousand times as much. The product is
@@ -85,9 +84,11 @@ class Changes:
     twice the number of layers, plus 1 if a byte of filler follows them.
     """
 
-    def __init__(self, own: int, points: int) -> None:
+    def __init__(self, own: int, points: int, *, of_logs: bool = True) -> None:
+        """The values are masses or, with `of_logs`, their logarithms."""
+        self._of_logs = of_logs
         self.errors = np.zeros(own)
-        """A bound on the L1 distance from each own agent's masses to those that it has shown."""
+        """With logs, a bound on the L1 distance from each own agent's masses to those shown."""
         self._points = points
         self._packed = np.zeros((own, 0), dtype=np.uint8)
         self._slight = -math.log(10 * points)
@@ -117,10 +118,11 @@ class Changes:
             scales[:, _blocks_of(columns)] = block_scales[..., 0]
             codes[:, columns] = _in_line(block_codes, columns)
             shown[:, columns] = _in_line(after, columns)
-            # |exp a − exp b| ≤ |a − b| exp max(a, b)
-            masses = np.exp(np.maximum(np.maximum(after, wanted), _NO_MASS))
-            misses = np.abs(np.subtract(after, wanted, out=after), out=after)
-            self.errors += np.vecdot(_in_line(misses, columns), _in_line(masses, columns))
+            if self._of_logs:
+                # |exp a − exp b| ≤ |a − b| exp max(a, b)
+                masses = np.exp(np.maximum(np.maximum(after, wanted), _NO_MASS))
+                misses = np.abs(np.subtract(after, wanted, out=after), out=after)
+                self.errors += np.vecdot(_in_line(misses, columns), _in_line(masses, columns))
 
     def _nearest(self, wanted: Floats, before: Floats) -> tuple[Floats, NDArray[np.uint8], Floats]:
         """What will be shown, with the scales' bytes and the codes that lead to it."""
@@ -134,7 +136,7 @@ class Changes:
         sizes *= 1 / scales
         codes = np.copysign(np.rint(np.sqrt(sizes, out=sizes), out=sizes), change, out=change)
         after = before + _steps(codes, scales)
-        if largest.max() > _OVERSHOOT * _TOP / 4:
+        if self._of_logs and largest.max() > _OVERSHOOT * _TOP / 4:
             # Bumps add up masses exactly only while those sum to little more than 1.
             codes -= after > np.maximum(wanted + _OVERSHOOT, self._slight)
             after = before + _steps(codes, scales)

@@ -2,9 +2,8 @@
 
 Every agent adds the same log d to its potential, and the answer has p = d · Kd. A copy of d that
 each agent moved by itself would feed disagreement back into the flows, which their momentum
-amplifies. So d moves in cycles on the spanning tree: the misfit log p − log(d · Kd) is summed on
-the way up, the root works out a step, and the step comes down for all to take in the same round.
-The flows cancel in that weighted sum, so it is accurate long before the agents agree.
+amplifies. So all agents take the same step, worked out from the weighted mean of the misfit
+log p − log(d · Kd). The flows cancel in that mean, so it is accurate long before the agents agree.
 """
 
 from collections.abc import Callable
@@ -12,14 +11,12 @@ from dataclasses import astuple, dataclass
 
 import numpy as np
 
-from barymesh.arrays import Array, Floats, State, floored_exp
+from barymesh.arrays import Array, State, floored_exp
 from barymesh.model.supports import Support
 from barymesh.numerics.kernels.cloud import MAX_CACHED, log_plan
 from barymesh.numerics.oracles import own_kernel
-from barymesh.protocol.survey import Network
-from barymesh.protocol.wiring import Wiring
 
-_LEAST_CYCLE = 4
+LEAST_CYCLE = 4
 """Rounds that the flows get to follow a step, however shallow the tree."""
 
 _MOST_LAG = 0.1
@@ -66,7 +63,7 @@ class Debiasing:
     def follow(self, mean_logs: Array) -> None:
         """End a round in which every agent has learnt the mean log gradient."""
         self._counts.rounds += 1
-        if self._counts.rounds % _LEAST_CYCLE == 0:
+        if self._counts.rounds % LEAST_CYCLE == 0:
             step = self._step(mean_logs - (self.log_scaling + self._blurred))
             if step.any():
                 self._take(step)
@@ -161,53 +158,3 @@ class Debiasing:
         self.log_scaling, self._blurred = state["log_scaling"], state["blurred"]
         self._direction = state["direction"]
         self._older, self._newer = state["older"], state["newer"]
-
-
-class DebiasingWalk(Debiasing):
-    """For rounds along the edges: misfits and steps walk the tree beside them, in cycles."""
-
-    def __init__(self, support: Support, gamma: float, wiring: Wiring, network: Network) -> None:
-        super().__init__(support, gamma)
-        self._tree = network.tree
-        self._weights = network.weights[: wiring.own, None] / network.least_weight
-        self._cycle = max(network.tree.length, _LEAST_CYCLE)
-        self._carried = np.zeros((wiring.own, support.size))
-
-    @property
-    def _phase(self) -> int:
-        return int(self._counts.rounds % self._cycle)
-
-    def propose(self, logs: Array) -> Array:
-        """What each own agent passes on: its subtree's misfit, and later the root's step."""
-        if self._counts.rounds == 0:
-            # The first cycle has no use for a misfit, and tells the root the total weight.
-            self._carried[:] = self._weights
-        elif self._phase == 0:
-            self._carried = self._weights * (logs - (self.log_scaling + self._blurred))
-        if self._phase == self._tree.height:
-            for root in self._tree.roots:
-                self._carried[root] = self._answer(self._carried[root])
-        return self._carried
-
-    def _answer(self, total: Array) -> Array:
-        if not self._counts.total_weight:
-            self._counts.total_weight = float(total[0])
-            return np.zeros_like(total)
-        return self._step(total / self._counts.total_weight)
-
-    def absorb(self, shared: Floats) -> None:
-        phase = self._phase
-        self._tree.walk(phase, self._carried, shared, np.add.at)
-        if phase == self._tree.height:
-            # The root too takes its step as it was sent, so that all hold the same d.
-            self._carried[self._tree.roots] = shared[self._tree.roots]
-        self._counts.rounds += 1
-        if phase == self._cycle - 1 and self._carried[0].any():
-            self._take(self._carried[0])
-
-    def state(self) -> State:
-        return super().state() | {"carried": self._carried}
-
-    def restore(self, state: State) -> None:
-        super().restore(state)
-        self._carried = state["carried"].copy()

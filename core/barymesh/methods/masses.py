@@ -8,7 +8,7 @@ from barymesh.arrays import Array, Floats, State, floored_exp
 from barymesh.methods.codings import InFull
 from barymesh.model.problem import Problem
 from barymesh.model.settings import Settings
-from barymesh.protocol.contracts import Coding, Ending, Review
+from barymesh.protocol.contracts import Aside, Coding, Ending, Review
 from barymesh.protocol.tree import Branches
 from barymesh.protocol.wiring import Wiring
 from barymesh.results.result import Outcome
@@ -49,6 +49,7 @@ class MassMethod(ABC):
         self._weights = np.array([member.weight for member in problem.members], dtype=np.float64)
         self.width, self.wire = vector_layout(problem.support.size, problem.settings)
         self.coding: Coding = InFull(self.width, self.wire)
+        self.aside: Aside | None = None
         self.potentials = np.zeros((wiring.own, problem.support.size))
         """The u at which the latest gradients were taken."""
         self.values = np.zeros(wiring.own)

@@ -6,13 +6,16 @@ import numpy as np
 
 from barymesh.arrays import Array, Floats, State, nest, unnest
 from barymesh.errors import InputError
+from barymesh.methods.codings import Changes
 from barymesh.methods.masses import MassMethod
 from barymesh.methods.steps import AcceleratedSteps
 from barymesh.model.cohort import Cohort
 from barymesh.model.problem import Problem
 from barymesh.model.settings import Settings
 from barymesh.numerics.oracles import ExactOracle, SampledOracle
+from barymesh.protocol.contracts import Review
 from barymesh.protocol.survey import Network
+from barymesh.protocol.tree import Branches
 from barymesh.protocol.wiring import Wiring
 from barymesh.results.history import Check
 
@@ -48,6 +51,8 @@ class _GradientMethod(MassMethod):
         oracle: ExactOracle | SampledOracle,
         wiring: Wiring,
         network: Network,
+        *,
+        as_changes: bool,
     ) -> None:
         super().__init__(problem, wiring)
         _refuse_cohorts(problem)
@@ -62,17 +67,25 @@ class _GradientMethod(MassMethod):
         """One over the effective number of draws in an average."""
         self._scatter = np.zeros_like(self.potentials)
         """The estimated variance of each entry of the own averages."""
+        self._unrounded: Array | None = None
+        """Where gradients are rounded to travel as changes, the own averages of the true ones."""
+        if as_changes:
+            self.coding = Changes(wiring.own, self.width, of_logs=False)
+            self._unrounded = np.zeros_like(self.potentials)
 
     def _gradients(self, duals: Array, round_number: int, batch: int, share: float) -> Array:
         """Gradients at the paper's λ̄, which will have the weight `share` in the average."""
         self.potentials = duals / self._scales
         if isinstance(self._oracle, ExactOracle):
             logs, self.values = self._oracle.evaluate(self.potentials)
-            return np.exp(logs)
-        gradients, self.values = self._oracle.evaluate(self.potentials, round_number, batch)
-        surprise = gradients - self._averages[: self._wiring.own]
-        self._scatter = (1 - share) ** 2 * self._scatter + (share * surprise) ** 2
-        self._variance = (1 - share) ** 2 * self._variance + share**2 / batch
+            gradients = np.exp(logs)
+        else:
+            gradients, self.values = self._oracle.evaluate(self.potentials, round_number, batch)
+            surprise = gradients - self._averages[: self._wiring.own]
+            self._scatter = (1 - share) ** 2 * self._scatter + (share * surprise) ** 2
+            self._variance = (1 - share) ** 2 * self._variance + share**2 / batch
+        if self._unrounded is not None:
+            self._unrounded = self._unrounded + share * (gradients - self._unrounded)
         return gradients
 
     def _batch(self, default: int) -> int:
@@ -89,7 +102,17 @@ class _GradientMethod(MassMethod):
         weights = self._network.weights[: self._wiring.own]
         others = (self._network.size - 1) * self._network.least_weight
         residuals: Array = noise * np.sqrt(weights / (weights + others))
+        if self._unrounded is not None:
+            # The answers are the true averages, and the gaps are measured between rounded ones.
+            rounding = np.abs(self._unrounded - self._averages[: self._wiring.own]).sum(axis=1)
+            residuals += 2 * rounding
         return residuals
+
+    def review(self, shared: Floats, branches: Branches) -> Review:
+        review = super().review(shared, branches)
+        if self._unrounded is not None:
+            review.kept["estimates"] = self._unrounded
+        return review
 
     def observe(self, check: Check) -> None:
         """The paper's steps do not depend on progress."""
@@ -107,6 +130,7 @@ class _GradientMethod(MassMethod):
             "averages": self._averages,
             "variance": np.array(self._variance),
             "scatter": self._scatter,
+            **({} if self._unrounded is None else {"unrounded": self._unrounded}),
             **nest("oracle", exact),
         }
 
@@ -114,6 +138,7 @@ class _GradientMethod(MassMethod):
         self.potentials, self.values = state["potentials"], state["values"]
         self._averages, self._variance = state["averages"], float(state["variance"])
         self._scatter = state["scatter"]
+        self._unrounded = state.get("unrounded")
         if isinstance(self._oracle, ExactOracle):
             self._oracle.restore(unnest("oracle", state))
 

@@ -6,7 +6,7 @@ from barymesh.arrays import Array, Floats, State, floored_exp, nest, row_chunks,
 from barymesh.errors import InputError
 from barymesh.methods.bumps import Gains, bumps_on
 from barymesh.methods.cohorts import Cohorts
-from barymesh.methods.debias import DebiasingWalk
+from barymesh.methods.debias_walk import DebiasingWalk
 from barymesh.methods.masses import MassMethod, log_normalised
 from barymesh.methods.momentum import ALONE, WITH_BUMPS, StallWatch
 from barymesh.methods.portable import rough_exp, row_sums
@@ -39,7 +39,7 @@ class Sinkhorn(MassMethod):
         self._size = size = support.size
         self._debiasing = None
         if problem.settings.debias is True:
-            self._debiasing = DebiasingWalk(support, gamma, wiring, network)
+            self._debiasing = self._walk(network)
         self._smooth = None
         if problem.settings.debias == "smooth":
             self._smooth = SmoothDebiasing((wiring.own, size))
@@ -62,6 +62,9 @@ class Sinkhorn(MassMethod):
         self._chunks = list(row_chunks(*self._flows.shape))
         self._ages = np.zeros_like(self._steps)
         self._watch = StallWatch(patience=300 + 20 * height)
+
+    def _walk(self, network: Network) -> DebiasingWalk:
+        return DebiasingWalk(self._support, self._settings.gamma, self._wiring, network)
 
     def propose(self, round_number: int) -> Floats:
         self._watch.round = round_number
@@ -98,7 +101,10 @@ class Sinkhorn(MassMethod):
         # While a cohort's images disagree, the mass of their mean log gradient is short of 1.
         # Neighbours want masses, but debiasing reads that shortfall.
         shown = log_normalised(logs) if self._cohorts else logs
-        return np.hstack([shown, self._debiasing.propose(logs)]) if self._debiasing else shown
+        if self._debiasing is None:
+            return shown
+        carried = self._debiasing.propose(logs)
+        return shown if self.aside else np.hstack([shown, carried])
 
     def absorb(self, shared: Floats) -> None:
         logs = shared[:, : self._size]

@@ -11,6 +11,7 @@ import numpy as np
 
 from barymesh.arrays import Array, Floats, State, floored_exp, row_chunks
 from barymesh.methods.codings import Changes, column_chunks
+from barymesh.methods.debias_walk import DebiasingAside
 from barymesh.methods.masses import FARTHEST, rounding
 from barymesh.methods.portable import rough_exp, row_sums
 from barymesh.methods.sinkhorn import Sinkhorn
@@ -39,27 +40,36 @@ class _Move(NamedTuple):
 class LongSinkhorn(Sinkhorn):
     """The two ends of an edge move by exactly opposite amounts, so Σ w_i u_i = 0 to rounding."""
 
+    aside: DebiasingAside | None
+
     def __init__(
         self, problem: Problem, oracle: ExactOracle, wiring: Wiring, network: Network
     ) -> None:
         super().__init__(problem, oracle, wiring, network)
+        self.width = self._size
         self.coding = self._changes = Changes(wiring.own, self._size)
         self._flows = np.zeros((wiring.own, self._size))
         """Each own agent's flows, summed and scaled."""
-        self._is_lean = not self._smooth and not self._cohorts
+        self._is_debiased = bool(problem.settings.debias)
+        self._is_lean = not self._is_debiased and not self._cohorts
         """Whether the flows are all that it takes to work out a round's answer again."""
         self._lead = np.zeros(self._flows.shape if self._is_lean else 0, self.wire)
         """How far the flows have come since the round under review, in half a copy's memory."""
         self._due: _Move | None = None
 
+    def _walk(self, network: Network) -> DebiasingAside:
+        gamma = self._settings.gamma
+        self.aside = DebiasingAside(self._support, gamma, self._wiring, network, self.wire)
+        return self.aside
+
     def _net_potentials(self) -> Array:
         if self._due:
             self._move(self._due)
             self._due = None
-        return self._flows.copy() if self._smooth else self._flows
+        return self._flows.copy() if self._is_debiased else self._flows
 
     def _log_gradients(self) -> tuple[Floats, Array]:
-        if self._smooth or self._cohorts:
+        if not self._is_lean:
             return super()._log_gradients()
         return self._oracle.evaluate_as(self.potentials, self.wire)
 
@@ -79,6 +89,8 @@ class LongSinkhorn(Sinkhorn):
             ages[:] = np.where(descents[:, None] < 0, np.minimum(ages, self._restart_age), ages + 1)
 
         self._due = _Move(shared, lengths, bump_steps)
+        if self.aside:
+            self.aside.end_round()
 
     def _move(self, due: _Move) -> None:
         """Change the flows in place. It waits until the round before has been reviewed."""
@@ -188,7 +200,7 @@ class LongSinkhorn(Sinkhorn):
 
     def state(self) -> State:
         state = super().state() | {"lead": self._lead}
-        if not self._smooth:
+        if not self._is_debiased:
             del state["potentials"]
         return state
 

@@ -100,6 +100,19 @@ class Coding(Protocol):
     def restore(self, state: State, shown: Floats) -> None: ...
 
 
+class Aside(Protocol):
+    """What an edge method tells only some neighbours in a round. It follows the check's notes."""
+
+    def outgoing(self) -> list[bytes]:
+        """What the one own agent sends to each neighbour in this round, by their rows."""
+
+    def check(self, data: bytes) -> None:
+        """Raise `PeerError` for bytes that cannot be right in any round."""
+
+    def load(self, row: int, data: bytes) -> None:
+        """Take a neighbour's bytes of this round, or raise `PeerError`."""
+
+
 class EdgeMethod(Protocol):
     """Every agent shows one vector to all its neighbours in each round."""
 
@@ -107,6 +120,7 @@ class EdgeMethod(Protocol):
     wire: np.dtype[np.floating]
     """With `width`: the vector as it is shown."""
     coding: Coding
+    aside: Aside | None
     farthest: float
     """The most by which two estimates can differ."""
 

@@ -13,6 +13,9 @@ from barymesh.protocol.wiring import Wiring
 from barymesh.results.history import History
 from barymesh.results.result import Outcome
 
+FIGURES_BYTES = 8 * len(Figure)
+"""The stop check's share of a message's notes. The rest is the method's aside."""
+
 
 class AlongEdges:
     def __init__(self, method: EdgeMethod, wiring: Wiring, tree: Tree, settings: Settings) -> None:
@@ -50,19 +53,28 @@ class AlongEdges:
     def outgoing(self) -> list[Payload]:
         vector = self.method.coding.outgoing(self.vectors[0]) if self.sends_vectors else b""
         notes = self._checker.notes[0].astype("<f8", copy=False).tobytes()
-        return [Payload(vector, notes)] * (len(self.vectors) - 1)
+        asides = [b""] * (len(self.vectors) - 1)
+        if self.method.aside and self.sends_vectors:
+            asides = self.method.aside.outgoing()
+        # Neighbours that are told the same share one payload, in memory and in checkpoints.
+        payloads = {aside: Payload(vector, notes + aside) for aside in set(asides)}
+        return [payloads[aside] for aside in asides]
 
     def check(self, step: int, payload: Payload) -> None:
-        vector_bytes = (
-            self.method.coding.length(step + 1) if step < self._settings.max_rounds else 0
-        )
-        check_lengths(payload, vector_bytes, 8 * len(Figure))
+        has_vector = step < self._settings.max_rounds
+        if self.method.aside and has_vector:
+            self.method.aside.check(payload.notes[FIGURES_BYTES:])
+            payload = Payload(payload.vector, payload.notes[:FIGURES_BYTES])
+        vector_bytes = self.method.coding.length(step + 1) if has_vector else 0
+        check_lengths(payload, vector_bytes, FIGURES_BYTES)
         check_finite_notes(payload.notes)
         if payload.vector:
             self.method.coding.check(payload.vector)
 
     def load(self, row: int, payload: Payload) -> None:
-        self._checker.notes[row] = np.frombuffer(payload.notes, "<f8")
+        self._checker.notes[row] = np.frombuffer(payload.notes, "<f8", len(Figure))
+        if self.method.aside and self.sends_vectors:
+            self.method.aside.load(row, payload.notes[FIGURES_BYTES:])
         if payload.vector:
             self._heard[row] = payload.vector
 

@@ -40,6 +40,12 @@ def pixels():
     return [Histogram((np.arange(IMAGE.size) == k).reshape(IMAGE.shape)) for k in (0, 1154, 33)]
 
 
+def bells():
+    y, x = np.indices(IMAGE.shape)
+    places = [(12, 12, 3), (20, 15, 4), (15, 22, 2.5)]
+    return [Histogram(np.exp(-((np.hypot(y - a, x - b) / r) ** 2) / 2)) for a, b, r in places]
+
+
 PROBLEMS = {
     "discs": problem(),
     "tight": problem(tolerance=1e-11),
@@ -50,6 +56,13 @@ PROBLEMS = {
         [Gaussian(-3, 0.2), Gaussian(2, 0.5), Samples([0, 4])], Grid((-5, 5, 1000)), 0.1
     ),
     "no bumps": problem(gamma=400.0),
+    "debiased": problem(bells(), debias=True),
+    "debiased cohort": problem(
+        [Cohort(np.array([bell.masses for bell in bells()[:2]])), *bells()[1:]], debias=True
+    ),
+    "algorithm 4": problem(gamma=2000.0, method="accelerated", batch="exact", tolerance=1e-2),
+    "algorithm 4, sampled": problem(gamma=2000.0, method="accelerated", tolerance=2e-2),
+    "algorithm 3": problem(gamma=20_000.0, method="stochastic", batch=10, tolerance=5e-2),
 }
 
 
@@ -62,6 +75,7 @@ def test_the_answer_is_that_of_floats_in_about_as_many_rounds(name, monkeypatch)
     assert ours.history != floats.history
     assert ours.rounds <= 1.25 * floats.rounds
     assert l1(ours.barycenter, floats.barycenter) < ours.tolerance
+    assert min(agent.estimate.min() for agent in ours.agents.values()) >= 0
 
 
 @pytest.mark.parametrize("name", ["discs", "tight"])
@@ -75,12 +89,26 @@ def test_the_answer_meets_the_conditions_for_an_optimum(name):
         assert l1(gradient, result.barycenter.ravel()) < result.tolerance
 
 
-@pytest.mark.parametrize("name", ["discs", "smooth", "cohort", "line"])
+@pytest.mark.parametrize("name", ["discs", "smooth", "cohort", "line", "debiased", "algorithm 4"])
 def test_restarts_and_separate_agents_change_nothing(name):
     short = replace(PROBLEMS[name], settings=replace(PROBLEMS[name].settings, tolerance=1e-2))
     assert_restarts_change_no_bit(short)
     # Rounding can tip a code, which is worth a hundredth of the latest change.
     assert_separate_agents_match(PROBLEMS[name])
+
+
+def test_debiasing_refuses_vectors_that_cannot_be_right():
+    whole = PROBLEMS["debiased"]
+    own = split(replace(whole.settings, max_rounds=4), whole.members, EDGES, support=IMAGE)
+    aside = run_calmly(own)["a"].engine.route.method.aside
+    ones = np.ones(IMAGE.size, "<f4")
+    with pytest.raises(PeerError, match="wrong length"):
+        aside.check(ones[1:].tobytes())
+    with pytest.raises(PeerError, match="NaN"):
+        aside.check((ones * np.nan).tobytes())
+    # A cycle has just begun, so nothing is due from a's parent.
+    with pytest.raises(PeerError, match="out of turn"):
+        aside.load(1, ones.tobytes())
 
 
 @pytest.mark.parametrize("wire", [np.float32, np.float64])
@@ -129,9 +157,10 @@ def test_bumps_in_slabs_are_the_same_in_any_order_of_adding(support):
     assert np.abs(slabs - bumps.sum(amounts)).max() < 1e-12
 
 
+@pytest.mark.parametrize("keys", [{}, {"debias": True}, {"method": "accelerated"}], ids=str)
 @pytest.mark.parametrize("exchanges", [0, 12])
-def test_a_run_that_began_in_floats_goes_on_in_floats(exchanges, monkeypatch):
-    whole = problem(tolerance=1e-2)
+def test_a_run_that_began_in_floats_goes_on_in_floats(exchanges, keys, monkeypatch):
+    whole = problem(tolerance=1e-2, max_rounds=30, **keys)
     own = split(whole.settings, whole.members, EDGES, support=IMAGE)
 
     def go_on(agents, is_due):
