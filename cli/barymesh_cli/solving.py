@@ -2,7 +2,7 @@
 
 import argparse
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -15,7 +15,7 @@ from barymesh.job.spec import blame
 from barymesh.model.problem import Member
 from barymesh.model.settings import METHODS
 from barymesh.outputs import folder
-from barymesh.outputs.source import AtHand, of_run
+from barymesh.outputs.source import AtHand, Input, of_run
 from barymesh.results.disclosure import noise_line
 from barymesh.results.result import Result, caveats
 from barymesh.results.saving import check_folder
@@ -97,14 +97,16 @@ def finish(
     job: Job | None = None,
     notes: Sequence[str] = (),
     members: Sequence[Member] | None = None,
+    thinned: Mapping[str, Input] | None = None,
 ) -> Exit:
     """Save the result, with the `notes` that the job was warned of, and say how it ended.
 
-    Only a local run has a `job`, whose inputs are drawn. `members` spares reading them again.
+    Only a local run has a `job`, whose inputs are drawn. `members` spares reading any of them
+    again, and `thinned` some.
     """
     result = replace(result, warnings=tuple(dict.fromkeys([*notes, *result.warnings])))
     drawing.load_matplotlib()
-    folder.save(result, out, of_run(result, job, members) if job else AtHand())
+    folder.save(result, out, of_run(result, job, members, thinned) if job else AtHand())
     if not quiet:
         print(f"{_verdict(result)}\nResults are in {out}")
         if noise := noise_line(result.privacy["epsilon"], result.noise_error):

@@ -1,6 +1,7 @@
 """Whose data a report shows, and the commands that draw."""
 
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -9,7 +10,7 @@ import numpy as np
 import pytest
 
 import barymesh
-from barymesh.job.load import load_job
+from barymesh.job.load import Job, load_job
 from barymesh.outputs import showing
 from barymesh_cli import solving
 from tests.commandline import call, quietly, refusal
@@ -45,6 +46,20 @@ def drawn(monkeypatch):
 
 def page(path):
     return Path(path).read_text(encoding="utf-8")
+
+
+def test_run_draws_long_tables_as_simulate_does_without_reading_them_again(drawn, monkeypatch):
+    np.savetxt("west.csv", np.arange(30_000) / 250, header="pay", comments="")
+    quietly("simulate", "job.yaml", "--out", "simulated")
+    reads = []
+    member = Job.member
+    monkeypatch.setattr(Job, "member", lambda job, k: reads.append(k) or member(job, k))
+    # It would take over this process's signals.
+    monkeypatch.setattr(signal, "signal", lambda *_: None)
+    quietly("run", "job.yaml", "--out", "run")
+    assert reads == [0, 1, 2]
+    assert drawn[0] == pytest.approx([30, 10, 20, 60, 30], abs=0.5)
+    assert drawn[1] == pytest.approx(drawn[0], rel=1e-9)
 
 
 def test_a_local_run_shows_its_inputs_and_a_fetched_result_none(drawn):

@@ -14,6 +14,7 @@ from barymesh.errors import InputError
 from barymesh.job.disclosing import epsilons_of
 from barymesh.job.inputs import files_read
 from barymesh.job.load import Job, read_site_spec
+from barymesh.outputs.source import checked_and_thinned
 from barymesh_agent.locking import locked
 from barymesh_cli import console, drawing, flags, solving
 from barymesh_cli.cluster import STATE_FOLDER, Launch, LocalCluster
@@ -63,7 +64,7 @@ def execute(arguments: argparse.Namespace) -> Exit:
     state = arguments.out / STATE_FOLDER
     with solving.noting_warnings() as notes:
         job = solving.job_from(arguments)
-        job.check_data()
+        thinned = checked_and_thinned(job)
     _check_state(state, job)
     if arguments.resume:
         job = _as_it_was_begun(job, state)
@@ -96,7 +97,9 @@ def execute(arguments: argparse.Namespace) -> Exit:
             result = cluster.solve(bar)
         # The job's own warnings cover the agents'.
         result = replace(result, warnings=())
-        code = solving.finish(result, arguments.out, quiet=arguments.quiet, job=job, notes=notes)
+        code = solving.finish(
+            result, arguments.out, quiet=arguments.quiet, job=job, notes=notes, thinned=thinned
+        )
         shutil.rmtree(state)
     return code
 

@@ -84,10 +84,15 @@ class Job:
         advice.review(self.support, self.settings, members)
         return Problem(self.support, self.settings, members, self.edges, self.sites)
 
-    def check_data(self) -> None:
-        """Raise and warn as `problem` does, holding one agent's data at a time."""
+    def check_data(self, look: Callable[[Member], None] = lambda member: None) -> None:
+        """Raise and warn as `problem` does, holding one member at a time, which `look` sees."""
+
+        def member(k: int) -> Member:
+            look(found := self.member(k))
+            return found
+
         self.compare_places()
-        advice.review(self.support, self.settings, map(self.member, range(len(self.spec.agents))))
+        advice.review(self.support, self.settings, map(member, range(len(self.spec.agents))))
 
     def compare_places(self) -> None:
         """Warn of volumes that lie differently in the world, which no one site can see."""

@@ -4,7 +4,7 @@ import os
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,7 +15,7 @@ from barymesh.job.for_tables import PointsSpec, RowsOptions, SamplesSpec
 from barymesh.job.inputs import files_read
 from barymesh.job.load import Job, load_either
 from barymesh.model.labels import Key
-from barymesh.model.measures import Measure
+from barymesh.model.measures import Measure, Samples
 from barymesh.model.problem import Member
 from barymesh.model.supports import Support
 from barymesh.results.plots.scene import Scene, ShownSite, laws_of
@@ -42,6 +42,8 @@ class AtHand:
     """That were read, and that no output may replace."""
     key: Key = ()
     """The one that the result was narrowed to."""
+    thinned: Mapping[str, Input] = field(default_factory=dict)
+    """By agent: inputs that need not be read again."""
 
     def __reduce__(self) -> tuple[type["AtHand"], tuple[()]]:
         # A result that is sent to another process, or kept in a fitted model, takes no rows along.
@@ -61,12 +63,33 @@ def has_noise(result: Result) -> bool:
     return any(agent.epsilon for agent in result.agents.values())
 
 
-def of_run(result: Result, job: Job | None, members: Iterable[Member] | None = None) -> AtHand:
+def checked_and_thinned(job: Job) -> dict[str, Input]:
+    """Check the job's data, and keep as much of each site's samples as a picture shows."""
+    thinned = {}
+
+    def keep(member: Member) -> None:
+        if isinstance(member.measure, Samples):
+            law = laws_of(member.measure, job.support, (), len(job.sites))[()]
+            assert law.points is not None
+            thinned[member.name] = Input(
+                member.name, Samples(law.points, law.masses), member.weight
+            )
+
+    job.check_data(keep)
+    return thinned
+
+
+def of_run(
+    result: Result,
+    job: Job | None,
+    members: Iterable[Member] | None = None,
+    thinned: Mapping[str, Input] | None = None,
+) -> AtHand:
     """For a run on this machine. Without its `members`, the job's files are read when needed."""
     inputs = None if members is None else _inputs(members)
     if job:
         job = replace(job, path=job.path.absolute())
-    source = AtHand(job, inputs, files_read(job) if job else ())
+    source = AtHand(job, inputs, files_read(job) if job else (), thinned=thinned or {})
     return source.hidden() if has_noise(result) else source
 
 
@@ -106,9 +129,12 @@ def _inputs(members: Iterable[Member]) -> list[Input]:
     return [Input(m.name, m.measure, m.weight) for m in members if m.measure]
 
 
-def _read(job: Job, result: Result) -> Iterator[Input]:
+def _read(job: Job, result: Result, thinned: Mapping[str, Input]) -> Iterator[Input]:
     """One at a time, so that only their thinned forms are ever held together."""
     for k in _present(job, result):
+        if kept := thinned.get(job.spec.agents[k].name):
+            yield kept
+            continue
         with warnings.catch_warnings(action="ignore", category=BarymeshWarning):
             member = job.member(k)
         yield from _inputs([member])
@@ -122,7 +148,7 @@ def scene_of(result: Result, source: AtHand, keys: Sequence[Key]) -> Scene:
     inputs: Iterable[Input] = source.inputs or ()
     count = len(source.inputs or ())
     if job and source.inputs is None:
-        inputs = _read(job, result)
+        inputs = _read(job, result, source.thinned)
         count = len(job.sites)
 
     def site(given: Input) -> ShownSite:
