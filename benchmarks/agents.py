@@ -67,8 +67,17 @@ def edge_bytes() -> Iterator[Row]:
     """Everything that agents send in a run, with greetings and the survey, but for TLS."""
     with scratch() as folder:
         job = write_job(folder, line(1000), gaussians(4), gamma=0.1, graph="cycle")
-        for name, path in [("four Gaussians", job), ("mri-4", CASES / "mri-4/job.yaml")]:
-            done = run(path)
+        (folder / "debiased").mkdir()
+        keys = {"gamma": 0.1, "debias": True}
+        debiased = write_job(folder / "debiased", line(1000), gaussians(10), **keys)
+        papers = ("--method", "accelerated", "--max-rounds", 200)
+        for name, path, flags in [
+            ("four Gaussians", job, ()),
+            ("mri-4", CASES / "mri-4/job.yaml", ()),
+            ("four Gaussians, Algorithm 4", job, papers),
+            ("ten Gaussians, debias: true", debiased, ()),
+        ]:
+            done = run(path, *flags)
             points = done.result.support.size
             measured = f"{done.bytes_a_message / points:.2f} over {done.result.rounds} rounds"
             yield Row(f"bytes a point, edge and round: {name}, n = {points:,}", measured)

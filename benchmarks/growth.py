@@ -82,6 +82,13 @@ def bytes_and_rounds() -> Iterator[Row]:
     problems["ten Gaussians on 1,000 points"] = _gaussians(10, "cycle", 1000)
     problems["four discs"] = _discs(80)
     problems["samples in a plane"] = _samples(1000, 2)
+    # At 80 pixels, exact debiasing does not settle on the discs' edges, in floats either.
+    for name, given in [("ten Gaussians", _gaussians(10, "cycle", 1000)), ("discs", _discs(40))]:
+        for variant, settings in [
+            ("debias: true", replace(given.settings, debias=True)),
+            ("Algorithm 4", replace(given.settings, method="accelerated", max_rounds=1000)),
+        ]:
+            problems[f"{name}, {variant}"] = replace(given, settings=settings)
     for name, given in problems.items():
         problem = replace(given, settings=replace(given.settings, route="edges"))
         with mock.patch.object(codings, "_FROM_POINTS", math.inf):
@@ -91,7 +98,7 @@ def bytes_and_rounds() -> Iterator[Row]:
         apart = np.abs(changes.barycenter - floats.barycenter).sum()
         yield Row(
             f"changes beside float32, {name}",
-            f"{each:.2f} bytes a point; {changes.rounds} rounds against {floats.rounds}; "
+            f"at most {each:.2f} bytes a point; {changes.rounds} rounds against {floats.rounds}; "
             f"L1 {apart:.0e} apart",
         )
 
