@@ -15,10 +15,10 @@ from typing import TYPE_CHECKING
 from barymesh.job.load import Job
 from barymesh.results.result import Result
 from barymesh_agent.checkpoint import write_atomically
+from barymesh_cli import forking
 from barymesh_cli.children import Child, share_cores, stop_all
 from barymesh_cli.console import ProgressBar
 from barymesh_cli.exits import CommandError, Exit
-from barymesh_cli.forking import start_agents
 from barymesh_cli.local_results import LocalResults
 from barymesh_coordinator.graph import graph_text
 from barymesh_proto.network.identity import COORDINATOR, agent_identity
@@ -62,7 +62,7 @@ class LocalCluster:
 
     @contextmanager
     def running(self) -> Iterator[None]:
-        """However the block ends, no child is left."""
+        """With the coordinator up and the agents ready to start. At its end, no child is left."""
         with ExitStack() as stack:
             stack.callback(shutil.rmtree, self._certs, ignore_errors=True)
             try:
@@ -106,7 +106,7 @@ class LocalCluster:
         log = self._state / "coordinator.log"
         self._coordinator = Child(command, log, self._env, self._lifeline)
         self._coordinator.start()
-        self.follow(self.job)
+        self._prepare(self.job)
 
     def _write_graph(self) -> None:
         job = self.job
@@ -116,6 +116,14 @@ class LocalCluster:
 
     def follow(self, job: Job) -> None:
         """Make the agents those of this job. Running ones notice their new site files."""
+        self._prepare(job)
+        self.start_agents()
+
+    def start_agents(self) -> None:
+        """Those that have never been started."""
+        forking.start([agent for agent in self.agents.values() if agent.process is None])
+
+    def _prepare(self, job: Job) -> None:
         texts = {name: job.site_text(k) for k, name in enumerate(job.names)}
         self.job = job
         for name in [name for name in self.agents if name not in texts]:
@@ -125,9 +133,7 @@ class LocalCluster:
             self._folder(name).mkdir(parents=True, exist_ok=True)
             _put(self._folder(name) / "site.yaml", text)
         self._write_graph()
-        new = {name: self._agent(name) for name in texts if name not in self.agents}
-        self.agents |= new
-        start_agents(list(new.values()))
+        self.agents |= {name: self._agent(name) for name in texts if name not in self.agents}
 
     def _agent(self, name: str) -> Child:
         launch, folder = self._launch, self._folder(name)

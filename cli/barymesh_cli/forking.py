@@ -11,11 +11,11 @@ from contextlib import contextmanager, suppress
 from barymesh_cli.children import PYTHON, Child
 
 _SET_CHILD_SUBREAPER = 36
-_READERS = ("barymesh.formats.", "PIL.")
+_READERS = ("barymesh.formats.", "numpy.ma.", "PIL.")
 """Agents will need those of these modules that checking their data has needed here."""
 
 
-def start_agents(agents: Sequence[Child]) -> None:
+def start(agents: Sequence[Child]) -> None:
     """They share an environment and a standard input. One that cannot be forked starts afresh."""
     # On macOS, system libraries are not safe after a fork.
     if len(agents) > 1 and sys.platform == "linux":

@@ -89,8 +89,9 @@ def execute(arguments: argparse.Namespace) -> Exit:
         cluster = LocalCluster(job, launch)
         bar = console.ProgressBar(settings.tolerance, settings.max_rounds, quiet=arguments.quiet)
         with ThreadPoolExecutor(1) as beside, cluster.running(), bar:
-            # While the agents work. In this thread, the import could swallow a signal's exception.
+            # While the agents start. In this thread, the import could swallow a signal's exception.
             loading = beside.submit(drawing.load_matplotlib)
+            cluster.start_agents()
             if arguments.watch:
                 loading.result()
                 watch(cluster, arguments, notes)
