@@ -23,6 +23,8 @@ from barymesh.formats.text import open_bytes, packing
 _LONGEST = 64
 """Bytes kept of a cell, at most."""
 _SPARE = 6
+_NOT_DATA = (b"#", b"`", b"\x1a", codecs.BOM_UTF8)
+"""At the start of a line, the careful reader may drop these."""
 
 
 class Needs(NamedTuple):
@@ -134,12 +136,12 @@ def _body(path: Path, head: Table) -> bytes:
 
 def _is_plain(body: bytes, delimiter: str) -> bool:
     """Whether it is free of comments, totals, overlong lines and all but the simplest quoting."""
-    if not body or b"\0" in body or body.startswith(codecs.BOM_UTF8):
+    if not body or b"\0" in body:
         return False
     last_lines = body.rsplit(b"\n", FOOT_ROWS)[-FOOT_ROWS:]
     foot = delimiter.encode().join(last_lines).decode().split(delimiter)
     return (
-        not any(_begins_a_line(body, mark) for mark in (b"#", b"`", b"\x1a"))
+        not any(_begins_a_line(body, mark) for mark in _NOT_DATA)
         and _has_short_lines(body)
         and not any(is_total(cell) for cell in foot)
         and (b'"' not in body or _quotes_whole_cells(body, delimiter))
@@ -148,7 +150,7 @@ def _is_plain(body: bytes, delimiter: str) -> bool:
 
 def _begins_a_line(body: bytes, mark: bytes) -> bool:
     # The search for one byte is many times faster than that for two.
-    return mark in body and (body.startswith(mark) or b"\n" + mark in body)
+    return mark[:1] in body and (body.startswith(mark) or b"\n" + mark in body)
 
 
 def _has_short_lines(body: bytes) -> bool:

@@ -38,6 +38,7 @@ CAREFUL = {
     "thousands": text('a,"1,234.5",1'),
     "negative weight": text("a,1,-1"),
     "overlong cell": text(f"{'a' * 140_000},1,1"),
+    "mark of a joined file": text().replace("\naé,50.", "\n\ufeffaé,50."),
     "null": text("a,null,1"),
     "long row": text("a,1,1,1"),
     "short row": text("a,1"),
