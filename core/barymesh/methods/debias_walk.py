@@ -81,6 +81,8 @@ class DebiasingAside(DebiasingWalk):
     ) -> None:
         super().__init__(support, gamma, wiring, network)
         self._heard: Floats = np.zeros((len(wiring.names), support.size), wire)
+        self.step: Floats | None = None
+        """The step in log d that ended the latest round, if one did. It is alike at all agents."""
 
     def outgoing(self) -> list[bytes]:
         """A root that waits has a step of zeros, which takes no bytes."""
@@ -99,4 +101,9 @@ class DebiasingAside(DebiasingWalk):
 
     def end_round(self) -> None:
         self._heard[: len(self._carried)] = self._carried
+        self.step = None
         self.absorb(self._heard)
+
+    def _take(self, step: Array) -> None:
+        super()._take(step)
+        self.step = step.astype(self._heard.dtype)

@@ -65,6 +65,9 @@ class LongSinkhorn(Sinkhorn):
     def _net_potentials(self) -> Array:
         if self._due:
             self._move(self._due)
+            if self.aside and self.aside.step is not None:
+                # Log gradients follow a step in log d, so their changes need not carry it again.
+                self._due.shared[:] += self.aside.step
             self._due = None
         return self._flows.copy() if self._is_debiased else self._flows
 

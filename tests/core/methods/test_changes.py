@@ -57,6 +57,8 @@ PROBLEMS = {
     ),
     "no bumps": problem(gamma=400.0),
     "debiased": problem(bells(), debias=True),
+    # Two thirds more rounds, if the changes have to carry the steps in log d again.
+    "debiased, tight": problem(bells(), debias=True, tolerance=1e-7),
     "debiased cohort": problem(
         [Cohort(np.array([bell.masses for bell in bells()[:2]])), *bells()[1:]], debias=True
     ),
