@@ -80,8 +80,8 @@ def relay(route, *, bytes_a_second=None, cut_after=None):
 def test_a_long_vector_crosses_a_slow_link_that_keeps_breaking(tmp_path):
     """4 MiB each way at 1 Mbit/s, on connections that last 1.5 MB."""
     agents = [{"name": n, "measure": {"kind": "gaussian", "mean": 500, "std": 90}} for n in "ab"]
-    job = {"support": {"kind": "image", "shape": [1024, 1024]}, "gamma": 1000, "max_rounds": 1}
-    # The paper's methods send four bytes a point.
+    job = {"support": {"kind": "image", "shape": [1024, 2048]}, "gamma": 1000, "max_rounds": 1}
+    # The first round takes two bytes a point.
     job |= {"method": "accelerated", "batch": "exact"}
     (tmp_path / "job.yaml").write_text(yaml.safe_dump(job | {"agents": agents}))
     listen = free_address()
