@@ -51,6 +51,7 @@ class AgentService:
             async with asyncio.timeout(streams.MEETING_SECONDS):
                 hello = await streams.read_hello(context.read, "the caller")
                 await require_caller(context, self._keyring, agent_identity(hello.name))
+                await streams.send_headers(context)
                 while (mesh := self._progress.mesh) is None and not self._progress.failure:
                     await self.joined.wait()
         except PeerError as error:

@@ -104,6 +104,17 @@ def _meaning(link: Link, error: aio.AioRpcError) -> Exception:
     return ConnectionError(error.details())
 
 
+async def send_headers(context: channels.Context) -> None:
+    """Call it before `answer`, whose writes can be cancelled.
+
+    If a first write carries the headers and is cancelled, gRPC tries to send them again at the
+    end, fails, and never tells the caller that the stream is over.
+    """
+    # If the stream has broken, the first write will tell.
+    with suppress(*_BROKEN):
+        await context.send_initial_metadata(())
+
+
 async def answer(mesh: Mesh, theirs: pb.Hello, context: channels.Context) -> None:
     """Serve a caller that has proved the name in its Hello."""
     if not mesh.answers(theirs):

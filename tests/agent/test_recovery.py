@@ -57,6 +57,28 @@ def test_killed_at_an_awkward_moment(fault, mesh, undisturbed):
     assert mesh.ending() == undisturbed(mesh)
 
 
+DROP_LINK_IN_A_WRITE = """
+import asyncio, itertools
+from barymesh_agent.carrier import Carrier
+init, writes = Carrier.__init__, itertools.count(1)
+def patched(carrier, mesh, link, read, write):
+    async def interrupted(data):
+        if link.name == "a" and next(writes) == {number}:
+            asyncio.get_running_loop().call_soon(link.owner.cancel)
+        await write(data)
+    init(carrier, mesh, link, read, interrupted)
+Carrier.__init__ = patched
+"""
+
+
+@pytest.mark.parametrize("number", [1, 5])
+def test_a_caller_learns_of_a_link_that_is_dropped_in_mid_write(number, mesh, undisturbed):
+    """An agent drops its links when its files change, at whatever moment that is."""
+    mesh.start("--peer-deadline", "15", b=DROP_LINK_IN_A_WRITE.format(number=number))
+    assert mesh.ending() == undisturbed(mesh)
+    assert "link to b: the stream ended" in mesh.log("a")
+
+
 def test_without_the_coordinator_the_job_goes_on_and_an_agent_returns(mesh, undisturbed):
     mesh.start(a=held(mesh, 1), b="at_round(20, die)")
     until(lambda: mesh.status("b").round >= 1)
