@@ -5,7 +5,7 @@ import json
 import os
 import subprocess
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 
 from barymesh_cli.children import PYTHON, Child
@@ -64,15 +64,12 @@ def _fork(agents: Sequence[Child]) -> None:
         try:
             with starter.stdin:
                 starter.stdin.write(json.dumps(plan).encode())
-            _adopt(agents, starter.stdout)
+            starter.wait()
         finally:
             # After an interruption too, every agent that has begun must be known, to be stopped.
+            # So nothing is read earlier: an interruption could lose a line that had just come.
             starter.kill()
             starter.wait()
-            _adopt(agents, starter.stdout)
-
-
-def _adopt(agents: Sequence[Child], lines: Iterable[bytes]) -> None:
-    for line in lines:
-        number, pid = map(int, line.split())
-        agents[number].adopt(pid)
+            for line in starter.stdout:
+                number, pid = map(int, line.split())
+                agents[number].adopt(pid)
