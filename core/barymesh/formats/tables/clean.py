@@ -59,14 +59,14 @@ def _read(path: Path, head: Table, needs: Needs) -> Table | None:
         return None
     if not numbers or numbers & texts or not all(_has_decimal_points(head, k) for k in numbers):
         return None
-    rows = _plain_rows(path, head)
+    source, rows = _plain_rows(path, head)
 
     # Unused columns are split off too, if only to one byte, so that every row's width is checked.
     types = dict.fromkeys(everything, "S1") | dict.fromkeys(texts | doubtful, f"S{_LONGEST}")
     types |= {k: f"S{_room_for(head.column(k))}" for k in numbers}
-    columns = _split(path, head, types)
+    columns = _split(source, head, types)
     if any(is_cut_short(columns[k]) for k in numbers):
-        columns = _split(path, head, types | dict.fromkeys(numbers, "f8"))
+        columns = _split(source, head, types | dict.fromkeys(numbers, "f8"))
     else:
         columns |= {k: to_floats(columns[k]) for k in numbers}
     if (
@@ -91,12 +91,11 @@ def _room_for(numbers: list[str]) -> int:
     return min(max(map(len, numbers)) + _SPARE, _LONGEST)
 
 
-def _split(path: Path, head: Table, types: dict[int, str]) -> dict[int, Cells]:
-    # NumPy is a quarter faster on a file that it opens itself, but it unpacks by the file's name.
-    by_name = path.suffix.lower() in (".csv", ".tsv", ".txt") and not packing(path)
+def _split(source: Path | bytes, head: Table, types: dict[int, str]) -> dict[int, Cells]:
+    """`source` is the whole file, or its body."""
     records = np.loadtxt(
-        path.absolute() if by_name else io.BytesIO(_body(path, head)),
-        skiprows=head.lines[0] - 1 if by_name else 0,
+        source if isinstance(source, Path) else io.BytesIO(source),
+        skiprows=head.lines[0] - 1 if isinstance(source, Path) else 0,
         dtype=[(str(k), kind) for k, kind in types.items()],
         delimiter=head.delimiter or ",",
         comments=None,
@@ -113,12 +112,15 @@ def _has_decimal_points(head: Table, index: int) -> bool:
     return head.delimiter in (",", None) or proven_marks(head.column(index)) == {"."}
 
 
-def _plain_rows(path: Path, head: Table) -> int:
-    """How many lines the body has. Raises `ValueError` unless each is sure to be a row."""
+def _plain_rows(path: Path, head: Table) -> tuple[Path | bytes, int]:
+    """Where to parse the rows from, and their number. Raises `ValueError` unless all are plain."""
     body = _body(path, head)
     if not _is_plain(body, head.delimiter or ","):
         raise ValueError("the body is not plain")
-    return int(np.count_nonzero(np.frombuffer(body, np.uint8) == ord("\n"))) + 1
+    rows = int(np.count_nonzero(np.frombuffer(body, np.uint8) == ord("\n"))) + 1
+    # NumPy is a quarter faster on a file that it opens itself, but it unpacks by the file's name.
+    by_name = path.suffix.lower() in (".csv", ".tsv", ".txt") and not packing(path)
+    return path.absolute() if by_name else body, rows
 
 
 def _body(path: Path, head: Table) -> bytes:
