@@ -15,6 +15,7 @@ from barymesh.job.disclosing import epsilons_of
 from barymesh.job.inputs import files_read
 from barymesh.job.load import Job, read_site_spec
 from barymesh.outputs.source import checked_and_thinned
+from barymesh.results.result import Result
 from barymesh_agent.locking import locked
 from barymesh_cli import console, drawing, flags, solving
 from barymesh_cli.cluster import STATE_FOLDER, Launch, LocalCluster
@@ -42,7 +43,7 @@ def _terminate(*_: object) -> NoReturn:
     raise CommandError("terminated", Exit.TERMINATED)
 
 
-def _in_containers(job: Job, arguments: argparse.Namespace, notes: list[str]) -> Exit:
+def _in_containers(job: Job, arguments: argparse.Namespace) -> Result:
     if arguments.watch or arguments.audit or any(epsilons_of(job)):
         raise CommandError(
             "--containers keeps nothing once it ends, so it cannot watch, audit or keep the ledger "
@@ -56,8 +57,7 @@ def _in_containers(job: Job, arguments: argparse.Namespace, notes: list[str]) ->
         ) from None
     settings = job.settings
     with console.ProgressBar(settings.tolerance, settings.max_rounds, quiet=arguments.quiet) as bar:
-        result = solve(job, arguments.peer_deadline, bar, insecure=arguments.insecure)
-    return solving.finish(result, arguments.out, quiet=arguments.quiet, job=job, notes=notes)
+        return solve(job, arguments.peer_deadline, bar, insecure=arguments.insecure)
 
 
 def execute(arguments: argparse.Namespace) -> Exit:
@@ -71,8 +71,14 @@ def execute(arguments: argparse.Namespace) -> Exit:
     signal.signal(signal.SIGTERM, _terminate)
     # A shell starts background jobs with SIGINT ignored.
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    def finish(result: Result) -> Exit:
+        return solving.finish(
+            result, arguments.out, quiet=arguments.quiet, job=job, notes=notes, thinned=thinned
+        )
+
     if arguments.containers:
-        return _in_containers(job, arguments, notes)
+        return finish(_in_containers(job, arguments))
     launch = Launch(
         state=state,
         ledgers=solving.ledgers_of(arguments),
@@ -97,10 +103,7 @@ def execute(arguments: argparse.Namespace) -> Exit:
                 watch(cluster, arguments, notes)
             result = cluster.solve(bar)
         # The job's own warnings cover the agents'.
-        result = replace(result, warnings=())
-        code = solving.finish(
-            result, arguments.out, quiet=arguments.quiet, job=job, notes=notes, thinned=thinned
-        )
+        code = finish(replace(result, warnings=()))
         shutil.rmtree(state)
     return code
 
