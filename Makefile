@@ -2,15 +2,18 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
-COMPILE := $(BIN)/python -m compileall -q core proto agent coordinator deploy cli
+COMPILE := $(BIN)/python -m compileall -q core proto agent coordinator federation deploy cli
 
-.PHONY: demo test test-containers test-debian-python benchmarks lint stubs
+.PHONY: demo test test-slow test-containers test-debian-python benchmarks lint stubs
 
 demo: $(VENV)/installed
 	$(BIN)/barymesh run examples/digits/job.yaml --out out/digits
 
 test: lint
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -rs -n 2 --dist worksteal
+
+test-slow: $(VENV)/installed-dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -rs -n 2 --dist worksteal -m slow
 
 test-containers: $(VENV)/installed-container-tests
 	tests/deploy/prepare.sh $(BIN)/python

@@ -10,12 +10,12 @@ import numpy as np
 
 from barymesh import Gaussian, Grid, Histogram, Measure, Samples, Support
 from barymesh.job.load import load_job
-from barymesh.job.needs import message_bytes
-from barymesh.methods import codings
 from barymesh.model.graphs import named_edges
 from barymesh.model.problem import Member, Problem
 from barymesh.model.settings import Settings
-from barymesh.protocol.simulator import solve
+from barymesh.simulation import solve
+from barymesh.solvers.families import family_of
+from barymesh.solvers.fixed import quantisation
 from benchmarks.libraries import rounds_to
 from benchmarks.tools import ACCURACY, CASES, DEMO, Row, best_seconds, gaussians
 
@@ -91,10 +91,10 @@ def bytes_and_rounds() -> Iterator[Row]:
             problems[f"{name}, {variant}"] = replace(given, settings=settings)
     for name, given in problems.items():
         problem = replace(given, settings=replace(given.settings, route="edges"))
-        with mock.patch.object(codings, "_FROM_POINTS", math.inf):
+        with mock.patch.object(quantisation, "_FROM_POINTS", math.inf):
             floats = solve(problem)
         changes = solve(problem)
-        each = message_bytes(problem.support, problem.settings) / problem.support.size
+        each = family_of(problem.support).message_bytes(problem.settings) / problem.support.size
         apart = np.abs(changes.barycenter - floats.barycenter).sum()
         yield Row(
             f"changes beside float32, {name}",

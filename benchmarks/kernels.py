@@ -9,9 +9,9 @@ from threadpoolctl import threadpool_limits
 
 from barymesh import Grid, Histogram
 from barymesh.arrays import Array
-from barymesh.numerics.kernels.sampled import softmax_sums
-from barymesh.numerics.oracles import ExactOracle
-from barymesh.protocol.simulator import solve
+from barymesh.simulation import solve
+from barymesh.solvers.fixed.kernels.sampled import softmax_sums
+from barymesh.solvers.fixed.oracles import ExactOracle
 from benchmarks.libraries import Case
 from benchmarks.tools import Row, best_seconds
 

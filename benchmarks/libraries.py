@@ -10,12 +10,13 @@ import numpy as np
 from barymesh import Grid, Histogram, Result
 from barymesh.arrays import Array
 from barymesh.job.load import load_job
-from barymesh.methods.codings import changes_bytes
 from barymesh.model.problem import Problem
-from barymesh.numerics.oracles import ExactOracle
-from barymesh.protocol.edges import AlongEdges
 from barymesh.protocol.engine import Engine
-from barymesh.protocol.simulator import solve
+from barymesh.protocol.gossip import GossipRoute
+from barymesh.simulation import solve
+from barymesh.solvers.families import solver_for
+from barymesh.solvers.fixed.oracles import ExactOracle
+from barymesh.solvers.fixed.quantisation import changes_bytes
 from benchmarks.agents import bare_round_seconds
 from benchmarks.peers import PEERS, Peer
 from benchmarks.tools import ACCURACY, CASES, Row, run, worst_error
@@ -50,11 +51,12 @@ class Case:
 def rounds_to(problem: Problem, expected: Array, accuracy: float) -> int:
     """The first round at which every agent is this near the answer."""
     engine = Engine(
-        replace(problem, settings=replace(problem.settings, tolerance=1e-5, route="edges"))
+        replace(problem, settings=replace(problem.settings, tolerance=1e-5, route="edges")),
+        solver_for,
     )
     while not engine.finished:
         engine.advance()
-        if not isinstance(engine.route, AlongEdges):
+        if not isinstance(engine.route, GossipRoute):
             continue
         # The agents are about to send the logarithms of their estimates.
         errors = np.abs(np.exp(engine.route.vectors) - expected.ravel())

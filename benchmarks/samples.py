@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from barymesh import Grid, Samples
 from barymesh.arrays import Array, row_chunks
-from barymesh.numerics.oracles import ExactOracle
+from barymesh.solvers.fixed.oracles import ExactOracle
 from benchmarks.tools import Row, best_seconds
 
 _ROWS = 100_000

@@ -33,7 +33,11 @@ def _measure(problem: Problem, quick: bool) -> Numbers:
     # The paper stops at 500. The last column shows where its method goes from there.
     at = (1, 50) if quick else (1, 100, 200, 500, 5000)
     answer = problems.answer_to(problem)
-    numbers: Numbers = {"at": np.array(at), "answer": answer, "z": problem.support.points[:, 0]}
+    numbers: Numbers = {
+        "at": np.array(at),
+        "answer": answer,
+        "z": problems.points_of(problem)[:, 0],
+    }
     for method, run in problems.both_methods(problem, at[-1]).items():
         numbers |= nest(method, trace(run, answer, at, shown=_AGENTS))
     return numbers

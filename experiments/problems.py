@@ -13,8 +13,8 @@ from barymesh.job.load import load_job
 from barymesh.model import graphs
 from barymesh.model.problem import Member, Problem
 from barymesh.model.settings import Batch, Settings
-from barymesh.protocol.simulator import solve
 from barymesh.protocol.wiring import Wiring
+from barymesh.simulation import solve
 
 _ROOT = Path(__file__).parent.parent
 _NEVER = 1e-12
@@ -111,3 +111,9 @@ def centralised(problem: Problem) -> Array:
             return barycenter
         scalings = barycenter / spread
     raise RuntimeError("the centralised solver did not converge")
+
+
+def points_of(problem: Problem) -> Array:
+    """The points of a problem's support, which is fixed in every experiment."""
+    assert isinstance(problem.support, Support)
+    return problem.support.points

@@ -21,7 +21,7 @@ def measure(quick: bool) -> Numbers:
     for k, side in enumerate(sides):
         grid = _blobs(side)
         # The same points without the knowledge that they form a grid: the paper's n² case.
-        points = replace(grid, support=Points(grid.support.points))
+        points = replace(grid, support=Points(problems.points_of(grid)))
         answer = problems.answer_to(grid)
         for b, batch in enumerate(_BATCHES.values()):
             timed = [problems.as_in_paper(problem, 30, batch=batch) for problem in (points, grid)]

@@ -6,10 +6,11 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from barymesh.arrays import Array, State
-from barymesh.methods.masses import MassMethod
 from barymesh.model.problem import Problem
-from barymesh.protocol.edges import AlongEdges
 from barymesh.protocol.engine import Engine
+from barymesh.protocol.gossip import GossipRoute
+from barymesh.solvers.families import solver_for
+from barymesh.solvers.fixed.gossip_base import GossipBase
 
 Numbers = State
 """All that an experiment measured, as named arrays. Its figures need nothing else."""
@@ -21,14 +22,14 @@ def rounds_of(problem: Problem) -> Iterator[tuple[Engine, Array, float]]:
     `Engine.advance` ends with the next round's gradients. What depends on the gradients alone is
     therefore read before it, and a running average after it.
     """
-    engine = Engine(problem)
+    engine = Engine(problem, solver_for)
     while not engine.survey_length:
         engine.advance()
     averaged = problem.settings.method != "sinkhorn"
     route = engine.route
-    assert isinstance(route, AlongEdges)
+    assert isinstance(route, GossipRoute)
     method = route.method
-    assert isinstance(method, MassMethod)
+    assert isinstance(method, GossipBase)
     vectors = route.vectors
     while route.sends_vectors and not engine.finished:
         value = float(method.dual_values.sum())

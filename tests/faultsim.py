@@ -19,11 +19,12 @@ from barymesh.model.cohort import Cohort
 from barymesh.model.graphs import named_edges
 from barymesh.model.problem import Member, Problem
 from barymesh.model.settings import Settings
-from barymesh.privacy.masks import SiteMasks
-from barymesh.privacy.roster import Seat
+from barymesh.privacy.membership import Seat
+from barymesh.privacy.secure_aggregation import SiteMasks
 from barymesh.privacy.vault import Vault
 from barymesh.protocol.epochs import Node, Stance
 from barymesh.protocol.exchange import Exchange
+from barymesh.solvers.families import solver_for
 
 JOBS = 65
 SUPPORT = Grid((0, 7, 8))
@@ -93,7 +94,10 @@ def ending(exchange):
 
 
 def run_calmly(problems, interval=None):
-    agents = {name: Exchange(problem, interval, seat=Seat()) for name, problem in problems.items()}
+    agents = {
+        name: Exchange(problem, solver_for, interval, seat=Seat())
+        for name, problem in problems.items()
+    }
     for name, agent in agents.items():
         for other in agent.neighbours:
             agent.connect(other, agents[other].position(name))
@@ -170,7 +174,7 @@ class Schedule:
             context = repr((problem.sites, epoch))
             return vaults.setdefault(context, Vault(context))
 
-        return Node(problem, version, vault_for, interval=self.interval, **options)
+        return Node(problem, solver_for, version, vault_for, interval=self.interval, **options)
 
     def start(self, name):
         node = self.live[name] = self.new_node(name, self.problems[name])

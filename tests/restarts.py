@@ -4,17 +4,18 @@ import copy
 from dataclasses import replace
 
 from barymesh.protocol.engine import Engine
-from barymesh.protocol.simulator import solve
+from barymesh.simulation import solve
+from barymesh.solvers.families import solver_for
 from tests.faultsim import run_calmly
 from tests.known import l1
 
 
 def assert_restarts_change_no_bit(problem):
-    engine = Engine(problem)
+    engine = Engine(problem, solver_for)
     while not engine.finished:
         engine.advance()
         state = copy.deepcopy(engine.state())
-        engine = Engine(problem)
+        engine = Engine(problem, solver_for)
         engine.restore(state)
     calm = solve(problem)
     for outcome in engine.outcomes():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from barymesh.protocol.simulator import solve
+from barymesh.simulation import solve
 from experiments import problems, tracing
 from experiments.__main__ import EXPERIMENTS, main
 from tests.known import ROOT, ROUNDS, l1

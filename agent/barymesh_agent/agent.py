@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import AsyncExitStack, suppress
 
 from barymesh.errors import InputError
-from barymesh.results.result import Result
+from barymesh.results.result import RunResult
 from barymesh.results.saving import check_folder
 from barymesh_agent import streams
 from barymesh_agent.audit import Audit
@@ -37,7 +37,7 @@ _RETRY_SECONDS = 30.0
 _EXPECTED = (InputError, SetupError, PeerLostError)
 
 
-async def run_agent(source: Source, options: Options, stop: asyncio.Event) -> Result | None:
+async def run_agent(source: Source, options: Options, stop: asyncio.Event) -> RunResult | None:
     """The agent's result, or None if `stop` was set before it had one."""
     _take_up(source, *source.read())
     if source.problem and not options.watch:
@@ -86,7 +86,7 @@ class _Agent:
         """The files or the graph have changed since the session began."""
         self._seconds_down: dict[str, float] = {}
         """How long each missing neighbour had been away when the last session ended."""
-        self.last_result: Result | None = None
+        self.last_result: RunResult | None = None
 
     def _saved_place(self) -> Place | None:
         try:

@@ -8,7 +8,7 @@ from barymesh.protocol.exchange import Message, Position
 from barymesh_proto.network.channels import one_line
 from barymesh_proto.v1 import agent_pb2 as pb
 
-PROTOCOL = 3
+PROTOCOL = 4
 
 
 def mismatch(mine: pb.Hello, theirs: pb.Hello, order: list[str]) -> str | None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from barymesh.errors import InputError
 from barymesh.protocol.engine import Engine
 from barymesh.results.history import Check
-from barymesh.results.result import Result
+from barymesh.results.result import RunResult
 from barymesh_agent.mesh import Mesh
 from barymesh_agent.source import Source
 from barymesh_proto.network.keyring import Keyring
@@ -53,7 +53,7 @@ class Progress:
     job: str = ""
     timings: Timings = field(default_factory=Timings)
     waiting_since: float | None = None
-    answer: Result | None = None
+    answer: RunResult | None = None
     """The latest, which may be of an earlier epoch."""
     answered_at: float | None = None
     failure: Exception | None = None
@@ -62,7 +62,7 @@ class Progress:
     """The site's files mean something else than those that are being solved for."""
 
     @property
-    def result(self) -> Result | None:
+    def result(self) -> RunResult | None:
         """The present epoch's."""
         mesh = self.mesh
         return self.answer if mesh and mesh.is_done and not mesh.node.wanted else None

@@ -8,7 +8,7 @@ from concurrent.futures import Executor
 from typing import Protocol, TypeVar
 
 from barymesh.errors import DivergedError, InputError, PeerError
-from barymesh.privacy.roster import Obstacle
+from barymesh.privacy.membership import Obstacle
 from barymesh.protocol.exchange import Exchange
 from barymesh_agent import deadlines
 from barymesh_agent.mesh import Mesh

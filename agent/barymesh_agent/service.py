@@ -10,7 +10,7 @@ import grpc
 from grpc import StatusCode
 
 from barymesh.errors import PeerError
-from barymesh.results.result import Result
+from barymesh.results.result import RunResult
 from barymesh.results.store import to_parts
 from barymesh_agent import streams
 from barymesh_agent.audit import Audit
@@ -100,10 +100,15 @@ class AgentService:
             self._audit.note("operator", "result", part.SerializeToString())
             yield part
 
-    def _fit_to_leave(self, result: Result, status: pb.Status) -> Result:
+    def _fit_to_leave(self, result: RunResult, status: pb.Status) -> RunResult:
         """Without what stays on site: potentials always, and more if the site asks for privacy."""
         agents = {
-            name: replace(agent, potential=None, weight=None if result.masked else agent.weight)
+            name: replace(
+                agent,
+                site_map=None,
+                own_warnings=(),
+                weight=None if result.masked else agent.weight,
+            )
             for name, agent in result.agents.items()
         }
         notes = () if self._progress.source.is_private else result.warnings
@@ -120,7 +125,7 @@ def _why_not(status: pb.Status) -> str:
     return f"the job has not ended: it is at round {status.round}"
 
 
-def _parts(result: Result) -> Iterator[pb.ResultPart]:
+def _parts(result: RunResult) -> Iterator[pb.ResultPart]:
     summary, arrays = to_parts(result)
     text = json.dumps(summary)
     for start in range(0, len(text), 8 * _PIECE):

@@ -8,14 +8,14 @@ from typing import Any
 
 from barymesh.arrays import State
 from barymesh.errors import InputError
-from barymesh.job.terms import job_name
-from barymesh.methods.masses import vector_layout
+from barymesh.job.fingerprint import job_name
 from barymesh.privacy.release import released
 from barymesh.protocol.epochs import Epoch, Node
 from barymesh.protocol.exchange import Exchange
-from barymesh.results.caveats import caveats
 from barymesh.results.result import Origin, gather
 from barymesh.results.saving import save_result
+from barymesh.solvers.families import caveats, solver_for
+from barymesh.solvers.fixed.gossip_base import vector_layout
 from barymesh_agent import frames
 from barymesh_agent.audit import Audit
 from barymesh_agent.directory import Place
@@ -59,7 +59,9 @@ class Session:
         self._vault: DiskVault | None = None
         self._swept: Epoch | None = None
         problem = self.site.problem(place.neighbours)
-        self._node = Node(problem, self._version, self._vault_for, watching=options.watch)
+        self._node = Node(
+            problem, solver_for, self._version, self._vault_for, watching=options.watch
+        )
         self._bytes = (0, 0)
         if self._saved:
             self._restore(*self._saved)
@@ -73,7 +75,9 @@ class Session:
                 f"{facts['owner'][key]} and is now {self._owner.get(key)}. Undo the change, follow "
                 "changes with --watch, or delete the state folders of all agents to start afresh."
             )
-        self._node.restore(facts["node"], state, change=f"{key} changed" if key else None)
+        # A migration gives a reason under "restart" if the run cannot go on under today's method.
+        change = f"{key} changed" if key else facts.get("restart")
+        self._node.restore(facts["node"], state, change=change)
         self._bytes = tuple(facts["bytes"])
         self._progress.timings = Timings(**facts["timings"])
         if exchange := self._node.current:
@@ -142,7 +146,7 @@ class Session:
         origin = Origin(self.job, self._node.epoch.number)
         if roster:
             origin = replace(origin, absent=roster.absent, data_versions=roster.versions)
-        result = gather([outcome], site.support, site.settings, edges, seconds)
+        result = gather([outcome], site.settings, edges, seconds, exchange.engine.solver.facts)
         result = replace(result, origin=origin, warnings=(*self._notes, *result.warnings))
         save_result(result, self._options.out, inputs=progress.source.files())
         progress.answer = result

@@ -1,14 +1,14 @@
 """A site's own files: reading them, and noticing when they change."""
 
 import time
-import warnings
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from barymesh.errors import BarymeshWarning, InputError
+from barymesh.errors import InputError
 from barymesh.job.load import Site, load_site, privacy_of, read_site_spec
 from barymesh.job.schema import SiteSpec
+from barymesh.notices import collected
 from barymesh_proto.stamps import Stamp, stamp_of
 
 SETTLE_SECONDS = 1.0
@@ -27,7 +27,7 @@ class Reading:
     def essence(self) -> object:
         """Equal for two readings that mean the same."""
         site, member = self.site, self.site.member
-        data = member.measure._fingerprint() if member.measure else None
+        data = member.measure.fingerprint() if member.measure else None
         return site.terms(), site.settings.seed, site.inbound, replace(member, measure=None), data
 
 
@@ -88,15 +88,13 @@ class Source:
                         f"{path} stops in the middle of a line, so it may be half written. If it "
                         "is whole, end its last line."
                     )
-            with warnings.catch_warnings(
-                record=True, action="always", category=BarymeshWarning
-            ) as caught:
+            with collected() as caught:
                 site = load_site(self.path)
             if site.member.name != self.name:
                 raise InputError(f"{self.path}: agent.name has changed. Start the agent anew.")
         except InputError as error:
             return stamp, error
-        return stamp, Reading(site, tuple(dict.fromkeys(str(each.message) for each in caught)))
+        return stamp, Reading(site, tuple(caught))
 
     def adopt(self, stamp: Stamp, outcome: Reading | InputError) -> bool:
         """Take what `read` gave. True if the site now means something else than before."""

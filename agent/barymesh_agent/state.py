@@ -62,7 +62,7 @@ def owner_of(site: Site, graph: str | None = None) -> dict[str, str]:
         "name": member.name,
         "weight": repr(member.weight),
         "seed": str(site.settings.seed),
-        "data": member.measure._fingerprint() if member.measure else "none",
+        "data": member.measure.fingerprint() if member.measure else "none",
         "privacy": f"{member.privacy.epsilon} {member.privacy.allow_differences}",
     }
 

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from barymesh.job.load import Job
-from barymesh.results.result import Result
+from barymesh.results.result import RunResult
 from barymesh_agent.checkpoint import write_atomically
 from barymesh_cli import forking
 from barymesh_cli.children import Child, share_cores, stop_all
@@ -148,7 +148,7 @@ class LocalCluster:
         command += self._security(f"agents/{name}", agent_identity(name))
         return Child(command, folder / "log", self._env, self._lifeline)
 
-    def solve(self, bar: ProgressBar) -> Result:
+    def solve(self, bar: ProgressBar) -> RunResult:
         shown = 0.0
         while (result := self.poll()) is None:
             time.sleep(_POLL_SECONDS)
@@ -157,7 +157,7 @@ class LocalCluster:
                 bar.update(*self._progress())
         return result
 
-    def poll(self) -> Result | None:
+    def poll(self) -> RunResult | None:
         """Restart what has died. Gives each epoch's result once, when it is whole."""
         if result := self._results.newest(self.job):
             agents = {

@@ -6,8 +6,8 @@ import time
 import numpy as np
 
 from barymesh.formats.files import listing
-from barymesh.results.result import MixedResultsError, Result, merge
-from barymesh.results.store import from_parts
+from barymesh.results.result import MixedResultsError, RunResult, merge
+from barymesh.solvers.families import restored
 from barymesh_cli import console
 from barymesh_cli.exits import CommandError
 from barymesh_cli.remote import NotYetError, Remote
@@ -25,7 +25,7 @@ class Collector:
         self._job = job
         self._everyone = everyone
 
-    async def collect(self, seconds: float) -> Result:
+    async def collect(self, seconds: float) -> RunResult:
         began = said_at = time.monotonic()
         pause = 0.2
         said = ""
@@ -43,7 +43,7 @@ class Collector:
             await asyncio.sleep(min(pause, began + seconds - time.monotonic()))
             pause = min(1.5 * pause, 3.0)
 
-    async def _attempt(self) -> Result:
+    async def _attempt(self) -> RunResult:
         addresses = await self._agents.addresses()
         asked = (self._agents.status(name, address) for name, address in addresses.items())
         replies = dict(
@@ -84,7 +84,7 @@ class Collector:
         except MixedResultsError as error:
             raise NotYetError(str(error)) from None
 
-    def _check_job(self, result: Result) -> None:
+    def _check_job(self, result: RunResult) -> None:
         name, graph = result.origin.job, self._agents.graph
         if self._job and name != self._job:
             raise NotYetError(
@@ -97,17 +97,17 @@ class Collector:
                 "Give the agents their new site files, and restart those that do not --watch."
             )
 
-    async def _fetch(self, name: str, address: str) -> Result:
+    async def _fetch(self, name: str, address: str) -> RunResult:
         try:
             summary, arrays = await self._agents.result(name, address)
-            return from_parts(
+            return restored(
                 summary, lambda k: np.frombuffer(arrays[k], "<f8") if k in arrays else None
             )
         except (ValueError, LookupError, TypeError) as error:
             raise CommandError(f"{name} sent a result that cannot be read: {error}") from None
 
 
-def _took_part(name: str, result: Result, status: Status | None) -> bool:
+def _took_part(name: str, result: RunResult, status: Status | None) -> bool:
     """A relay is in no roster, so one that is not in the result's epoch is passed over."""
     origin = result.origin
     if name in origin.data_versions or not origin.data_versions:
@@ -115,7 +115,7 @@ def _took_part(name: str, result: Result, status: Status | None) -> bool:
     return name not in origin.absent and status is not None and status.epoch == origin.epoch
 
 
-def _check_current(status: Status, result: Result) -> None:
+def _check_current(status: Status, result: RunResult) -> None:
     """Raise unless this member of the result's epoch still stands by it."""
     if status.phase == "failed":
         raise _failure(status)

@@ -24,8 +24,8 @@ from docker.models.containers import Container
 from docker.types import Mount
 
 from barymesh.job.load import Job
-from barymesh.results.result import Result, merge
-from barymesh.results.store import load_result
+from barymesh.result import load_result
+from barymesh.results.result import RunResult, merge
 from barymesh_cli import console
 from barymesh_cli.exits import CommandError, Exit
 from barymesh_coordinator.graph import graph_text
@@ -39,7 +39,7 @@ _POLL_SECONDS = 0.5
 _MOST_RESTARTS = 20
 
 
-def solve(job: Job, deadline: float, bar: console.ProgressBar, *, insecure: bool) -> Result:
+def solve(job: Job, deadline: float, bar: console.ProgressBar, *, insecure: bool) -> RunResult:
     site_data.refuse_pairs(job)
     try:
         client = docker.from_env(timeout=600)
@@ -192,7 +192,7 @@ class _Run:
             raise CommandError(f"{name}: {last}", Exit(code))
         return code in (Exit.OK, Exit.UNCONVERGED)
 
-    def collect(self) -> Result:
+    def collect(self) -> RunResult:
         results = []
         for k, container in enumerate(self._agents.values()):
             pieces, _ = container.get_archive(f"{conventions.STATE}/result")

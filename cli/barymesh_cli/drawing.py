@@ -9,10 +9,10 @@ from contextlib import suppress
 from pathlib import Path
 
 from barymesh.formats import ownership
-from barymesh.outputs import showing
-from barymesh.outputs.source import AtHand
-from barymesh.results.result import Result
-from barymesh_cli import answering
+from barymesh.reports import rendering
+from barymesh.reports.inputs import RunInputs
+from barymesh.results.result import RunResult
+from barymesh_cli import result_io
 from barymesh_cli.exits import CommandError
 from barymesh_cli.importing import without_collecting
 
@@ -40,20 +40,26 @@ def check_target(flag: str, path: Path, *, force: bool, inputs: Sequence[Path]) 
     if path.suffix.lower() not in _SUFFIXES:
         raise CommandError(f"{flag}: {path} ends in neither .html nor .png. Use one of those.")
     try:
-        answering.check_free(path, force=force, inputs=inputs)
+        result_io.check_free(path, force=force, inputs=inputs)
     except CommandError as error:
         raise CommandError(str(error).replace("--out", flag, 1)) from None
 
 
 def write(
-    result: Result, source: AtHand, flag: str, path: Path, *, force: bool, inputs: Sequence[Path]
+    result: RunResult,
+    source: RunInputs,
+    flag: str,
+    path: Path,
+    *,
+    force: bool,
+    inputs: Sequence[Path],
 ) -> None:
     """The report or the picture, as the name's ending says."""
     load_matplotlib()
     if path.suffix.lower() == ".png":
-        contents = showing.figure(result, source).png()
+        contents = rendering.figure(result, source).png()
     else:
-        contents = showing.page_and_figure(result, source)[0].encode(errors="replace")
+        contents = rendering.page_and_figure(result, source)[0].encode(errors="replace")
     try:
         with ownership.replacing(path) as partial:
             partial.write_bytes(contents)

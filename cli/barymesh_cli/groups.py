@@ -4,7 +4,7 @@ from pathlib import Path
 
 import msgspec
 
-from barymesh.outputs.folder import GROUPS as FILE
+from barymesh.reports.folder import GROUPS as FILE
 from barymesh.results.listing import named_files
 from barymesh_cli.exits import CommandError
 

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from pathlib import Path
 
+from barymesh.job.fingerprint import job_name
 from barymesh.job.load import Job
-from barymesh.job.terms import job_name
-from barymesh.results.result import Origin, Result, merge
-from barymesh.results.store import load_result
+from barymesh.result import load_result
+from barymesh.results.result import Origin, RunResult, merge
 from barymesh_proto.stamps import Stamp, stamp_of
 
 
@@ -14,10 +14,10 @@ class LocalResults:
     def __init__(self, folder_of: Callable[[str], Path]) -> None:
         self._folder_of = folder_of
         self._stamps: dict[str, Stamp] = {}
-        self._results: dict[str, Result] = {}
+        self._results: dict[str, RunResult] = {}
         self._given: Origin | None = None
 
-    def newest(self, job: Job) -> Result | None:
+    def newest(self, job: Job) -> RunResult | None:
         """The latest epoch's result for this job, if all its members have it and it is news."""
         # One that is not there yet spares a look at all the others.
         for name in () if job.spec.quorum else reversed(job.names):

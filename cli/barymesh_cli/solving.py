@@ -1,24 +1,24 @@
 """What `run` and `simulate` share: flags, checks before the first round, and the ending."""
 
 import argparse
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from barymesh.errors import BarymeshWarning
 from barymesh.job.for_images import ImageSpec
 from barymesh.job.inputs import files_read
 from barymesh.job.load import Job, load_job
 from barymesh.job.spec import blame
 from barymesh.model.problem import Member
 from barymesh.model.settings import METHODS
-from barymesh.outputs import folder
-from barymesh.outputs.source import AtHand, Input, of_run
-from barymesh.results.disclosure import noise_line
-from barymesh.results.result import Result, caveats
+from barymesh.notices import collected, show
+from barymesh.privacy.disclosure import noise_line
+from barymesh.reports import folder
+from barymesh.reports.inputs import Input, RunInputs, of_run
+from barymesh.results.result import RunResult
 from barymesh.results.saving import check_folder
+from barymesh.solvers.families import caveats
 from barymesh_cli import console, drawing, flags
 from barymesh_cli.exits import Exit
 
@@ -42,17 +42,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def noting_warnings() -> Iterator[list[str]]:
     """Show each warning once as the block ends, and list barymesh's own for `finish`."""
     notes: list[str] = []
-    caught: list[warnings.WarningMessage] = []
     try:
-        with warnings.catch_warnings(
-            record=True, action="always", category=BarymeshWarning
-        ) as caught:
+        with collected() as notes:
             yield notes
     finally:
-        for text, each in {str(each.message): each for each in caught}.items():
-            if issubclass(each.category, BarymeshWarning):
-                notes.append(text)
-            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
+        show(notes)
 
 
 def job_from(arguments: argparse.Namespace) -> Job:
@@ -90,7 +84,7 @@ def _images(job: Job) -> list[str]:
 
 
 def finish(
-    result: Result,
+    result: RunResult,
     out: Path,
     *,
     quiet: bool,
@@ -106,7 +100,7 @@ def finish(
     """
     result = replace(result, warnings=tuple(dict.fromkeys([*notes, *result.warnings])))
     drawing.load_matplotlib()
-    folder.save(result, out, of_run(result, job, members, thinned) if job else AtHand())
+    folder.save(result, out, of_run(result, job, members, thinned) if job else RunInputs())
     if not quiet:
         print(f"{_verdict(result)}\nResults are in {out}")
         if noise := noise_line(result.privacy["epsilon"], result.noise_error):
@@ -118,7 +112,7 @@ def finish(
     return Exit.OK if result.converged else Exit.UNCONVERGED
 
 
-def _verdict(result: Result) -> str:
+def _verdict(result: RunResult) -> str:
     ending = "Converged" if result.converged else "Stopped"
     rounds = f"{result.rounds} round{'' if result.rounds == 1 else 's'}"
     blur = f"with gamma {result.gamma:g}" if result.gamma else "with no blur"

@@ -10,8 +10,7 @@ from barymesh.errors import BarymeshWarning, InputError
 from barymesh.model.measures import Gaussian, Histogram, Measure, Sampler, Samples, VonMises
 from barymesh.model.rows import Keyed, Quantiles
 from barymesh.model.supports import Circle, Free, Grid, Points, Support
-from barymesh.results.result import Result
-from barymesh.results.store import load_result
+from barymesh.result import Result, load_result
 
 __all__ = [
     "BarymeshWarning",

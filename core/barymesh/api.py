@@ -1,9 +1,7 @@
 """The calls that Python users make."""
 
 import os
-import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,40 +11,46 @@ from numpy.typing import ArrayLike
 
 from barymesh import arguments
 from barymesh.arrays import Array
-from barymesh.errors import BarymeshWarning, InputError
+from barymesh.building import build_problem, checked_settings
+from barymesh.errors import InputError
 from barymesh.job.load import Job, load_either, load_job
-from barymesh.model import advice
 from barymesh.model.fitting import fixed_instead
 from barymesh.model.privacy import Privacy
-from barymesh.model.problem import Member, Problem, check_names, check_setting_fits, check_weights
-from barymesh.model.routes import RouteChoice, choose_route
-from barymesh.model.settings import METHODS, Batch, Debias, MethodName, Settings
-from barymesh.model.supports import Support
-from barymesh.outputs.progress import progress
-from barymesh.outputs.source import of_run
+from barymesh.model.problem import Member, Problem, check_names, check_weights
+from barymesh.model.routes import RouteChoice
+from barymesh.model.settings import METHODS, Batch, Debias, MethodName
+from barymesh.model.supports import Free, Space, Support
+from barymesh.notices import collected, show, warn
 from barymesh.privacy.release import with_noise
-from barymesh.protocol.simulator import solve
-from barymesh.results import frames, maps
-from barymesh.results.result import Result, caveats
+from barymesh.progress import progress
+from barymesh.reports.inputs import of_run
+from barymesh.result import Result, warn_if_unconverged
+from barymesh.results import frames
+from barymesh.results.result import RunResult
+from barymesh.simulation import solve
+from barymesh.solvers import transport as site_maps
+from barymesh.solvers.families import caveats
 
 
 def barycenter(
     measures: Iterable[Any] | Mapping[str, Any],
-    support: Support | None = None,
+    support: Support | Free | None = None,
     *,
     weights: Iterable[float] | Mapping[str, float] | None = None,
-    graph: str | Iterable[Sequence[str | int]] | None = None,
+    graph: str | Iterable[Any] | Mapping[str, Any] | None = None,
     gamma: float | None = None,
     method: MethodName = "sinkhorn",
     tolerance: float = 1e-4,
     max_rounds: int = 10_000,
-    seed: int = 0,
+    seed: int | np.random.Generator | None = 0,
     batch: Batch | None = None,
     epsilon: float | None = None,
     lambda_max: float | None = None,
     debias: Debias = False,
     route: RouteChoice = "auto",
     privacy: Mapping[str, Any] | None = None,
+    robust: bool = False,
+    reach: float | None = None,
 ) -> Result:
     """The p on the support that minimises Σ w_i W_γ(μ_i, p), with all agents in this process.
 
@@ -58,44 +62,51 @@ def barycenter(
 
     Raises `InputError` for bad input. A run that does not converge gives a `BarymeshWarning`.
     """
-    with _kept_warnings() as notes:
+    with collected() as notes:
         values = arguments.by_name(measures)
         names = list(values)
         check_names(names)
         held = arguments.as_measures(values)
-        support = arguments.chosen_support(support, held)
-        held = arguments.fitting(held, support, arguments.column_names(support, held.values()))
+        space: Space = arguments.chosen_support(support, held)
+        held = arguments.fitting(held, space, arguments.column_names(space, held.values()))
         asked = Privacy().tightened(Privacy.of(privacy))
         given = arguments.site_weights(weights, names, are_named=isinstance(measures, Mapping))
-        pulls = {name: w if name in held else 0.0 for name, w in zip(names, given, strict=True)}
-        check_weights(pulls, masked=asked.masked)
-        members = tuple(Member(name, held.get(name), pulls[name], asked) for name in names)
+        stated = {name: w if name in held else 0.0 for name, w in zip(names, given, strict=True)}
+        warn(*check_weights(stated, masked=asked.masked))
+        members = [Member(name, held.get(name), stated[name], asked) for name in names]
 
-        suited = support.default_gamma() if gamma is None else gamma
-        if (free := support._free) and method in METHODS and method != "sinkhorn":
-            if fixed := fixed_instead(free, held.values(), method, is_private=bool(asked.epsilon)):
-                support, suited = fixed
+        if isinstance(space, Free) and method in METHODS and method != "sinkhorn":
+            is_private = bool(asked.epsilon)
+            if fixed := fixed_instead(space, held.values(), method, is_private=is_private):
+                space = fixed[0]
+                gamma = fixed[1] if gamma is None else gamma
             else:
                 method = "sinkhorn"
-        gamma = suited if gamma is None else gamma
-        settings = Settings(
-            gamma, method, tolerance, max_rounds, seed, batch, epsilon, lambda_max, debias
-        )
-        edges = arguments.edges(graph, names, settings.seed)
-        needs_sums = asked.masked or support._free is not None
-        kernel = (support, settings.gamma)
-        chosen = choose_route(route, method, pulls, edges, kernel=kernel, needs_sums=needs_sums)
-        settings = replace(settings, route=chosen, masked=asked.masked)
-        check_setting_fits(support, settings)
-        advice.review(support, settings, members)
-    return _solved(Problem(support, settings, members, edges, tuple(held)), notes)
+        choices: dict[str, Any] = {
+            "gamma": gamma,
+            "method": method,
+            "tolerance": tolerance,
+            "max_rounds": max_rounds,
+            "seed": arguments.whole_seed(seed),
+            "batch": batch,
+            "epsilon": epsilon,
+            "lambda_max": lambda_max,
+            "debias": debias,
+            "route": route,
+            "robust": robust,
+            "reach": reach,
+        }
+        network = arguments.graph_of(graph, names, choices["seed"])
+        settings = checked_settings(space, choices, stated, network, masked=asked.masked)
+        problem = build_problem(space, settings, members, network)
+    return _solved(problem, notes)
 
 
 def simulate(job: str | os.PathLike[str]) -> Result:
     """Run a job file in this process, as `barymesh simulate` does."""
     if not isinstance(job, str | os.PathLike):
         raise InputError("job: give the path of a job file. For data in memory, call barycenter.")
-    with _kept_warnings() as notes:
+    with collected() as notes:
         loaded = load_job(Path(job))
         problem = loaded.problem()
     return _solved(problem, notes, loaded)
@@ -117,14 +128,16 @@ def transport(
     Equal rows stay equal, unless `split_ties` deals them out at random, from `seed`.
     """
     _need_result(result)
-    result._warn_if_unconverged()
+    warn_if_unconverged(result)
     rng = arguments.generator(seed) if split_ties else None
 
-    def move(one: Result, values: Any) -> Array:
-        return maps.move(one, agent, values, amount, split_ties=split_ties, seed=rng)
+    def move(one: RunResult, values: Any) -> Array:
+        return site_maps.move(one, agent, values, amount, rng)
 
-    with _kept_warnings():
-        return frames.moved(result, rows, move)
+    with collected() as notes:
+        moved = frames.moved(result, rows, move)
+    show(notes)
+    return moved
 
 
 def transport_costs(
@@ -136,13 +149,13 @@ def transport_costs(
     file or site file.
     """
     _need_result(result)
-    result._warn_if_unconverged()
+    warn_if_unconverged(result)
     if isinstance(measures, str | os.PathLike):
         members = _members_in(Path(measures), result)
-        return {m.name: maps.cost(result, m.name, m.measure) for m in members if m.measure}
+        return {m.name: site_maps.cost(result, m.name, m.measure) for m in members if m.measure}
     held = arguments.as_measures(arguments.by_name(measures))
     held = arguments.fitting(held, result.support, result.columns or result.support.names)
-    return {name: maps.cost(result, name, measure) for name, measure in held.items()}
+    return {name: site_maps.cost(result, name, measure) for name, measure in held.items()}
 
 
 def _need_result(result: Any) -> None:
@@ -155,7 +168,7 @@ def _need_result(result: Any) -> None:
 
 def _members_in(path: Path, result: Result) -> Iterable[Member]:
     loaded = load_either(path)
-    if loaded.support._terms() != result.support._terms():
+    if loaded.support.fingerprint() != result.support.fingerprint():
         raise InputError(f"{path}: support: the result has another. Give the job that was run.")
     if not isinstance(loaded, Job):
         return [loaded.member]
@@ -164,28 +177,14 @@ def _members_in(path: Path, result: Result) -> Iterable[Member]:
     return map(loaded.member, held or [0])
 
 
-@contextmanager
-def _kept_warnings() -> Iterator[list[str]]:
-    """Gather our own warnings, and then give each once, as of the line that called the API."""
-    notes: list[str] = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", BarymeshWarning)
-        yield notes
-    for each in caught:
-        if each.category is not BarymeshWarning:
-            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
-        elif str(each.message) not in notes:
-            notes.append(str(each.message))
-            warnings.warn(each.message, stacklevel=4)
-
-
 def _solved(problem: Problem, notes: list[str], job: Job | None = None) -> Result:
     support = problem.support
+    notes = list(dict.fromkeys([*notes, *problem.warnings]))
+    show(notes)
     columns = arguments.column_names(support, (m.measure for m in problem.members if m.measure))
     with progress(problem.settings) as on_round:
         result = solve(with_noise(problem, None), on_round)
     source = of_run(result, job, problem.members)
     result = replace(result, warnings=tuple(notes), columns=columns, _source=source)
-    for caveat in caveats(result):
-        warnings.warn(caveat, BarymeshWarning, stacklevel=3)
+    show(caveats(result))
     return result

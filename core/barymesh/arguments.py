@@ -3,22 +3,25 @@
 from __future__ import annotations  # Naming np.random would import it, in every agent.
 
 import os
-import warnings
 from collections.abc import Iterable, Mapping
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from barymesh.arrays import finite_array
-from barymesh.errors import BarymeshWarning, InputError
+from barymesh.errors import InputError
 from barymesh.job.spec import blame
 from barymesh.model import graphs
+from barymesh.model.graphs import Graph
 from barymesh.model.labels import agreed_names, is_frame, is_series
 from barymesh.model.measures import Histogram, Measure, Sampler, Samples
 from barymesh.model.problem import Edge
 from barymesh.model.rows import Keyed, Quantiles, completed
-from barymesh.model.supports import Free, Grid, Support
+from barymesh.model.supports import Atoms, Free, Grid, Space
+from barymesh.notices import warn
 
+_SEED_LIMIT = 1 << 53
 _OBSERVATIONS = " A bare array is masses: wrap observations in Samples(...)."
 
 
@@ -47,11 +50,9 @@ def by_name(measures: Any) -> Mapping[str, Any]:
 def as_measures(values: Mapping[str, Any]) -> dict[str, Measure]:
     """Those of the agents that hold data."""
     if any(is_frame(value) or is_series(value) for value in values.values()):
-        warnings.warn(
+        warn(
             "a bare Series or DataFrame is read as masses, cell by cell, and its labels are "
-            "ignored. Wrap observations in Samples(...), or masses in Histogram(...).",
-            BarymeshWarning,
-            stacklevel=3,
+            "ignored. Wrap observations in Samples(...), or masses in Histogram(...)."
         )
     measures = {}
     for name, value in values.items():
@@ -85,21 +86,21 @@ def _as_measure(value: Any) -> Measure:
         raise InputError(f"{error}{_OBSERVATIONS}") from None
 
 
-def chosen_support(given: Any, measures: Mapping[str, Measure]) -> Support:
+def chosen_support(given: Any, measures: Mapping[str, Measure]) -> Space:
     """The one given, or else pixels for masses and the free support for tables."""
     if given is None:
         given = _implied_support(list(measures.values()))
-    if not isinstance(given, Support):
+    if not isinstance(given, Space):
         raise InputError(f"support: {_instead_of(given)}")
-    if given._atoms:
+    if isinstance(given, Atoms):
         raise InputError("support: these are another run's atoms. Use Points(support.points).")
-    if free := given._free:
-        fitting(measures, free, None)
-        return completed(free, measures.values())
+    if isinstance(given, Free):
+        fitting(measures, given, None)
+        return completed(given, measures.values())
     return given
 
 
-def _implied_support(measures: list[Measure]) -> Support:
+def _implied_support(measures: list[Measure]) -> Space:
     if measures and isinstance(measures[0], Histogram):
         return Grid.image(measures[0].masses.shape)
     if measures and not any(isinstance(each, Samples | Quantiles | Keyed) for each in measures):
@@ -125,20 +126,20 @@ def _instead_of(given: Any) -> str:
     )
 
 
-def column_names(support: Support, measures: Iterable[Measure]) -> tuple[str, ...]:
+def column_names(support: Space, measures: Iterable[Measure]) -> tuple[str, ...]:
     """The support's, or else the first that the data gives."""
     return support.names or agreed_names([each.names for each in measures if each.names])
 
 
 def fitting(
-    measures: Mapping[str, Measure], support: Support, names: tuple[str, ...] | None
+    measures: Mapping[str, Measure], support: Space, names: tuple[str, ...] | None
 ) -> dict[str, Measure]:
     """The measures with their columns in the order of `names`, once they suit the support."""
     found = {}
     for name, measure in measures.items():
         with blame(name, _OBSERVATIONS if isinstance(measure, Histogram) else ""):
-            measure._check(support)
-            found[name] = measure._in_order(names, strict=True)
+            measure.check_fits(support)
+            found[name] = measure.in_column_order(names, strict=True)
     return found
 
 
@@ -162,19 +163,48 @@ def site_weights(weights: Any, names: list[str], *, are_named: bool) -> list[flo
     return [float(value) for value in values]
 
 
-def edges(graph: Any, names: list[str], seed: int) -> tuple[Edge, ...]:
-    """From a kind of graph, or from pairs of names or positions."""
-    if graph is None or isinstance(graph, str):
-        return graphs.named_edges(graph, names, seed)
-    by_position: dict[Any, str] = dict(enumerate(names))
+def graph_of(given: Any, names: list[str], seed: int) -> Graph:
+    """From a kind, from pairs of names or positions, from a networkx graph, or from job keys."""
+    if not isinstance(given, Mapping):
+        return Graph(_edges(given, names, seed))
+    if "graphs" in given and given.keys() <= {"kind", "graphs"}:
+        return graphs.sequence([_pairs(each, names) for each in given["graphs"]], names)
+    if not given.keys() <= {"kind", "edges", "active"}:
+        raise InputError("graph: give a mapping with `kind` or `edges`, and `active`; or `graphs`.")
+    return Graph(_edges(given.get("edges", given.get("kind")), names, seed), given.get("active"))
+
+
+def _edges(given: Any, names: list[str], seed: int) -> tuple[Edge, ...]:
+    if given is None or isinstance(given, str):
+        return graphs.named_edges(given, names, seed)
+    return graphs.listed_edges(_pairs(given, names), names)
+
+
+def _pairs(given: Any, names: list[str]) -> list[list[str]]:
+    if hasattr(given, "is_directed"):
+        if given.is_directed():
+            warn("graph: it is directed, but agents swap vectors, so each edge is used both ways.")
+        given = given.edges()
+    # A site whose name is a number is found by that name, and not by its position.
+    by_position: dict[Any, str] = {} if _are_numbers(names) else dict(enumerate(names))
     try:
-        pairs = [[by_position.get(end, str(end)) for end in edge] for edge in graph]
+        return [[by_position.get(end, str(end)) for end in edge] for edge in given]
     except TypeError:
         raise InputError(
-            'graph: give a kind such as "cycle", or pairs such as [(0, 1), (1, 2)]. For a networkx '
-            "graph, pass its `.edges`."
+            'graph: give a kind such as "cycle", pairs such as [(0, 1), (1, 2)], or a networkx '
+            "graph."
         ) from None
-    return graphs.listed_edges(pairs, names)
+
+
+def _are_numbers(names: list[str]) -> bool:
+    return any(name.isdigit() for name in names)
+
+
+def whole_seed(seed: Any) -> int:
+    """A job's seed: the number given, or one drawn from a generator, or afresh from None."""
+    if isinstance(seed, Integral) and 0 <= int(seed) < _SEED_LIMIT:
+        return int(seed)
+    return int(generator(seed).integers(_SEED_LIMIT))
 
 
 def generator(seed: Any) -> np.random.Generator:

@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 
 from barymesh.arrays import Array, finite_array
 from barymesh.errors import InputError
-from barymesh.methods.steps import AcceleratedSteps
 from barymesh.model.settings import positive
+from barymesh.solvers.fixed.accelerated_steps import AcceleratedSteps
 
 __all__ = ["Solution", "Step", "apdsgd", "asgd"]
 

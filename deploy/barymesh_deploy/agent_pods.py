@@ -83,7 +83,7 @@ def _pod(job: Job, name: str, service: str, vectors: int, cluster: Cluster) -> O
     container = pods.grpc_server(cluster.image, [*arguments, "--watch"])
     container["ports"].append({"name": "metrics", "containerPort": conventions.METRICS_PORT})
     container["env"] = [{"name": "OPENBLAS_NUM_THREADS", "value": "1"}]
-    kernel = 0 if job.support._product_axes else min(16 * job.support.size**2, 1 << 30)
+    kernel = 0 if job.support.product_axes else min(16 * job.support.size**2, 1 << 30)
     # An agent is idle between epochs, and with no limit it takes what the node has to spare.
     template = pods.pod(service, container, "50m", 128 + ((vectors + kernel) >> 20))
     template["metadata"]["annotations"] |= {

@@ -18,6 +18,7 @@ _PACKAGES = {
     "proto": "barymesh_proto",
     "agent": "barymesh_agent",
     "coordinator": "barymesh_coordinator",
+    "federation": "barymesh_federation",
     "deploy": "barymesh_deploy",
     "cli": "barymesh_cli",
 }

@@ -3,7 +3,6 @@
 import csv
 import os
 import re
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
@@ -17,6 +16,7 @@ from barymesh.formats.images.names import ends
 from barymesh.formats.tables.reading import read_rows
 from barymesh.job.for_tables import QuantilesSpec, RowsOptions, SamplesSpec
 from barymesh.job.load import Job
+from barymesh.notices import collected
 
 _PAIRS = (".hdr", ".img", ".hdr.gz", ".img.gz", ".head", ".brik", ".brik.gz", ".par", ".rec")
 """A job names one file of such a pair, and its reader looks for the other beside it."""
@@ -110,7 +110,7 @@ def _own_rows(
     path = folder / f"{pooled.name.partition('.')[0] or 'rows'}.csv"
     folder.mkdir()
     # Whatever there is to say of these rows was said when the job's own table was read.
-    with warnings.catch_warnings(action="ignore"):
+    with collected():
         _write_rows(pooled, spec, path)
         wanted = job.member(k).measure
         assert wanted is not None
@@ -119,7 +119,7 @@ def _own_rows(
             own = structs.replace(spec, path=str(path), sheet=None, encoding=None, decimal=decimal)
             with suppress(InputError):
                 found = own.build(job.support, folder, job.spec.support)
-                if found._fingerprint() == wanted._fingerprint():
+                if found.fingerprint() == wanted.fingerprint():
                     return own
     return None
 

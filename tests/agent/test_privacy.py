@@ -10,9 +10,9 @@ import yaml
 from scipy.optimize import nnls
 
 from barymesh import load_result
-from barymesh.privacy import fixed_point, masks
+from barymesh.privacy import fixed_point, secure_aggregation
 from barymesh.privacy.fixed_point import Parcel
-from barymesh.privacy.roster import Roster
+from barymesh.privacy.membership import Membership
 from barymesh_agent import audit
 from barymesh_agent.vault import DiskVault
 from barymesh_proto.v1 import agent_pb2 as pb
@@ -152,18 +152,18 @@ def test_two_colluding_sites_and_the_hub_get_only_the_sum_of_the_other_three(mas
         (m.notes for who in "abcde" for m in heard(masked, who, "hub") if m.notes[:2] == b'["'),
         key=len,
     )
-    roster = Roster(lines, masked.job.problem())
+    roster = Membership(lines, masked.job.problem())
     origin = load_result(masked.folder / "hub/result").origin
     sent = {name: part for name, part in parcels_at_the_hub(masked).items() if name in "cde"}
     figures = len(next(m.notes for m in heard(masked, "hub", "c") if m.vector)) // 72
     for colluder in "ab":
         vault = DiskVault(masked.folder / colluder, f"{origin.job} epoch 0 ", None)
-        own = masks.SiteMasks(roster.entries[colluder], vault)
+        own = secure_aggregation.SiteMasks(roster.entries[colluder], vault)
         assert own.entry == roster.entries[colluder]
         own.meet([roster.entries[name] for name in sent])
         for name, key in own._pair_keys.items():
             # A colluder's name sorts first, so the other site subtracted their mask.
-            sent[name] += masks._stream(key, 1, figures, len(sent[name].words))
+            sent[name] += secure_aggregation._stream(key, 1, figures, len(sent[name].words))
 
     def error(names):
         words = sum((sent[name] for name in names[1:]), sent[names[0]]).words
@@ -218,10 +218,10 @@ def test_the_audit_holds_exactly_what_the_hub_received_and_no_secret(masked):
 
 SWAP = """
 import msgspec
-from barymesh.privacy.roster import Entry, line_of
-from barymesh.protocol.roll import RollCall
+from barymesh.privacy.membership import Entry, line_of
+from barymesh.protocol.membership_exchange import MembershipExchange
 from barymesh.protocol.contracts import Payload
-honest = RollCall.outgoing
+honest = MembershipExchange.outgoing
 def swapping(self):
     payloads = honest(self)
     for k, payload in enumerate(payloads[1:], 1):
@@ -230,7 +230,7 @@ def swapping(self):
         forged = [msgspec.structs.replace(e, key=other.get(e.name, e.key)) for e in entries]
         payloads[k] = Payload(notes=b"".join(map(line_of, forged)))
     return payloads
-RollCall.outgoing = swapping
+MembershipExchange.outgoing = swapping
 """
 
 

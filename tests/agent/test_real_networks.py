@@ -18,7 +18,7 @@ import yaml
 
 from barymesh import load_result
 from barymesh.model.graphs import KINDS, named_edges
-from barymesh.protocol.simulator import solve
+from barymesh.simulation import solve
 from barymesh_proto.network.authority import Authority
 from barymesh_proto.network.identity import agent_identity
 from tests.commandline import call, refusal

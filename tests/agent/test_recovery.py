@@ -6,7 +6,7 @@ import signal
 import pytest
 
 from barymesh import load_result
-from barymesh.protocol.simulator import solve
+from barymesh.simulation import solve
 from tests.known import l1
 from tests.processes import free_address, until
 
@@ -199,7 +199,7 @@ def test_an_agent_that_lost_its_state_rejoins_in_a_new_epoch(masked, make_mesh, 
 
 # Stands in for a processor that rounds otherwise.
 OTHER_CPU = """
-from barymesh.numerics.oracles import ExactOracle
+from barymesh.solvers.fixed.oracles import ExactOracle
 exact = ExactOracle.evaluate
 ExactOracle.evaluate = lambda self, u: exact(self, u * (1 + 1e-6))
 """

@@ -13,7 +13,7 @@ from grpc_health.v1 import health_pb2, health_pb2_grpc
 from prometheus_client.parser import text_string_to_metric_families
 
 from barymesh.job.load import load_site
-from barymesh.privacy.roster import Seat
+from barymesh.privacy.membership import Seat
 from barymesh.protocol.epochs import Epoch, Stance
 from barymesh.protocol.exchange import Exchange, Position
 from barymesh_agent import frames

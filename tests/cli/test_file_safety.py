@@ -12,7 +12,7 @@ import pytest
 
 from barymesh import InputError, load_result
 from barymesh.results.saving import check_folder, save_result
-from barymesh_cli import answering, solving
+from barymesh_cli import result_io, solving
 from barymesh_cli.commands import simulate
 from barymesh_cli.exits import CommandError
 from tests.commandline import call, quietly, refusal
@@ -192,7 +192,7 @@ def test_force_spares_a_results_files(name):
 @pytest.mark.parametrize("name", ["job.yaml", "a.csv"])
 def test_a_result_stands_for_the_files_that_its_job_read(name):
     with pytest.raises(CommandError, match="is an input"):
-        answering.check_free(Path(name), force=True, inputs=[Path("out")])
+        result_io.check_free(Path(name), force=True, inputs=[Path("out")])
 
 
 def test_force_spares_links_and_replaces_what_it_is_meant_to():

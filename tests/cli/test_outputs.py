@@ -10,9 +10,9 @@ from PIL import Image
 import barymesh
 from barymesh import Circle, Grid, Points
 from barymesh.job.load import load_job
-from barymesh.outputs import folder as outputs
-from barymesh.outputs import showing
-from barymesh.outputs.source import AtHand
+from barymesh.reports import folder as outputs
+from barymesh.reports import rendering
+from barymesh.reports.inputs import RunInputs
 from tests.commandline import call, cells, quietly, refusal
 from tests.known import case
 
@@ -69,7 +69,7 @@ def drawn_at(support, indices):
     for index in indices:
         masses = np.zeros(support.size)
         masses[index : index + width] = 1
-        figure = showing.figure(holding(support, masses), AtHand())
+        figure = rendering.figure(holding(support, masses), RunInputs())
         with Image.open(io.BytesIO(figure.png())) as picture:
             if "each pair" in figure.caption:
                 left, low, right, high = figure.axes[1].bbox.extents
@@ -97,7 +97,7 @@ def layout(kind):
 def test_every_kind_of_support(kind, tmp_path):
     support = SUPPORTS[kind]
     result = holding(support, np.arange(1.0, support.size + 1))
-    outputs.write_extras(result, tmp_path, AtHand())
+    outputs.write_extras(result, tmp_path, RunInputs())
     header, *rows = cells((tmp_path / "barycenter.csv").read_text())
     assert (len(header), header[-1]) == (support.dimension + 1, "mass")
     table = np.column_stack([support.points, result.barycenter.ravel()])
@@ -133,7 +133,7 @@ def test_a_volume_is_drawn_with_its_first_axis_down_and_its_last_across():
 
 
 def test_ticks_far_from_zero_are_distinct():
-    figure = showing.figure(holding(SUPPORTS["long line"], np.ones(5000)), AtHand())
+    figure = rendering.figure(holding(SUPPORTS["long line"], np.ones(5000)), RunInputs())
     labels = [label.get_text() for label in figure.axes[0].get_xticklabels()]
     assert len(labels) >= 2
     assert list(map(float, labels)) == pytest.approx(figure.axes[0].get_xticks(), abs=1e-3)
@@ -141,15 +141,15 @@ def test_ticks_far_from_zero_are_distinct():
 
 def test_a_table_too_long_to_open_is_left_out(tmp_path, monkeypatch):
     monkeypatch.setattr(outputs, "MOST_CSV_ROWS", 20)
-    outputs.write_extras(holding(SUPPORTS["line"], np.ones(30)), tmp_path, AtHand())
+    outputs.write_extras(holding(SUPPORTS["line"], np.ones(30)), tmp_path, RunInputs())
     assert {path.name for path in tmp_path.iterdir()} == {"barycenter.png", "report.html"}
 
 
 def test_a_report_of_one_agent_or_of_many(tmp_path):
-    outputs.write_extras(holding(SUPPORTS["line"], np.ones(30), "a"), tmp_path, AtHand())
+    outputs.write_extras(holding(SUPPORTS["line"], np.ones(30), "a"), tmp_path, RunInputs())
     assert "At least 2 agents, of which this result holds the figures of 1" in Page(tmp_path).text
     names = ["a", "b", *(f"n{k}" for k in range(498))]
-    outputs.write_extras(holding(SUPPORTS["line"], np.ones(30), names), tmp_path, AtHand())
+    outputs.write_extras(holding(SUPPORTS["line"], np.ones(30), names), tmp_path, RunInputs())
     assert all(f"<td>{name}</td>" in Page(tmp_path).source for name in names[::50])
     assert (tmp_path / "report.html").stat().st_size < 1e6
 
@@ -193,5 +193,5 @@ def test_an_image_comes_back_in_its_own_format(tmp_path):
     assert pixels[4, 6] == pytest.approx(65535 * (1 - np.exp(-0.5)), abs=1)
     (tmp_path / "a.tif").unlink()
     with pytest.warns(barymesh.BarymeshWarning, match="not written in its input's format"):
-        outputs.write_extras(barymesh.load_result(out), out, AtHand(load_job(job), None))
+        outputs.write_extras(barymesh.load_result(out), out, RunInputs(load_job(job), None))
     assert "own data (" not in Page(out).text

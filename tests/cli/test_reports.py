@@ -11,7 +11,7 @@ import pytest
 
 import barymesh
 from barymesh.job.load import Job, load_job
-from barymesh.outputs import showing
+from barymesh.reports import rendering
 from barymesh_cli import solving
 from tests.commandline import call, quietly, refusal
 
@@ -32,7 +32,7 @@ def _tables(tmp_path, monkeypatch):
 def drawn(monkeypatch):
     """The mean of each curve in each picture made: the barycenter's first."""
     pictures = []
-    real = showing._drawn
+    real = rendering._drawn
 
     def watch(*arguments):
         scene, sheet = real(*arguments)
@@ -40,7 +40,7 @@ def drawn(monkeypatch):
         pictures.append([np.average(x, weights=y) for x, y in curves])
         return scene, sheet
 
-    monkeypatch.setattr(showing, "_drawn", watch)
+    monkeypatch.setattr(rendering, "_drawn", watch)
     return pictures
 
 
@@ -120,7 +120,7 @@ def test_a_picture_that_fails_does_not_cost_the_result(monkeypatch):
     def fail(*_):
         raise RuntimeError("a damaged font")
 
-    monkeypatch.setattr(showing, "_drawn", fail)
+    monkeypatch.setattr(rendering, "_drawn", fail)
     ran = call("simulate", "job.yaml", "--out", "out")
     assert (ran.code, "drawing failed" in ran.err) == (0, True)
     assert barymesh.load_result("out").mean() == pytest.approx([30], abs=0.5)

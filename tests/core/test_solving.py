@@ -9,10 +9,10 @@ import pytest
 
 import barymesh
 from barymesh import BarymeshWarning, Gaussian, Grid, Histogram, InputError
-from barymesh.methods import sinkhorn
-from barymesh.protocol import survey
+from barymesh.protocol import tree_setup
 from barymesh.protocol.wiring import Wiring
 from barymesh.results.history import Check, History
+from barymesh.solvers.fixed import sinkhorn_gossip
 from tests.known import ROUNDS, case, centralised, expected, l1, worst_error
 
 
@@ -97,9 +97,11 @@ def unstable(monkeypatch):
     """A problem for momentum that never restarts, and whose steps are stretched by this much."""
 
     def problem(stretch):
-        monkeypatch.setattr(sinkhorn, "bumps_on", lambda *_: None)
-        monkeypatch.setattr(sinkhorn, "ALONE", sinkhorn.ALONE._replace(stretch=stretch))
-        monkeypatch.setattr(sinkhorn, "row_sums", lambda terms: np.ones(len(terms)))
+        monkeypatch.setattr(sinkhorn_gossip, "bumps_on", lambda *_: None)
+        monkeypatch.setattr(
+            sinkhorn_gossip, "ALONE", sinkhorn_gossip.ALONE._replace(stretch=stretch)
+        )
+        monkeypatch.setattr(sinkhorn_gossip, "row_sums", lambda terms: np.ones(len(terms)))
         options = {"weights": [1, 1], "gamma": 2.0, "tolerance": 1e-8, "max_rounds": 900}
         return (np.eye(12)[[3, 8]] + 0.01) / 1.12, options
 
@@ -109,7 +111,7 @@ def unstable(monkeypatch):
 def test_plain_steps_rescue_momentum_that_does_not_settle(unstable, monkeypatch):
     masses, options = unstable(1.78)
     assert worst_error(barymesh.barycenter(masses, **options), reference(masses, options)) < 1e-6
-    monkeypatch.setattr(sinkhorn.StallWatch, "is_plain", False)
+    monkeypatch.setattr(sinkhorn_gossip.StallWatch, "is_plain", False)
     with pytest.warns(BarymeshWarning, match="not converged"):
         barymesh.barycenter(masses, **options)
 
@@ -126,9 +128,9 @@ def test_the_survey_finds_the_size_a_tree_and_a_bound(seed):
     m = int(rng.integers(1, 60))
     graph = nx.relabel_nodes(random_graph(rng, m), lambda k: f"s{seed}-{k}")
     wiring, weights = Wiring(list(graph), graph.edges), rng.uniform(0.1, 9, m)
-    notes = survey.opening_notes(wiring, weights)
-    steps = next(k for k in range(1, 999) if survey.advance(wiring, notes, k))
-    found = survey.findings(wiring, notes)
+    notes = tree_setup.opening_notes(wiring, weights)
+    steps = next(k for k in range(1, 999) if tree_setup.advance(wiring, notes, k))
+    found = tree_setup.findings(wiring, notes)
     root = wiring.names[found.tree.depths.argmin()]
     distances = nx.shortest_path_length(graph, root)
     assert found.tree.depths.tolist() == [distances[name] for name in wiring.names]
@@ -137,7 +139,7 @@ def test_the_survey_finds_the_size_a_tree_and_a_bound(seed):
         weights.min(),
         m - 1,
     )
-    assert (notes[:, survey.Finding.SIZE :] == notes[0, survey.Finding.SIZE :]).all()
+    assert (notes[:, tree_setup.Finding.SIZE :] == notes[0, tree_setup.Finding.SIZE :]).all()
     assert steps <= 3 * found.tree.height + 4
     largest = max(nx.laplacian_spectrum(graph).max(), 1)
     assert largest - 1e-9 <= found.lambda_max <= min(2 * largest, m) + 1e-9

@@ -4,7 +4,7 @@ import numpy as np
 import yaml
 
 from barymesh.job.load import load_job
-from barymesh.protocol.simulator import solve
+from barymesh.simulation import solve
 
 NAMES = ["coordinator", "1e3", "North_Sea.1"]
 FILES = ["a $HOME ${x} 'b'.csv", 'c: "d",e.csv', "$(id) é.csv"]

@@ -51,7 +51,7 @@ def reads_the_same(job, k, folder):
     found = load_site(folder / "site.yaml").member
     wanted = load_job(job).member(k)
     assert found.weight == wanted.weight
-    return found.measure._fingerprint() == wanted.measure._fingerprint()
+    return found.measure.fingerprint() == wanted.measure.fingerprint()
 
 
 @pytest.mark.parametrize("target", ["compose", "kubernetes", "sites"])

@@ -4,8 +4,8 @@ import sys
 from pathlib import Path
 
 from barymesh.job.load import load_job
-from barymesh.protocol.simulator import solve
 from barymesh.results.saving import save_result
+from barymesh.simulation import solve
 from barymesh_coordinator.graph import graph_text
 from tests.formats.sessions import Sessions
 

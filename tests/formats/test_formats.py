@@ -7,7 +7,7 @@ import pytest
 
 from barymesh import load_result, transport
 from barymesh.job.load import load_job
-from barymesh.protocol.simulator import solve
+from barymesh.simulation import solve
 from tests.commandline import quietly
 from tests.formats.sessions import Sessions
 from tests.known import l1

@@ -12,10 +12,10 @@ import numpy as np
 from google.protobuf.json_format import MessageToDict
 from google.protobuf.message import DecodeError
 
-from barymesh.methods.codings import changes_in
 from barymesh.privacy.fixed_point import ENTRY_BYTES, FIGURE_BYTES, Parcel
-from barymesh.protocol.edges import FIGURES_BYTES
-from barymesh.protocol.survey import Finding
+from barymesh.protocol.gossip import FIGURES_BYTES
+from barymesh.protocol.tree_setup import Finding
+from barymesh.solvers.fixed.quantisation import changes_in
 from barymesh_agent.audit import FILE, Record, bytes_of, records_in
 from barymesh_cli import flags
 from barymesh_cli.exits import CommandError, Exit

@@ -5,14 +5,14 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
+from barymesh.building import review
 from barymesh.job import needs
 from barymesh.job.disclosing import disclosure
 from barymesh.job.for_images import PixelsSpec
-from barymesh.job.load import Job, load_either
-from barymesh.model import advice
+from barymesh.job.load import Job, Site, load_either
 from barymesh.model.problem import Member
-from barymesh.model.settings import Settings
-from barymesh.model.supports import Support
+from barymesh.notices import warn
+from barymesh.solvers.families import family_of
 from barymesh_cli.exits import Exit
 
 _EXACT_DIAMETER = 1_000_000
@@ -32,11 +32,11 @@ def execute(arguments: argparse.Namespace) -> Exit:
     if isinstance(job, Job):
         lines = _of_job(job, read=not arguments.no_data)
     else:
-        size = _bytes(needs.message_bytes(support, settings))
+        size = _bytes(family_of(support).message_bytes(settings))
         lines = {"agent": job.member.name, "traffic": f"{size} a round to each neighbour"}
-    blur = _blur(support, settings, job if isinstance(job, Job) else None)
+    blur = _blur(job)
     method = f"{settings.method}, to {settings.tolerance:g} within {settings.max_rounds:,} rounds"
-    lines = {"support": support._in_words(), "gamma": blur, "method": method, **lines}
+    lines = {"support": support.in_words(), "gamma": blur, "method": method, **lines}
     unread = ", but its data was not read" if arguments.no_data and isinstance(job, Job) else ""
     print(f"{arguments.job} is valid{unread}.")
     for key, text in lines.items():
@@ -47,20 +47,22 @@ def execute(arguments: argparse.Namespace) -> Exit:
 
 def _of_job(job: Job, *, read: bool) -> dict[str, str]:
     support, settings, names = job.support, job.settings, job.names
+    family = family_of(support)
     degrees = Counter(end for edge in job.edges for end in edge)
     held = dict.fromkeys(names, 0)
 
     def members() -> Iterator[Member]:
         for member in map(job.member, range(len(names) if read else 0)):
-            held[member.name] = needs.measure_bytes(support, settings, member.measure)
+            if member.measure:
+                held[member.name] = family.measure_bytes(settings, member.measure)
             yield member
 
     if read:
         job.compare_places()
-    advice.review(support, settings, members())
-    each = [needs.agent_bytes(support, settings, degrees[name]) + held[name] for name in names]
-    together = needs.simulator_bytes(support, settings, len(names), len(job.edges))
-    message, most = needs.message_bytes(support, settings), max(degrees.values(), default=0)
+    warn(*review(support, settings, members()))
+    each = [needs.agent_bytes(family, settings, degrees[name]) + held[name] for name in names]
+    together = needs.simulator_bytes(family, settings, len(names), len(job.edges))
+    message, most = family_of(support).message_bytes(settings), max(degrees.values(), default=0)
     per_round = 2 * len(job.edges) * message
     return {
         "graph": _graph(job, [degrees[name] for name in names]),
@@ -72,20 +74,13 @@ def _of_job(job: Job, *, read: bool) -> dict[str, str]:
     }
 
 
-def _blur(support: Support, settings: Settings, job: Job | None) -> str:
-    if support._free:
-        return "none: a free support has no blur"
-    text = f"{settings.gamma:g}{' (the default)' if job and job.spec.gamma is None else ''}"
-    if (width := support._blur(settings.gamma)) is None:
-        return f"{text}: mass spreads over points whose costs differ by about that much"
-    unit = support._unit
-    if job and isinstance(job.spec.support, PixelsSpec):
-        unit = "in the units of spacing" if job.spec.support.spacing else "in pixels"
-        unit = "in millimetres" if job.spec.support.affine else unit
-    removed = ""
-    if settings.debias:
-        removed = f", which debias {'mostly ' if settings.debias == 'smooth' else ''}removes"
-    return f"{text}: a blur with standard deviation {width:.3g}, {unit}{removed}"
+def _blur(job: Job | Site) -> str:
+    unit = None
+    if isinstance(job, Job) and isinstance(pixels := job.spec.support, PixelsSpec):
+        unit = "in the units of spacing" if pixels.spacing else "in pixels"
+        unit = "in millimetres" if pixels.affine else unit
+    is_default = isinstance(job, Job) and job.spec.gamma is None
+    return family_of(job.support).blur_in_words(job.settings, is_default=is_default, unit=unit)
 
 
 def _graph(job: Job, degrees: list[int]) -> str:

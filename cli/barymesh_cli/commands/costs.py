@@ -5,13 +5,13 @@ import json
 from pathlib import Path
 
 from barymesh.api import transport_costs
-from barymesh.results.store import load_result
-from barymesh_cli import answering
+from barymesh.result import load_result
+from barymesh_cli import result_io
 from barymesh_cli.exits import Exit
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    answering.add_result(parser)
+    result_io.add_result(parser)
     parser.add_argument("job", type=Path, metavar="JOB", help="the job file, or a site's own file")
     parser.add_argument("--json", action="store_true", help="print JSON, with every digit")
 
@@ -23,5 +23,5 @@ def execute(arguments: argparse.Namespace) -> Exit:
         print(json.dumps({"converged": result.converged, "costs": costs}))
     else:
         names = sorted(costs, key=costs.__getitem__, reverse=True)
-        answering.print_table([["agent", "cost"], *([n, f"{costs[n]:.6g}"] for n in names)])
-    return answering.exit_for(result)
+        result_io.print_table([["agent", "cost"], *([n, f"{costs[n]:.6g}"] for n in names)])
+    return result_io.exit_for(result)

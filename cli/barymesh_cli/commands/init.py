@@ -10,10 +10,10 @@ from barymesh.formats import npy
 from barymesh.formats.files import signature
 from barymesh.job.load import load_job
 from barymesh.limits import MAX_JOB_BYTES
-from barymesh_cli import answering, solving
-from barymesh_cli.drafts import for_grids, for_images, for_tables, points_file
-from barymesh_cli.drafts.job import Draft
+from barymesh_cli import result_io, solving
 from barymesh_cli.exits import CommandError, Exit
+from barymesh_cli.init import for_grids, for_images, for_tables, points_file
+from barymesh_cli.init.job import Draft
 
 _FLAGS = {**for_tables.FLAGS, "image": for_images.FLAGS}
 
@@ -39,15 +39,15 @@ def _write_job(arguments: argparse.Namespace) -> None:
     files: list[Path] = arguments.files
     out: Path = arguments.out
     force: bool = arguments.force
-    answering.check_free(out, force=force, inputs=files)
+    result_io.check_free(out, force=force, inputs=files)
     _check_not_data(out)
     points = points_file.place_for(out)
     draft = _draft(arguments, points.name)
     text = draft.text(files, out.parent)
     if draft.points is not None:
-        with answering.new_file(points, force=force, inputs=files) as stream:
+        with result_io.new_file(points, force=force, inputs=files) as stream:
             stream.write(points_file.text_of(draft.points))
-    with answering.new_file(out, force=force, inputs=files) as stream:
+    with result_io.new_file(out, force=force, inputs=files) as stream:
         stream.write(text)
     choice = "a free support" if draft.gamma is None else f"gamma {draft.gamma:g}"
     print(f"Wrote {out}, with {choice}.", *draft.notes, sep="\n")
@@ -91,7 +91,7 @@ def _draft(arguments: argparse.Namespace, points_name: str) -> Draft:
     if kind == "image":
         return for_images.draft(files, arguments, arguments.out.parent)
     if kind == "histogram":
-        return for_grids.of_histograms(files, arguments.columns, answering.table_options(arguments))
+        return for_grids.of_histograms(files, arguments.columns, result_io.table_options(arguments))
     return for_tables.draft(files, arguments, points_name)
 
 

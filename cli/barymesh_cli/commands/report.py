@@ -4,15 +4,15 @@ import argparse
 from dataclasses import replace
 from pathlib import Path
 
-from barymesh.outputs.source import chosen
-from barymesh.results.store import load_result
-from barymesh_cli import answering, drawing
+from barymesh.reports.inputs import chosen
+from barymesh.result import load_result
+from barymesh_cli import drawing, result_io
 from barymesh_cli.exits import Exit
-from barymesh_cli.retelling import names_in
+from barymesh_cli.result_io import names_in
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    answering.add_result(parser)
+    result_io.add_result(parser)
     add = parser.add_argument
     add("job", type=Path, nargs="?", metavar="JOB", help="a job or site file, whose data to show")
     add("--out", type=Path, required=True, metavar="FILE", help="a page (.html) or picture (.png)")
@@ -29,4 +29,4 @@ def execute(arguments: argparse.Namespace) -> Exit:
     drawing.check_target("--out", arguments.out, force=arguments.force, inputs=inputs)
     drawing.write(result, source, "--out", arguments.out, force=arguments.force, inputs=inputs)
     print(f"Wrote {arguments.out}" + (", which shows sites' own data." if source.inputs else "."))
-    return answering.exit_for(result)
+    return result_io.exit_for(result)

@@ -4,8 +4,8 @@ import argparse
 import asyncio
 from pathlib import Path
 
+from barymesh.job.fingerprint import job_name
 from barymesh.job.load import load_job
-from barymesh.job.terms import job_name
 from barymesh_cli import flags, remote, solving
 from barymesh_cli.collecting import Collector
 from barymesh_cli.exits import Exit

@@ -14,8 +14,8 @@ from barymesh.errors import InputError
 from barymesh.job.disclosing import epsilons_of
 from barymesh.job.inputs import files_read
 from barymesh.job.load import Job, read_site_spec
-from barymesh.outputs.source import checked_and_thinned
-from barymesh.results.result import Result
+from barymesh.reports.inputs import checked_and_thinned
+from barymesh.results.result import RunResult
 from barymesh_agent.locking import locked
 from barymesh_cli import console, drawing, flags, solving
 from barymesh_cli.cluster import STATE_FOLDER, Launch, LocalCluster
@@ -43,7 +43,7 @@ def _terminate(*_: object) -> NoReturn:
     raise CommandError("terminated", Exit.TERMINATED)
 
 
-def _in_containers(job: Job, arguments: argparse.Namespace) -> Result:
+def _in_containers(job: Job, arguments: argparse.Namespace) -> RunResult:
     if arguments.watch or arguments.audit or any(epsilons_of(job)):
         raise CommandError(
             "--containers keeps nothing once it ends, so it cannot watch, audit or keep the ledger "
@@ -72,7 +72,7 @@ def execute(arguments: argparse.Namespace) -> Exit:
     # A shell starts background jobs with SIGINT ignored.
     signal.signal(signal.SIGINT, signal.default_int_handler)
 
-    def finish(result: Result) -> Exit:
+    def finish(result: RunResult) -> Exit:
         return solving.finish(
             result, arguments.out, quiet=arguments.quiet, job=job, notes=notes, thinned=thinned
         )

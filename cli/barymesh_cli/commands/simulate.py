@@ -3,11 +3,12 @@
 import argparse
 from dataclasses import replace
 
-from barymesh.job.terms import job_name
+from barymesh.job.fingerprint import job_name
+from barymesh.notices import warn
 from barymesh.privacy.release import with_noise
 from barymesh.protocol.engine import Engine
-from barymesh.protocol.simulator import solve
 from barymesh.results.result import Origin
+from barymesh.simulation import solve
 from barymesh_cli import solving
 from barymesh_cli.console import ProgressBar
 from barymesh_cli.exits import Exit
@@ -19,6 +20,7 @@ def execute(arguments: argparse.Namespace) -> Exit:
     with solving.noting_warnings() as notes:
         job = solving.job_from(arguments)
         problem = job.problem()
+        warn(*problem.warnings)
     problem = with_noise(problem, solving.ledgers_of(arguments))
     settings = job.settings
     with ProgressBar(settings.tolerance, settings.max_rounds, quiet=arguments.quiet) as bar:

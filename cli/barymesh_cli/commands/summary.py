@@ -9,21 +9,21 @@ import numpy as np
 from barymesh.arrays import Array
 from barymesh.model.labels import Key
 from barymesh.model.supports import Support
+from barymesh.result import load_result
 from barymesh.results import summaries
 from barymesh.results.keys import each_key
-from barymesh.results.store import load_result
-from barymesh_cli import answering, console
+from barymesh_cli import console, result_io
 from barymesh_cli.exits import Exit
-from barymesh_cli.retelling import cautions, names_in
+from barymesh_cli.result_io import cautions, names_in
 
 Figures = dict[str, Any]
 """One barycenter's, as --json prints them."""
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    answering.add_result(parser)
+    result_io.add_result(parser)
     add = parser.add_argument
-    fraction = answering.fraction
+    fraction = result_io.fraction
     add("--level", type=fraction, default=0.95, help="of the interval (default %(default)s)")
     add("--quantiles", type=fraction, nargs="+", default=[0.25, 0.5, 0.75], metavar="Q")
     add("--json", action="store_true", help="print JSON, with every digit")
@@ -50,15 +50,15 @@ def execute(arguments: argparse.Namespace) -> Exit:
         _print_one(names, found[()])
     for caution in cautions(result):
         console.warn(caution)
-    return answering.exit_for(result)
+    return result_io.exit_for(result)
 
 
 def _figures(support: Support, masses: Array, levels: list[float], level: float) -> Figures:
-    covariance = support._covariance(masses)
+    covariance = support.covariance_of(masses)
     quantiles = summaries.quantile(support, masses, levels)
     low, high = summaries.interval(support, masses, level)
     return {
-        "mean": support._mean(masses).tolist(),
+        "mean": support.mean_of(masses).tolist(),
         "std": np.sqrt(covariance.diagonal()).tolist(),
         "covariance": covariance.tolist(),
         "quantiles": dict(zip(levels, quantiles.tolist(), strict=True)),
@@ -83,7 +83,7 @@ def _print_one(names: list[str], figures: Figures) -> None:
     rows = _labelled(figures)
     if len(names) > 1:
         rows += zip((f"covariance with {n}" for n in names), figures["covariance"], strict=True)
-    answering.print_table([["", *names], *([k, *(f"{x:.7g}" for x in v)] for k, v in rows)])
+    result_io.print_table([["", *names], *([k, *(f"{x:.7g}" for x in v)] for k, v in rows)])
 
 
 def _print_keys(by: tuple[str, ...], names: list[str], found: dict[Key, Figures]) -> None:
@@ -92,4 +92,4 @@ def _print_keys(by: tuple[str, ...], names: list[str], found: dict[Key, Figures]
         columns = [values for _, values in _labelled(figures)]
         for name, *values in zip(names, *columns, strict=True):
             rows.append([*key, name, *(f"{value:.7g}" for value in values)])
-    answering.print_table(rows)
+    result_io.print_table(rows)

@@ -18,16 +18,16 @@ from barymesh.formats.tables.groups import keys_in
 from barymesh.formats.tables.reading import Table, read_table
 from barymesh.model.measures import Samples
 from barymesh.model.rows import Keyed
-from barymesh.outputs.source import AtHand, Input
-from barymesh.results.result import Result
-from barymesh.results.store import load_result
-from barymesh_cli import answering, console, drawing, flags, groups, moving
+from barymesh.reports.inputs import Input, RunInputs
+from barymesh.result import load_result
+from barymesh.results.result import RunResult
+from barymesh_cli import console, drawing, flags, groups, result_io, transport
 from barymesh_cli.exits import CommandError, Exit
-from barymesh_cli.retelling import cautions, names_in
+from barymesh_cli.result_io import cautions, names_in
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    answering.add_result(parser)
+    result_io.add_result(parser)
     add = parser.add_argument
     add("table", type=Path, metavar="TABLE", help="a site's rows, or a pooled table; old or new")
     whose = parser.add_mutually_exclusive_group()
@@ -36,20 +36,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--group", metavar="COLUMN", help="says whose each row is (default: the job's)"
     )
     add("--columns", nargs="+", metavar="NAME", help="the coordinates, in the job's order")
-    add("--amount", type=answering.fraction, default=1.0, help="of the way, from 0 to 1 (default)")
+    add("--amount", type=result_io.fraction, default=1.0, help="of the way, from 0 to 1 (default)")
     add("--split-ties", action="store_true", help="spread equal rows at random")
     add("--seed", type=flags.whole(0), help="repeats the same split")
     add(
         "--picture", type=Path, metavar="FILE", help="draw the rows before and after: .png or .html"
     )
-    answering.add_out(parser)
-    answering.add_table_options(parser)
+    result_io.add_out(parser)
+    result_io.add_table_options(parser)
 
 
 def execute(arguments: argparse.Namespace) -> Exit:
     inputs = [arguments.table, arguments.result]
     if arguments.out:
-        answering.check_free(arguments.out, force=arguments.force, inputs=inputs)
+        result_io.check_free(arguments.out, force=arguments.force, inputs=inputs)
     if picture := arguments.picture:
         drawing.check_target("--picture", picture, force=arguments.force, inputs=inputs)
         if arguments.out and arguments.out.resolve() == picture.resolve():
@@ -57,15 +57,15 @@ def execute(arguments: argparse.Namespace) -> Exit:
     if arguments.seed is not None and not arguments.split_ties:
         raise CommandError("--seed matters only with --split-ties. Add that, or drop it.")
     result = load_result(arguments.result)
-    options: dict[str, Any] = answering.table_options(arguments)
+    options: dict[str, Any] = result_io.table_options(arguments)
     table = read_table(arguments.table, wanted=arguments.columns or (), **options)
     known = groups.load(arguments.result)
-    owners = moving.owners(table, result, known, arguments.agent, arguments.group)
+    owners = transport.owners(table, result, known, arguments.agent, arguments.group)
     labels = [*result.by, arguments.group, *(name for where in known.values() for name in where)]
     indices = _columns(table, arguments.columns, names_in(result, arguments.result), labels)
     rows = table.floats(indices)
     rng = np.random.default_rng(arguments.seed) if arguments.split_ties else None
-    moved, notes = moving.move(table, rows, result, owners, arguments.amount, rng)
+    moved, notes = transport.move(table, rows, result, owners, arguments.amount, rng)
     for note in dict.fromkeys([*notes, *cautions(result)]):
         console.warn(note)
     columns = [table.column(index) for index in range(len(table.cells))]
@@ -79,19 +79,19 @@ def execute(arguments: argparse.Namespace) -> Exit:
     # Without a byte-order mark, Excel reads UTF-8 as a legacy code page.
     is_plain = all("".join(column).isascii() for column in (header, *columns))
     encoding = "utf-8" if is_plain else "utf-8-sig"
-    with answering.new_file(
+    with result_io.new_file(
         arguments.out, force=arguments.force, encoding=encoding, inputs=inputs
     ) as stream:
         write_rows(stream, itertools.chain([header], zip(*columns, strict=True)), delimiter)
     if picture:
-        source = AtHand(inputs=list(_before_and_after(table, result, owners, rows, moved)))
+        source = RunInputs(inputs=list(_before_and_after(table, result, owners, rows, moved)))
         named = replace(result, columns=tuple(table.names[index] for index in indices))
         drawing.write(named, source, "--picture", picture, force=arguments.force, inputs=inputs)
-    return answering.exit_for(result)
+    return result_io.exit_for(result)
 
 
 def _before_and_after(
-    table: Table, result: Result, owners: dict[str, Indices], rows: Array, moved: Array
+    table: Table, result: RunResult, owners: dict[str, Indices], rows: Array, moved: Array
 ) -> Iterator[Input]:
     """Each site's rows that were moved, as they were and as they are."""
     keys = keys_in(table, result.by)

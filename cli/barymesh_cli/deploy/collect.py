@@ -14,7 +14,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from barymesh.errors import InputError
-from barymesh.results.result import Result
+from barymesh.results.result import RunResult
 from barymesh_cli import console, solving
 from barymesh_cli.collecting import Collector
 from barymesh_cli.exits import CommandError, Exit
@@ -69,7 +69,7 @@ async def _refuse_dead_end(agents: Remote) -> None:
             raise CommandError(f"{_RESULTS}/ is not renewed. {reason}")
 
 
-async def _answer(coordinator: str) -> Result:
+async def _answer(coordinator: str) -> RunResult:
     whom = argparse.Namespace(coordinator=coordinator, agent=[], certs=_KEYS, insecure=False)
     agents = Remote(whom)
     collecting = asyncio.create_task(Collector(agents, None, everyone=True).collect(_YEAR))

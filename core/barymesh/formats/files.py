@@ -1,7 +1,6 @@
 """What every reader does first: look at the file, and turn any failure into one line."""
 
 import stat
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib.util import find_spec
@@ -67,10 +66,6 @@ def require(package: str, extra: str, path: Path, kind: str) -> None:
             f"{path.name} is {kind}, and reading that needs {package}. "
             f"Install it with: pip install 'barymesh[{extra}]'"
         )
-
-
-def warn(message: str) -> None:
-    warnings.warn(message, BarymeshWarning, stacklevel=3)
 
 
 def reason(error: Exception) -> str:

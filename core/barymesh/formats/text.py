@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import BinaryIO, TextIO
 
 from barymesh.errors import InputError
-from barymesh.formats.files import check_file, reading, warn
+from barymesh.formats.files import check_file, reading
+from barymesh.notices import warn
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
 _MARKS = (

@@ -9,10 +9,10 @@ from barymesh.job.for_free import FreeSpec
 from barymesh.job.for_images import PixelsSpec
 from barymesh.job.for_tables import PointsSpec
 from barymesh.model.measures import Gaussian, Measure, Sampler, VonMises
-from barymesh.model.supports import Circle, Grid, Support
+from barymesh.model.supports import Circle, Grid, Space
 
 
-def build_support(shared: schema.SharedSpec, folder: Path) -> Support:
+def build_support(shared: schema.SharedSpec, folder: Path) -> Space:
     match spec := shared.support:
         case schema.GridSpec():
             return Grid(*((a.start, a.stop, a.points) for a in spec.axes), cost=shared.cost)
@@ -25,7 +25,7 @@ def build_support(shared: schema.SharedSpec, folder: Path) -> Support:
 
 
 def build_measure(
-    spec: schema.MeasureSpec, shared: schema.SharedSpec, support: Support, folder: Path
+    spec: schema.MeasureSpec, shared: schema.SharedSpec, support: Space, folder: Path
 ) -> Measure:
     measure: Measure
     match spec:
@@ -36,8 +36,8 @@ def build_measure(
         case schema.DistributionSpec():
             measure = Sampler(_scipy_law(spec), pool=spec.pool)
         case _:
-            return spec.build(support, folder, shared.support)._in_order(support.names)
-    measure._check(support)
+            return spec.build(support, folder, shared.support).in_column_order(support.names)
+    measure.check_fits(support)
     return measure
 
 

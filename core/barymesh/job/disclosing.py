@@ -1,7 +1,7 @@
 """Who can learn what, before a job runs."""
 
 from barymesh.job.load import Job, Site, privacy_of
-from barymesh.results.disclosure import who_learns_what
+from barymesh.privacy.disclosure import who_learns_what
 
 
 def epsilons_of(job: Job | Site) -> list[float | None]:

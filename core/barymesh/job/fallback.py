@@ -25,7 +25,7 @@ def for_fixed_method(
         return replace(spec, method="sinkhorn")
     support, gamma = found
     described: schema.SupportSpec
-    if axes := support._product_axes:
+    if axes := support.product_axes:
         listed = [schema.AxisSpec(start=a.start, stop=a.stop, points=a.points) for a in axes]
         described = schema.GridSpec(axes=listed)
     else:

@@ -9,7 +9,7 @@ from barymesh.errors import InputError
 from barymesh.job.spec import Count, Kind, Positive
 from barymesh.model.measures import Measure
 from barymesh.model.rows import completed
-from barymesh.model.supports import Free, Support
+from barymesh.model.supports import Free, Space
 
 
 class FreeSpec(Kind, frozen=True, kw_only=True, tag="free"):
@@ -41,7 +41,7 @@ class FreeSpec(Kind, frozen=True, kw_only=True, tag="free"):
         )
 
     def filled_in(
-        self, measures: Sequence[Any], read: Callable[[int, Support], Measure]
+        self, measures: Sequence[Any], read: Callable[[int, Space], Measure]
     ) -> "FreeSpec":
         """With all that sites must share. Data is read only for what the job does not say.
 

@@ -16,7 +16,7 @@ from barymesh.errors import InputError
 from barymesh.job.spec import Count, Kind, Positive, blame, locate
 from barymesh.model.cohort import Cohort
 from barymesh.model.measures import Histogram, Measure
-from barymesh.model.supports import Grid, Support
+from barymesh.model.supports import Grid, Space, Support
 
 if TYPE_CHECKING:
     from barymesh.formats.images.placing import Lattice
@@ -112,7 +112,7 @@ class ImageSpec(Kind, frozen=True, kw_only=True, tag="image"):
                 keys[key] = found if len(found) > 1 else found[0]
         return keys
 
-    def build(self, support: Support, folder: Path, described: Kind) -> Measure:
+    def build(self, support: Space, folder: Path, described: Kind) -> Measure:
         """`described` is the job's description of the support."""
         from barymesh.formats.images.intensities import Preparation
         from barymesh.formats.images.loading import Loader
@@ -121,7 +121,7 @@ class ImageSpec(Kind, frozen=True, kw_only=True, tag="image"):
         _check_found("mask", self.mask, folder)
         world = described.world() if isinstance(described, PixelsSpec) else None
         how = Preparation(self.invert, self.background, self.threshold, self.clip)
-        loader = Loader(support.shape, support._steps, world, self.channel, how)
+        loader = Loader(support.shape, support.point_spacing, world, self.channel, how)
         loaded = loader.load(self.images(folder), _found(self.mask, folder))
         images = list(_fitting(loaded, support))
         if len(images) > 1:
@@ -138,10 +138,10 @@ def compare_places(support: Kind, measures: Iterable[Kind | None], folder: Path)
         loading.compare_places([path for spec in specs for path in spec.images(folder)])
 
 
-def _fitting(images: Iterable[tuple[str, Array]], support: Support) -> Iterator[Array]:
+def _fitting(images: Iterable[tuple[str, Array]], support: Space) -> Iterator[Array]:
     for name, masses in images:
         with blame(name):
-            Histogram(masses)._check(support)
+            Histogram(masses).check_fits(support)
         yield masses
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from barymesh.job.spec import Kind, blame, locate
 from barymesh.model.measures import Histogram, Measure, Samples
 from barymesh.model.rows import Keyed, Quantiles
-from barymesh.model.supports import Points, Support
+from barymesh.model.supports import Points, Space, Support
 
 if TYPE_CHECKING:
     from barymesh.formats.tables.quantiles import QuantileRows
@@ -69,7 +69,7 @@ class HistogramSpec(TableOptions, frozen=True, kw_only=True, tag="histogram"):
     def files(self, folder: Path) -> dict[str, Path]:
         return {"measure": locate(folder, self.path)}
 
-    def build(self, support: Support, folder: Path, described: Kind) -> Measure:
+    def build(self, support: Space, folder: Path, described: Kind) -> Measure:
         from barymesh.formats.tables.matrices import read_array
 
         path = locate(folder, self.path)
@@ -78,7 +78,7 @@ class HistogramSpec(TableOptions, frozen=True, kw_only=True, tag="histogram"):
         hint = " Name the column of masses with `column`." if has_spare_columns else ""
         with blame(path.name, hint):
             measure = Histogram(masses)
-            measure._check(support)
+            measure.check_fits(support)
         return measure
 
 
@@ -97,7 +97,7 @@ class SamplesSpec(RowsOptions, frozen=True, kw_only=True, tag="samples"):
     columns: list[str] | None = None
     weight_column: str | None = None
 
-    def build(self, support: Support, folder: Path, described: Kind) -> Measure:
+    def build(self, support: Space, folder: Path, described: Kind) -> Measure:
         from barymesh.formats.tables.reading import read_keyed_samples
 
         path = locate(folder, self.path)
@@ -116,7 +116,7 @@ class SamplesSpec(RowsOptions, frozen=True, kw_only=True, tag="samples"):
                 measure = Keyed.from_rows(*keys, points, weights, names=names, by=support.by)
             else:
                 measure = Samples(points, weights, names=names)
-            measure._check(support)
+            measure.check_fits(support)
         return measure
 
 
@@ -133,7 +133,7 @@ class QuantilesSpec(RowsOptions, frozen=True, kw_only=True, tag="quantiles"):
         path = locate(folder, self.path)
         return read_quantiles(path, self.level_column, self.column, by, self.where, **self.options)
 
-    def build(self, support: Support, folder: Path, described: Kind) -> Measure:
+    def build(self, support: Space, folder: Path, described: Kind) -> Measure:
         keys, levels, values = self.read(folder, support.by)
         measure: Measure
         with blame(Path(self.path).name):
@@ -142,7 +142,7 @@ class QuantilesSpec(RowsOptions, frozen=True, kw_only=True, tag="quantiles"):
                 measure = Keyed.from_rows(*keys, values, levels=levels, names=names, by=support.by)
             else:
                 measure = Quantiles(levels, values, name=self.column)
-            measure._check(support)
+            measure.check_fits(support)
         return measure
 
 

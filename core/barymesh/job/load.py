@@ -2,9 +2,8 @@
 
 import hashlib
 import json
-import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
@@ -13,17 +12,19 @@ import msgspec
 import yaml
 from msgspec.structs import replace
 
-from barymesh.errors import BarymeshWarning, InputError
+from barymesh import building
+from barymesh.errors import InputError
 from barymesh.job import for_images, schema
 from barymesh.job.build import build_measure, build_support
+from barymesh.job.fingerprint import terms_of
 from barymesh.job.for_free import FreeSpec
 from barymesh.job.for_images import ImageSpec
 from barymesh.job.spec import blame
 from barymesh.job.syntax import read_tree
-from barymesh.job.terms import terms_of
 from barymesh.job.typed import convert
-from barymesh.model import advice, graphs
+from barymesh.model import graphs
 from barymesh.model.cohort import Cohort
+from barymesh.model.graphs import Graph
 from barymesh.model.measures import Measure
 from barymesh.model.privacy import Privacy, check_enough_sites
 from barymesh.model.problem import (
@@ -33,12 +34,11 @@ from barymesh.model.problem import (
     check_name,
     check_names,
     check_quorum,
-    check_setting_fits,
     check_weights,
 )
-from barymesh.model.routes import choose_route
 from barymesh.model.settings import Settings
-from barymesh.model.supports import Support
+from barymesh.model.supports import Space
+from barymesh.notices import warn
 from barymesh.privacy.release import check_releasable
 
 S = TypeVar("S", bound=schema.SharedSpec)
@@ -50,9 +50,13 @@ class Job:
 
     path: Path
     spec: schema.JobSpec
-    support: Support
+    support: Space
     settings: Settings
-    edges: tuple[Edge, ...]
+    graph: Graph
+
+    @property
+    def edges(self) -> tuple[Edge, ...]:
+        return self.graph.edges
 
     @property
     def names(self) -> list[str]:
@@ -61,7 +65,7 @@ class Job:
     @cached_property
     def identity(self) -> str:
         """Tells jobs apart by their graph. It says nothing of γ or of any data."""
-        graph = json.dumps([sorted(self.names), self.edges])
+        graph = json.dumps([sorted(self.names), self.edges, *self.graph.schedule])
         return f"job-{hashlib.sha256(graph.encode()).hexdigest()[:12]}"
 
     @property
@@ -81,8 +85,7 @@ class Job:
         """With the sites' own data, to which `with_noise` adds the noise that they ask for."""
         members = tuple(self.member(k) for k in range(len(self.spec.agents)))
         self.compare_places()
-        advice.review(self.support, self.settings, members)
-        return Problem(self.support, self.settings, members, self.edges, self.sites)
+        return building.build_problem(self.support, self.settings, members, self.graph)
 
     def check_data(self, look: Callable[[Member], None] = lambda member: None) -> None:
         """Raise and warn as `problem` does, holding one member at a time, which `look` sees."""
@@ -92,7 +95,7 @@ class Job:
             return found
 
         self.compare_places()
-        advice.review(self.support, self.settings, map(member, range(len(self.spec.agents))))
+        warn(*building.review(self.support, self.settings, map(member, range(len(self.names)))))
 
     def compare_places(self) -> None:
         """Warn of volumes that lie differently in the world, which no one site can see."""
@@ -110,7 +113,10 @@ class Job:
         agent = self.spec.agents[k]
         places = {r: place(r, path) if place else str(path) for r, path in self.files(k).items()}
         # Defaults are written out, so that sites on different releases still agree.
-        settings = {key: value for key, value in vars(self.settings).items() if value is not None}
+        settings = {
+            key: value for key, value in self.settings.stated().items() if value is not None
+        }
+        settings.pop("period", None)
         privacy = msgspec.to_builtins(self.spec.privacy) or {}
         if settings.pop("masked"):
             privacy["masked"] = True
@@ -128,6 +134,11 @@ class Job:
             site["agent"]["measure"] = agent.measure.placed(places)
         if privacy:
             site["privacy"] = privacy
+        if self.graph.schedule:
+            site["schedule"] = [
+                [b if a == agent.name else a for a, b in edges if agent.name in (a, b)]
+                for edges in self.graph.schedule
+            ]
         if self.spec.quorum:
             site["quorum"] = self.spec.quorum
         if self.settings.masked or self.spec.quorum:
@@ -140,12 +151,13 @@ class Site:
     """All that one agent is told before it meets the coordinator."""
 
     job: str
-    support: Support
+    support: Space
     settings: Settings
     member: Member
     sites: tuple[str, ...] = ()
     quorum: int | None = None
     inbound: bool = True
+    schedule: tuple[tuple[Edge, ...], ...] = ()
 
     def terms(self, graph: str | None = None) -> dict[str, str]:
         """`graph` is the coordinator's identity of the job, if that has replaced the file's."""
@@ -153,7 +165,15 @@ class Site:
 
     def problem(self, neighbours: Sequence[str]) -> Problem:
         edges = tuple((self.member.name, other) for other in neighbours)
-        return Problem(self.support, self.settings, (self.member,), edges, self.sites, self.quorum)
+        return Problem(
+            self.support,
+            self.settings,
+            (self.member,),
+            edges,
+            self.sites,
+            self.quorum,
+            self.schedule,
+        )
 
 
 def load_job(path: Path, overrides: Mapping[str, Any] | None = None) -> Job:
@@ -165,11 +185,12 @@ def load_job(path: Path, overrides: Mapping[str, Any] | None = None) -> Job:
     with blame(path):
         names = [agent.name for agent in spec.agents]
         check_names(names)
-        edges = _edges(spec, names)
-        support, settings = _shared(spec, spec.agents, edges, path.parent)
-        check_weights({agent.name: agent.pull for agent in spec.agents}, masked=settings.masked)
+        graph = _graph(spec, names)
+        support, settings = _shared(spec, spec.agents, graph, path.parent)
+        weights = {agent.name: agent.stated_weight for agent in spec.agents}
+        warn(*check_weights(weights, masked=settings.masked))
         check_quorum(spec.quorum, sum(bool(a.measure) for a in spec.agents), masked=settings.masked)
-        return Job(path, spec, support, settings, edges)
+        return Job(path, spec, support, settings, graph)
 
 
 def _on_a_support_that_suits(path: Path, spec: schema.JobSpec) -> schema.JobSpec:
@@ -190,11 +211,7 @@ def _unmasked_if_need_be(spec: schema.JobSpec) -> schema.JobSpec:
     """Only local runs have overrides, and whoever starts one can read all the data anyway."""
     method = spec.method
     if method != "sinkhorn" and spec.privacy and spec.privacy.masked:
-        warnings.warn(
-            f"the {method} method needs its neighbours' own vectors, so this run is not masked.",
-            BarymeshWarning,
-            stacklevel=3,
-        )
+        warn(f"the {method} method needs its neighbours' own vectors, so this run is not masked.")
         return replace(spec, privacy=replace(spec.privacy, masked=False))
     return spec
 
@@ -209,7 +226,8 @@ def load_site(path: Path) -> Site:
     spec = _filled_in(path, spec, {"agent": spec.agent})
     with blame(path):
         check_name(spec.agent.name, "agent.name")
-        support, settings = _shared(spec, [spec.agent], (), path.parent)
+        graph = _own_graph(spec)
+        support, settings = _shared(spec, [spec.agent], graph, path.parent)
         sites = tuple(spec.sites or ())
         if settings.masked or spec.quorum:
             _check_sites(sites, spec.agent)
@@ -218,8 +236,10 @@ def load_site(path: Path) -> Site:
             check_enough_sites(len(set(sites)))
     member = _member(path, spec.agent, "agent", spec, support)
     for_images.compare_places(spec.support, [spec.agent.measure], path.parent)
-    advice.review(support, settings, [member], one_site=True)
-    return Site(spec.job, support, settings, member, sites, spec.quorum, spec.agent.inbound)
+    warn(*building.review(support, settings, [member], one_site=True))
+    return Site(
+        spec.job, support, settings, member, sites, spec.quorum, spec.agent.inbound, graph.schedule
+    )
 
 
 def _check_sites(sites: Sequence[str], agent: schema.AgentSpec) -> None:
@@ -252,7 +272,7 @@ def _filled_in(path: Path, spec: S, agents: Mapping[str, schema.AgentSpec]) -> S
         return spec
     listed = list(agents.items())
 
-    def read(k: int, support: Support) -> Measure:
+    def read(k: int, support: Space) -> Measure:
         field, agent = listed[k]
         assert agent.measure is not None
         with blame(f"{field}.measure"):
@@ -264,25 +284,14 @@ def _filled_in(path: Path, spec: S, agents: Mapping[str, schema.AgentSpec]) -> S
 
 
 def _shared(
-    spec: schema.SharedSpec, agents: Sequence[schema.AgentSpec], edges: Sequence[Edge], folder: Path
-) -> tuple[Support, Settings]:
+    spec: schema.SharedSpec, agents: Sequence[schema.AgentSpec], graph: Graph, folder: Path
+) -> tuple[Space, Settings]:
     with blame("support"):
         support = build_support(spec, folder)
     masked = any(privacy_of(spec, agent).masked for agent in agents)
-    weights = {agent.name: agent.pull for agent in agents}
-    needs_sums = masked or support._free is not None
-    gamma = spec.gamma or support.default_gamma()
-    worked_out = {
-        "gamma": gamma,
-        "route": choose_route(
-            spec.route, spec.method, weights, edges, kernel=(support, gamma), needs_sums=needs_sums
-        ),
-        "masked": masked,
-    }
-    given = {f.name: getattr(spec, f.name) for f in fields(Settings) if f.name not in worked_out}
-    settings = Settings(**given | worked_out)
-    check_setting_fits(support, settings)
-    return support, settings
+    weights = {agent.name: agent.stated_weight for agent in agents}
+    choices = {key: getattr(spec, key) for key in building.CHOICES}
+    return support, building.checked_settings(support, choices, weights, graph, masked=masked)
 
 
 def privacy_of(shared: schema.SharedSpec, agent: schema.AgentSpec) -> Privacy:
@@ -291,13 +300,13 @@ def privacy_of(shared: schema.SharedSpec, agent: schema.AgentSpec) -> Privacy:
 
 
 def _member(
-    path: Path, spec: schema.AgentSpec, field: str, shared: schema.SharedSpec, support: Support
+    path: Path, spec: schema.AgentSpec, field: str, shared: schema.SharedSpec, support: Space
 ) -> Member:
     with blame(f"{path}: {field}.measure"):
         measure = (
             build_measure(spec.measure, shared, support, path.parent) if spec.measure else None
         )
-    weight = spec.pull
+    weight = spec.stated_weight
     if spec.weight is None and isinstance(measure, Cohort):
         weight = float(len(measure.images))
     with blame(f"{path}: {field}"):
@@ -311,9 +320,21 @@ def _member(
     return member
 
 
-def _edges(spec: schema.JobSpec, names: list[str]) -> tuple[Edge, ...]:
+def _graph(spec: schema.JobSpec, names: list[str]) -> Graph:
     callers = [agent.name for agent in spec.agents if not agent.inbound]
-    if isinstance(spec.graph, schema.EdgesSpec):
-        return graphs.listed_edges(spec.graph.edges, names, callers)
-    options = msgspec.to_builtins(spec.graph) or {"kind": None}
-    return graphs.named_edges(options.pop("kind"), names, spec.seed, callers=callers, **options)
+    described = spec.graph or schema.RandomSpec()
+    if isinstance(described, schema.SequenceSpec):
+        return graphs.sequence(described.graphs, names, callers)
+    if isinstance(described, schema.EdgesSpec):
+        return Graph(graphs.listed_edges(described.edges, names, callers), described.active)
+    options = msgspec.to_builtins(replace(described, active=None))
+    edges = graphs.named_edges(options.pop("kind"), names, spec.seed, callers=callers, **options)
+    return Graph(edges, described.active)
+
+
+def _own_graph(spec: schema.SiteSpec) -> Graph:
+    """What a site file says of the graph. The edges themselves come from the coordinator."""
+    name = spec.agent.name
+    turns = spec.schedule or ()
+    schedule = tuple(tuple((name, other) for other in neighbours) for neighbours in turns)
+    return Graph((), spec.active, schedule)

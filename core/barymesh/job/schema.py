@@ -15,6 +15,7 @@ from barymesh.model.settings import Debias, MethodName
 VERSION = 1
 
 Name = Annotated[str, Meta(extra_json_schema={"pattern": f"^{NAME_PATTERN}$"})]
+Pair = Annotated[list[str], Meta(min_length=2, max_length=2)]
 
 
 class AxisSpec(Spec, frozen=True, kw_only=True):
@@ -59,45 +60,68 @@ class DistributionSpec(Kind, frozen=True, kw_only=True, tag="distribution"):
     pool: Annotated[int, Meta(ge=16, le=1 << 26)] | None = None
 
 
-class CycleSpec(Kind, frozen=True, kw_only=True, tag="cycle"):
+class GraphKind(Kind, frozen=True, kw_only=True):
+    active: Annotated[float, Meta(gt=0, le=1)] | None = None
+    """The share of the rounds in which each edge is used. By default it is used in all."""
+
+
+class RandomSpec(GraphKind, frozen=True, kw_only=True, tag="random"):
+    """The default: complete up to five agents, and else four neighbours each, at random."""
+
+
+class CycleSpec(GraphKind, frozen=True, kw_only=True, tag="cycle"):
     """A ring, in the order of the agents."""
 
 
-class PathSpec(Kind, frozen=True, kw_only=True, tag="path"):
+class PathSpec(GraphKind, frozen=True, kw_only=True, tag="path"):
     """A line, in the order of the agents."""
 
 
-class StarSpec(Kind, frozen=True, kw_only=True, tag="star"):
+class StarSpec(GraphKind, frozen=True, kw_only=True, tag="star"):
     """The first agent is the hub."""
 
 
-class CompleteSpec(Kind, frozen=True, kw_only=True, tag="complete"):
+class CompleteSpec(GraphKind, frozen=True, kw_only=True, tag="complete"):
     """Every agent talks to every other."""
 
 
-class ErdosRenyiSpec(Kind, frozen=True, kw_only=True, tag="erdos_renyi"):
+class ErdosRenyiSpec(GraphKind, frozen=True, kw_only=True, tag="erdos_renyi"):
     """Each edge is there with a probability, by default 2 ln(m)/m."""
 
     probability: Annotated[float, Meta(gt=0, le=1)] | None = None
 
 
-class RandomRegularSpec(Kind, frozen=True, kw_only=True, tag="random_regular"):
+class RandomRegularSpec(GraphKind, frozen=True, kw_only=True, tag="random_regular"):
     """Every agent has the same number of neighbours, by default 4."""
 
     degree: Count | None = None
 
 
-class EdgesSpec(Kind, frozen=True, kw_only=True, tag="edges"):
+class EdgesSpec(GraphKind, frozen=True, kw_only=True, tag="edges"):
     """Pairs of agents' names."""
 
-    edges: list[Annotated[list[str], Meta(min_length=2, max_length=2)]]
+    edges: list[Pair]
+
+
+class SequenceSpec(Kind, frozen=True, kw_only=True, tag="sequence"):
+    """Graphs that take turns, one a round. Each is a list of pairs of agents' names."""
+
+    graphs: Annotated[list[list[Pair]], Meta(min_length=1)]
 
 
 SupportSpec = GridSpec | PixelsSpec | CircleSpec | PointsSpec | FreeSpec
 FileSpec = ImageSpec | TableSpec
 MeasureSpec = GaussianSpec | VonMisesSpec | DistributionSpec | FileSpec
 GraphSpec = (
-    CycleSpec | PathSpec | StarSpec | CompleteSpec | ErdosRenyiSpec | RandomRegularSpec | EdgesSpec
+    RandomSpec
+    | SequenceSpec
+    | CycleSpec
+    | PathSpec
+    | StarSpec
+    | CompleteSpec
+    | ErdosRenyiSpec
+    | RandomRegularSpec
+    | EdgesSpec
 )
 
 
@@ -121,7 +145,7 @@ class AgentSpec(Spec, frozen=True, kw_only=True):
     privacy: PrivacySpec | None = None
 
     @property
-    def pull(self) -> float:
+    def stated_weight(self) -> float:
         """The weight that counts, as far as it is known before any data is read."""
         if self.measure is None:
             return 0.0
@@ -142,6 +166,8 @@ class SharedSpec(Spec, frozen=True, kw_only=True):
     lambda_max: Positive | None = None
     debias: Debias = False
     route: RouteChoice = "auto"
+    robust: bool = False
+    reach: Positive | None = None
     quorum: Count | None = None
     privacy: PrivacySpec | None = None
 
@@ -160,3 +186,7 @@ class SiteSpec(SharedSpec, frozen=True, kw_only=True):
     agent: AgentSpec
     sites: list[Name] | None = None
     """With masks or a quorum: all agents that hold data."""
+    active: Annotated[float, Meta(gt=0, le=1)] | None = None
+    """The job's `graph.active`."""
+    schedule: list[list[Name]] | None = None
+    """This agent's neighbours in each graph of the job's repeating sequence."""

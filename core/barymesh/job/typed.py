@@ -122,7 +122,10 @@ def _struct(tree: Tree, kinds: tuple[inspect.StructType, ...], field: str) -> An
         given[_word(key)] = value
     kind = kinds[0]
     if tagged:
-        tag = given.pop("kind", "")
+        # A graph that gives only `active` is of the default kind.
+        tag = given.pop(
+            "kind", "random" if "random" in tagged and given.keys() == {"active"} else ""
+        )
         if not isinstance(tag, str) or _word(tag) not in tagged:
             raise _error(f"{prefix}kind", f"found {_shown(tag)}. Write one of {', '.join(tagged)}.")
         kind = tagged[_word(tag)]

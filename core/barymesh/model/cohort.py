@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from barymesh.arrays import Array, checksum
 from barymesh.errors import InputError
 from barymesh.model.measures import Histogram, Measure
-from barymesh.model.supports import Support
+from barymesh.model.supports import Space
 
 
 class Cohort(Measure):
@@ -37,13 +37,13 @@ class Cohort(Measure):
         self.images: Array = np.stack(each)
         """(count, *support.shape). Each sums to 1."""
 
-    def _check(self, support: Support) -> None:
-        Histogram(self.images[0])._check(support)
+    def check_fits(self, support: Space) -> None:
+        Histogram(self.images[0]).check_fits(support)
         self.images = self.images.reshape(len(self.images), *support.shape)
 
-    def _draw(self, support: Support, rng: np.random.Generator, count: int) -> Array:
+    def draw(self, support: Space, rng: np.random.Generator, count: int) -> Array:
         """From all images together, which shows where the cohort lies."""
-        return Histogram(self.images.sum(axis=0))._draw(support, rng, count)
+        return Histogram(self.images.sum(axis=0)).draw(support, rng, count)
 
-    def _fingerprint(self) -> str:
+    def fingerprint(self) -> str:
         return f"cohort of {len(self.images)} {checksum(self.images)}"

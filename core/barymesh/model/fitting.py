@@ -1,16 +1,16 @@
 """A fixed support and a γ that suit some sites' rows. It takes every site's rows to choose."""
 
 import math
-import warnings
 from collections.abc import Iterable
 
 import numpy as np
 
 from barymesh.arrays import Array
-from barymesh.errors import BarymeshWarning, InputError
+from barymesh.errors import InputError
 from barymesh.model.measures import Measure
 from barymesh.model.rows import rows_of
 from barymesh.model.supports import Free, Grid, Points, Support
+from barymesh.notices import warn
 
 _TAIL = 0.001
 """The share of a site's mass that may lie off each end, so that outliers do not coarsen a grid."""
@@ -38,22 +38,20 @@ def fixed_instead(
     found: tuple[Support, float] | None = None
     if free.keys or free.levels is not None:
         outcome = "which cannot hold keys or quantile tables. This run uses the default method"
-    elif is_private and not free._bins:
+    elif is_private and not free.public_bins:
         outcome = "and privacy.epsilon forbids taking one from the rows. This run stays free"
-    elif is_private and free._bins:
-        grid = Grid(*free._bins)
+    elif is_private and free.public_bins:
+        grid = Grid(*free.public_bins)
         found = grid, _round(grid.default_gamma() / min(grid.dimension, 2))
-        outcome = f"so this run uses the bins of `bounds`: {grid._in_words()}"
+        outcome = f"so this run uses the bins of `bounds`: {grid.in_words()}"
     else:
         every = (rows_of(measure, free, np.random.default_rng(0)) for measure in measures)
         found = fitted_support((rows.points, rows.weights) for rows in every)
         outcome = (
-            f"so this run uses {found[0]._in_words()}, chosen from all sites' rows as "
+            f"so this run uses {found[0].in_words()}, chosen from all sites' rows as "
             "`init --support grid` does. It blurs the answer"
         )
-    warnings.warn(
-        f"the {method} method needs a fixed support, {outcome}.", BarymeshWarning, stacklevel=3
-    )
+    warn(f"the {method} method needs a fixed support, {outcome}.")
     return found
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from itertools import combinations, cycle, pairwise
 
 from barymesh.errors import InputError
@@ -10,6 +11,29 @@ from barymesh.model.problem import Edge
 
 KINDS = ("cycle", "path", "star", "complete", "erdos_renyi", "random_regular")
 _TRIES = 200
+_MOST_GRAPHS = 10_000
+
+
+@dataclass(frozen=True)
+class Graph:
+    """All edges that a job uses, and in which rounds if not in all."""
+
+    edges: tuple[Edge, ...]
+    active: float | None = None
+    """The share of the rounds in which each edge is used."""
+    schedule: tuple[tuple[Edge, ...], ...] = ()
+    """The edges of each graph in a repeating sequence."""
+
+
+def sequence(
+    graphs: Sequence[Sequence[Sequence[str]]], names: Sequence[str], callers: Sequence[str] = ()
+) -> Graph:
+    """A repeating sequence of graphs. They must be connected together, but none by itself."""
+    if not 1 <= len(graphs) <= _MOST_GRAPHS:
+        raise InputError(f"graph.graphs: there are {len(graphs):,}. Give 1 to {_MOST_GRAPHS:,}.")
+    edges = listed_edges((edge for graph in graphs for edge in graph), names, callers)
+    schedule = tuple(_canonical({(min(edge), max(edge)) for edge in graph}) for graph in graphs)
+    return Graph(edges, schedule=schedule)
 
 
 def named_edges(
@@ -26,7 +50,7 @@ def named_edges(
     `callers` cannot be called, so they hang on a graph of that kind among the others.
     """
     m = len(names)
-    if kind is None:
+    if kind is None or kind == "random":
         kind = "complete" if m - len(callers) <= 5 else "random_regular"
     if callers and m > 1:
         hosts = [name for name in names if name not in set(callers)]

@@ -3,7 +3,6 @@
 from __future__ import annotations  # Naming np.random would import it, in every agent.
 
 import copy
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property
@@ -13,28 +12,29 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from barymesh.arrays import Array, Indices, as_points, checksum, finite_array
-from barymesh.errors import BarymeshWarning, InputError
+from barymesh.errors import InputError
 from barymesh.model.labels import as_names, by_label, names_of
-from barymesh.model.supports import Circle, Support
+from barymesh.model.supports import Circle, Space, Support
+from barymesh.notices import warn
 
 
 class Measure(ABC):
-    """A probability measure. The methods are for barymesh's own use."""
+    """A probability measure. Its methods are for barymesh's own use."""
 
     names: tuple[str, ...] | None = None
     """Of its coordinates, if it was given any."""
 
     @abstractmethod
-    def _draw(self, support: Support, rng: np.random.Generator, count: int) -> Array:
+    def draw(self, support: Space, rng: np.random.Generator, count: int) -> Array:
         """Independent draws (count, d)."""
 
     @abstractmethod
-    def _fingerprint(self) -> str:
+    def fingerprint(self) -> str:
         """Changes when the data does. It never leaves the site."""
 
-    def _check(self, support: Support) -> None:
+    def check_fits(self, support: Space) -> None:
         """Raise `InputError` unless the measure can be carried to this support."""
-        if support._matrix is not None:
+        if support.given_costs is not None:
             raise InputError("a cost matrix gives costs from its own points only. Use a histogram.")
         if support.by:
             raise InputError(
@@ -44,16 +44,16 @@ class Measure(ABC):
         self._check_width(support)
 
     @property
-    def _width(self) -> int:
+    def column_count(self) -> int:
         """Its number of coordinates, or 0 if it suits any."""
-        return int(self._draw(Circle(1), np.random.default_rng(0), 2).shape[1])
+        return int(self.draw(Circle(1), np.random.default_rng(0), 2).shape[1])
 
-    def _in_order(self, names: Sequence[str] | None, *, strict: bool = False) -> Self:
+    def in_column_order(self, names: Sequence[str] | None, *, strict: bool = False) -> Self:
         """With its columns in the order of these names. `strict` objects to other names."""
         return self
 
-    def _check_width(self, support: Support) -> None:
-        dimension = self._width
+    def _check_width(self, support: Space) -> None:
+        dimension = self.column_count
         if dimension and support.dimension and dimension != support.dimension:
             raise InputError(
                 f"the measure has {dimension} coordinates and the support {support.dimension}. "
@@ -70,24 +70,24 @@ class Gaussian(Measure):
         if (self.std <= 0).any():
             raise InputError("std must be above 0. For a point mass, use one sample.")
 
-    def _check(self, support: Support) -> None:
+    def check_fits(self, support: Space) -> None:
         for name, values in (("mean", self.mean), ("std", self.std)):
             if support.dimension and len(values) not in (1, support.dimension):
                 raise InputError(
                     f"{name} has {len(values)} values. Give one number, or one for each of the "
                     f"support's {support.dimension} coordinates."
                 )
-        super()._check(support)
+        super().check_fits(support)
 
     @property
-    def _width(self) -> int:
+    def column_count(self) -> int:
         longest = max(len(self.mean), len(self.std))
         return longest if longest > 1 else 0
 
-    def _draw(self, support: Support, rng: np.random.Generator, count: int) -> Array:
+    def draw(self, support: Space, rng: np.random.Generator, count: int) -> Array:
         return self.mean + self.std * rng.standard_normal((count, support.dimension))
 
-    def _fingerprint(self) -> str:
+    def fingerprint(self) -> str:
         return f"gaussian {checksum(self.mean, self.std)}"
 
 
@@ -100,14 +100,14 @@ class VonMises(Measure):
         if self.kappa < 0:
             raise InputError(f"kappa is {kappa}. Use 0 for the uniform law, or more.")
 
-    def _check(self, support: Support) -> None:
-        if not support._closed:
+    def check_fits(self, support: Space) -> None:
+        if not support.is_circular:
             raise InputError("a von Mises law lives on a circle. Use a circle as the support.")
 
-    def _draw(self, support: Support, rng: np.random.Generator, count: int) -> Array:
+    def draw(self, support: Space, rng: np.random.Generator, count: int) -> Array:
         return rng.vonmises(self.mean, self.kappa, (count, 1))
 
-    def _fingerprint(self) -> str:
+    def fingerprint(self) -> str:
         return f"von mises {self.mean!r} {self.kappa!r}"
 
 
@@ -132,30 +132,21 @@ class Histogram(_Finite):
     def __init__(self, masses: ArrayLike) -> None:
         given = finite_array(_unmasked(masses), "masses")
         self.masses = _normalised(given, "masses")
-        self._total = float(given.sum()) if (given == np.rint(given)).all() else None
+        self.observation_count = float(given.sum()) if (given == np.rint(given)).all() else None
         """The number of observations, if the masses are whole numbers and so may be counts."""
 
-    def _check(self, support: Support) -> None:
-        if support._free or support._atoms:
-            raise InputError(
-                "masses need fixed points to lie on, which a free support lacks. Use a grid; or, "
-                "if these are observations, give them as samples."
-            )
-        flat = self.masses.shape == (support.size,)
-        if not flat and self.masses.squeeze().shape != tuple(n for n in support.shape if n > 1):
-            raise InputError(
-                f"the masses have shape {self.masses.shape} and the support {support.shape}. "
-                "Give one mass for each point of the support."
-            )
+    def check_fits(self, support: Space) -> None:
+        support.check_masses(self.masses.shape)
 
     @property
-    def _width(self) -> int:
+    def column_count(self) -> int:
         return 0
 
-    def _draw(self, support: Support, rng: np.random.Generator, count: int) -> Array:
-        return support._sources(self._pick(rng, count))
+    def draw(self, support: Space, rng: np.random.Generator, count: int) -> Array:
+        assert isinstance(support, Support)
+        return support.sources_at(self._pick(rng, count))
 
-    def _fingerprint(self) -> str:
+    def fingerprint(self) -> str:
         return f"histogram {checksum(self.masses)}"
 
 
@@ -165,10 +156,10 @@ class Tabular(Measure):
     points: Array
 
     @property
-    def _width(self) -> int:
+    def column_count(self) -> int:
         return int(self.points.shape[1])
 
-    def _in_order(self, names: Sequence[str] | None, *, strict: bool = False) -> Self:
+    def in_column_order(self, names: Sequence[str] | None, *, strict: bool = False) -> Self:
         if (order := _column_order(self.names, names, strict=strict)) is None:
             return self
         other = copy.copy(self)
@@ -194,11 +185,11 @@ class Samples(Tabular, _Finite):
         self.names = names_of(points) if names is None else as_names(names, "names")
         weights = _unmasked(by_label(weights, points, "sample weights"))
         self.points = as_points(_unmasked(points), "the samples")
-        if self.names and len(self.names) != self._width:
+        if self.names and len(self.names) != self.column_count:
             raise InputError(
-                f"names: there are {len(self.names)}. Give {self._width}, one a column."
+                f"names: there are {len(self.names)}. Give {self.column_count}, one a column."
             )
-        self._is_weighted = weights is not None
+        self.is_weighted = weights is not None
         count = len(self.points)
         given = np.ones(count) if weights is None else finite_array(weights, "sample weights")
         if given.shape != (count,):
@@ -212,13 +203,13 @@ class Samples(Tabular, _Finite):
             self.points = self.points[is_whole]
             given = given[is_whole]
         self.masses = _normalised(given, "sample weights")
-        self._weights = given
+        self.given_weights = given
         """As they were given: whole numbers may be counts."""
 
-    def _draw(self, support: Support, rng: np.random.Generator, count: int) -> Array:
+    def draw(self, support: Space, rng: np.random.Generator, count: int) -> Array:
         return self.points[self._pick(rng, count)]
 
-    def _fingerprint(self) -> str:
+    def fingerprint(self) -> str:
         return f"samples {checksum(self.points, self.masses)}"
 
 
@@ -243,7 +234,7 @@ class Sampler(Measure):
         self.source = source
         self.pool = pool
 
-    def _draw(self, support: Support, rng: np.random.Generator, count: int) -> Array:
+    def draw(self, support: Space, rng: np.random.Generator, count: int) -> Array:
         draws: ArrayLike
         if hasattr(self.source, "rvs"):
             # SciPy drops the leading axis of a single multivariate draw.
@@ -255,8 +246,8 @@ class Sampler(Measure):
             raise InputError(f"the sampler gave {len(points)} draws when asked for {count}.")
         return points
 
-    def _fingerprint(self) -> str:
-        draws = self._draw(Circle(1), np.random.default_rng(0), 64)
+    def fingerprint(self) -> str:
+        draws = self.draw(Circle(1), np.random.default_rng(0), 64)
         return f"sampler {self.pool} {checksum(draws.astype(np.float32).astype(np.float64))}"
 
 
@@ -272,11 +263,7 @@ def _column_order(
         differ = f"columns are {', '.join(own):.200}, and the others' {', '.join(wanted):.200}"
         if any(a != b and a in wanted for a, b in zip(own, wanted, strict=False)):
             raise InputError(f"its {differ}. Give all the same names.")
-        warnings.warn(
-            f"a table's {differ}, so they are matched by position. Give all the same names.",
-            BarymeshWarning,
-            stacklevel=2,
-        )
+        warn(f"a table's {differ}, so they are matched by position. Give all the same names.")
     return None
 
 

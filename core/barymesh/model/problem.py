@@ -1,18 +1,15 @@
 """A job once it is read and checked: what the simulator and an agent start from."""
 
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-import numpy as np
-
-from barymesh.errors import BarymeshWarning, InputError
+from barymesh.errors import InputError
 from barymesh.limits import MAX_AGENTS
 from barymesh.model.measures import Measure
 from barymesh.model.privacy import LEAST_MASKED_SITES, Privacy, check_enough_sites
 from barymesh.model.settings import Settings
-from barymesh.model.supports import Support
+from barymesh.model.supports import Space, Support
 
 Edge = tuple[str, str]
 
@@ -36,7 +33,7 @@ class Member:
 class Problem:
     """The whole job for the simulator. For a real agent: one member, and the edges at it."""
 
-    support: Support
+    support: Space
     settings: Settings
     members: tuple[Member, ...]
     edges: tuple[Edge, ...]
@@ -44,6 +41,17 @@ class Problem:
     """With masks or a quorum: all agents that hold data, wherever they run."""
     quorum: int | None = None
     """How many of them may answer without the others."""
+    schedule: tuple[tuple[Edge, ...], ...] = ()
+    """With `settings.period`: which of `edges` each graph of the repeating sequence has."""
+    warnings: tuple[str, ...] = ()
+    """What the user should know about the job before it runs."""
+
+
+@dataclass(frozen=True)
+class FixedProblem(Problem):
+    """A problem whose barycenter is masses on given points."""
+
+    support: Support
 
 
 def check_names(names: Sequence[str]) -> None:
@@ -60,21 +68,20 @@ def check_names(names: Sequence[str]) -> None:
             )
 
 
-def check_weights(weights: Mapping[str, float], *, masked: bool) -> None:
-    """`weights` has a 0 for each relay."""
+def check_weights(weights: Mapping[str, float], *, masked: bool) -> list[str]:
+    """Refuse weights that cannot be used, and return any warnings. A relay's weight is 0."""
     if not any(weights.values()):
         raise InputError("agents: none has both data and a weight above 0. Give at least one.")
     if not masked:
-        return
+        return []
     check_enough_sites(sum(weight > 0 for weight in weights.values()))
     heaviest = max(weights, key=weights.__getitem__)
-    if weights[heaviest] > 0.9 * sum(weights.values()):
-        warnings.warn(
-            f"masks hide little of {heaviest}: with over 90% of the weight, the totals are nearly "
-            "its own vectors. Even out the weights, or add privacy.epsilon.",
-            BarymeshWarning,
-            stacklevel=4,
-        )
+    if weights[heaviest] <= 0.9 * sum(weights.values()):
+        return []
+    return [
+        f"masks hide little of {heaviest}: with over 90% of the weight, the totals are nearly "
+        "its own vectors. Even out the weights, or add privacy.epsilon."
+    ]
 
 
 def check_quorum(quorum: int | None, sites: int, *, masked: bool) -> None:
@@ -92,24 +99,4 @@ def check_name(name: str, where: str) -> None:
         raise InputError(
             f"{where}: {name!r} is not a safe name. Use up to 63 letters, digits, dots, hyphens "
             "and underscores, with a letter or digit first and last."
-        )
-
-
-def check_setting_fits(support: Support, settings: Settings) -> None:
-    if support._free:
-        if settings.method != "sinkhorn":
-            raise InputError(
-                f"method: {settings.method} needs a fixed support. Use a grid, or remove method."
-            )
-        if settings.route != "tree":
-            raise InputError("route: a free support is found by sums over the tree. Remove route.")
-        return
-    matrix = support._matrix
-    if settings.debias is True and matrix is not None and not np.allclose(matrix, matrix.T):
-        raise InputError("debias: the cost matrix is not symmetric. Make it so, or drop debias.")
-    largest = float(np.abs(support.costs(support._sources([0]))).max())
-    if largest / settings.gamma > 1e14:
-        raise InputError(
-            f"gamma: {settings.gamma:g} is lost to rounding beside costs of {largest:g}. "
-            f"Raise it; {support.default_gamma():g} suits this support."
         )

@@ -1,6 +1,6 @@
 """Whether a job's vectors travel along the edges, or as sums over the tree."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Literal
 
 import numpy as np
@@ -29,11 +29,11 @@ def choose_route(
     edges: Sequence[Edge],
     *,
     needs_sums: bool,
-    kernel: tuple[Support, float] | None = None,
+    prefers_sums: Callable[[], bool] = lambda: False,
 ) -> RouteName:
     """`weights` are by agent, with 0 for a relay. A site that reads its own file knows no edges.
 
-    `kernel` is the job's support and γ.
+    `prefers_sums` tells whether gossip would be slow on the job's support.
     """
     idle = next((name for name, weight in weights.items() if weight == 0), None)
     if idle and (choice == "edges" or method != "sinkhorn"):
@@ -53,8 +53,7 @@ def choose_route(
         return choice
     if method != "sinkhorn" or not edges or not is_summable:
         return "edges"
-    needs_patches = kernel is not None and is_stiff(*kernel)
-    return "tree" if needs_patches or is_slow_graph(weights, edges) else "edges"
+    return "tree" if prefers_sums() or is_slow_graph(weights, edges) else "edges"
 
 
 def is_slow_graph(weights: Mapping[str, float], edges: Sequence[Edge]) -> bool:
@@ -94,12 +93,12 @@ def _diameter(edges: Sequence[Edge]) -> int:
 
 def is_stiff(support: Support, gamma: float) -> bool:
     """Whether mass has many kernel widths to cross, on a support that has no spline bumps."""
-    if support.cost == "squared" and support._steps is not None:
+    if support.cost == "squared" and support.point_spacing is not None:
         return False
     return largest_cost(support) > _STIFF * gamma
 
 
 def largest_cost(support: Support) -> float:
     """About the range of all costs: that from the point which is farthest from the first."""
-    farthest = support.costs(support._sources([0])).argmax()
-    return float(np.ptp(support.costs(support._sources([farthest]))))
+    farthest = support.costs(support.sources_at([0])).argmax()
+    return float(np.ptp(support.costs(support.sources_at([farthest]))))

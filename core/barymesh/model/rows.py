@@ -14,7 +14,7 @@ from barymesh.arrays import Array, Indices, as_points, checksum, finite_array
 from barymesh.errors import InputError
 from barymesh.model.labels import Key, agreed_names, as_key, as_names, by_label, key_words, names_of
 from barymesh.model.measures import Gaussian, Measure, Samples, Tabular
-from barymesh.model.supports import Free, Support
+from barymesh.model.supports import Free, Space
 
 
 class Quantiles(Measure):
@@ -30,18 +30,17 @@ class Quantiles(Measure):
         _, self.levels, self.values = _ordered(np.zeros(len(at), np.intp), at, given, ())
 
     @property
-    def _width(self) -> int:
+    def column_count(self) -> int:
         return 1
 
-    def _check(self, support: Support) -> None:
-        if not support._free and not support._atoms:
-            raise InputError("a quantile table needs the free support. Use support: {kind: free}.")
-        super()._check(support)
+    def check_fits(self, support: Space) -> None:
+        support.check_table("a quantile table needs")
+        super().check_fits(support)
 
-    def _draw(self, support: Support, rng: np.random.Generator, count: int) -> Array:
+    def draw(self, support: Space, rng: np.random.Generator, count: int) -> Array:
         return np.interp(rng.random((count, 1)), self.levels, self.values)
 
-    def _fingerprint(self) -> str:
+    def fingerprint(self) -> str:
         return f"quantiles {checksum(self.levels, self.values)}"
 
 
@@ -73,9 +72,9 @@ class Keyed(Tabular):
             blocks = [table.values[:, None] for table in quantiles]
             levels = np.concatenate([table.levels for table in quantiles])
         else:
-            blocks = [table._in_order(names, strict=True).points for table in samples]
-            if any(table._is_weighted for table in samples):
-                weights = np.concatenate([table._weights for table in samples])
+            blocks = [table.in_column_order(names, strict=True).points for table in samples]
+            if any(table.is_weighted for table in samples):
+                weights = np.concatenate([table.given_weights for table in samples])
         if len({block.shape[1] for block in blocks}) > 1:
             raise InputError("the keys' tables differ in their columns. Give all the same ones.")
         index = np.repeat(np.arange(len(blocks)), [len(block) for block in blocks])
@@ -95,7 +94,7 @@ class Keyed(Tabular):
     ) -> Keyed:
         """From one long table, whose row j belongs to `keys[index[j]]`. Quick for many keys."""
         keyed = cls.__new__(cls)
-        keyed._fill(keys, index, points, weights, levels, names or names_of(points), by)
+        keyed._fill(keys, index, points, weights, levels, names or names_of(points), by)  # noqa: SLF001
         return keyed
 
     def _fill(
@@ -118,7 +117,7 @@ class Keyed(Tabular):
             raise InputError("index: give each row the position of its key.")
         if len(set(self.keys)) < len(self.keys) or len(set(map(len, self.keys))) > 1:
             raise InputError("keys: give distinct keys, each with the same number of parts.")
-        self.weights = None if weights is None else Samples(self.points, weights)._weights
+        self.weights = None if weights is None else Samples(self.points, weights).given_weights
         self.levels = None
         if levels is not None:
             at = finite_array(levels, "the levels").ravel()
@@ -128,9 +127,8 @@ class Keyed(Tabular):
             self.points = values[:, None]
             self.weights = None
 
-    def _check(self, support: Support) -> None:
-        if not support._free and not support._atoms:
-            raise InputError("keys need the free support. Use support: {kind: free}.")
+    def check_fits(self, support: Space) -> None:
+        support.check_table("keys need")
         if support.by and len(self.keys[0]) != len(support.by):
             raise InputError(
                 f"its keys have {len(self.keys[0])} parts, and the job's {len(support.by)}. "
@@ -138,10 +136,10 @@ class Keyed(Tabular):
             )
         self._check_width(support)
 
-    def _draw(self, support: Support, rng: np.random.Generator, count: int) -> Array:
+    def draw(self, support: Space, rng: np.random.Generator, count: int) -> Array:
         raise InputError("a table with keys has no one law to draw from. Choose a key.")
 
-    def _fingerprint(self) -> str:
+    def fingerprint(self) -> str:
         keys = np.frombuffer(repr(self.keys).encode(), np.uint8).astype(np.float64)
         arrays = [keys, self.index.astype(np.float64), self.points, self.weights, self.levels]
         return f"keyed {checksum(*(array for array in arrays if array is not None))}"
@@ -199,7 +197,7 @@ class Rows:
         return self.points[span], weights / weights.sum()
 
 
-def rows_of(measure: Measure | None, support: Support, rng: np.random.Generator) -> Rows:
+def rows_of(measure: Measure | None, support: Space, rng: np.random.Generator) -> Rows:
     """Any measure as rows. A law gives draws from `rng`, and a relay nothing."""
     if measure is None:
         starts = np.zeros((len(support.keys) or 1) + 1, np.intp)
@@ -212,17 +210,17 @@ def rows_of(measure: Measure | None, support: Support, rng: np.random.Generator)
         levels = measure.levels
     elif isinstance(measure, Samples):
         points = measure.points
-        if measure._is_weighted:
+        if measure.is_weighted:
             points = points[measure.masses > 0]
-            weights = measure._weights[measure.masses > 0]
+            weights = measure.given_weights[measure.masses > 0]
     else:
         points = _draws(measure, support, rng)
     return Rows(np.array([0, len(points)]), points, weights, levels)
 
 
-def _draws(measure: Measure, support: Support, rng: np.random.Generator) -> Array:
+def _draws(measure: Measure, support: Space, rng: np.random.Generator) -> Array:
     count = getattr(measure, "pool", None) or max((1 << 18) // support.dimension, 1 << 14)
-    points = measure._draw(support, rng, count)
+    points = measure.draw(support, rng, count)
     if isinstance(measure, Gaussian):
         # Its first two moments are known, so they need not suffer from the draw.
         centred = points - points.mean(axis=0)
@@ -231,13 +229,13 @@ def _draws(measure: Measure, support: Support, rng: np.random.Generator) -> Arra
     return points
 
 
-def key_numbers(measure: Keyed, support: Support) -> Indices:
+def key_numbers(measure: Keyed, support: Space) -> Indices:
     """Each row's place among the support's keys, or −1."""
     numbers = {key: k for k, key in enumerate(support.keys)}
     return np.array([numbers.get(key, -1) for key in measure.keys], dtype=np.intp)[measure.index]
 
 
-def _listed_rows(measure: Keyed, support: Support) -> Rows:
+def _listed_rows(measure: Keyed, support: Space) -> Rows:
     index = key_numbers(measure, support)
     if measure.weights is not None:
         index[measure.weights == 0] = -1
@@ -257,7 +255,7 @@ def completed(support: Free, measures: Iterable[Measure]) -> Free:
     named = []
     width = support.dimension
     for measure in measures:
-        width = width or measure._width
+        width = width or measure.column_count
         if measure.names and len(measure.names) == width:
             named.append(measure.names)
         if isinstance(measure, Keyed):
@@ -272,4 +270,4 @@ def completed(support: Free, measures: Iterable[Measure]) -> Free:
         found["keys"] = sorted(keys)
     if levels and support.levels is None:
         found["levels"] = np.concatenate(levels)
-    return support._with(**found)
+    return support.updated(**found)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from barymesh.arrays import Array, Indices
-from barymesh.model.supports import Support
+from barymesh.model.supports import Space, Support
 from barymesh.privacy.noise import BinTree
 
 _MOST_TRIALS = 16
@@ -15,7 +15,7 @@ _MOST_CELLS_AN_AXIS = 512
 _MOST_POINTS = 256
 
 
-def estimated_error(tree: BinTree, histogram: Array, epsilon: float, support: Support) -> float:
+def estimated_error(tree: BinTree, histogram: Array, epsilon: float, support: Space) -> float:
     """The mean W₁ by which noise like the release's would move `histogram` itself.
 
     These trials protect nothing and see no true count, so NumPy's generator will do.
@@ -32,15 +32,16 @@ def estimated_error(tree: BinTree, histogram: Array, epsilon: float, support: Su
     return float(np.mean(errors))
 
 
-def _carrying_cost(excess: Array, support: Support) -> float:
+def _carrying_cost(excess: Array, support: Space) -> float:
     """W₁ between two histograms that differ by `excess`: exact on a line, else a little over."""
-    if support._bins is None:
+    if support.public_bins is None:
+        assert isinstance(support, Support)
         return _nearest_first(excess, support)
-    steps = [axis.step for axis in support._bins if axis.points > 1]
+    steps = [axis.step for axis in support.public_bins if axis.points > 1]
     if len(steps) > 1:
         return _least_squares_flow(excess.squeeze(), steps)
     flow = np.cumsum(excess)
-    if support._closed:
+    if support.is_circular:
         flow -= np.median(flow)
     return float(np.abs(flow).sum() * sum(steps))
 
@@ -81,8 +82,8 @@ def _nearest_first(excess: Array, support: Support) -> float:
     takers, room = _thinned(np.maximum(-excess, 0))
     total = 0.0
     for giver, amount in zip(givers, surplus, strict=True):
-        costs = support.costs(support._sources([giver]))[0, takers]
-        if support.cost == "squared" and support._matrix is None:
+        costs = support.costs(support.sources_at([giver]))[0, takers]
+        if support.cost == "squared" and support.given_costs is None:
             costs = np.sqrt(costs)
         order = np.argsort(costs)
         given = np.diff(np.minimum(np.cumsum(room[order]), amount), prepend=0.0)

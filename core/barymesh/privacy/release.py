@@ -14,7 +14,7 @@ from barymesh.errors import InputError
 from barymesh.model.measures import Gaussian, Histogram, Measure, Sampler, Samples, VonMises
 from barymesh.model.problem import Member, Problem
 from barymesh.model.rows import Keyed
-from barymesh.model.supports import Support
+from barymesh.model.supports import Space
 from barymesh.privacy.ledger import Ledger, Release
 from barymesh.privacy.noise import BinTree, Counts, noisy_tree
 from barymesh.privacy.noise_error import estimated_error
@@ -25,7 +25,7 @@ _MOST_OBSERVATIONS = 1e13
 """Beyond this, counts cannot be told exactly from a histogram's masses and total."""
 
 
-def check_releasable(member: Member, support: Support) -> None:
+def check_releasable(member: Member, support: Space) -> None:
     """Raise `InputError` if the member asks for a guarantee that cannot be given. It is free."""
     epsilon = member.privacy.epsilon
     if member.measure is None or epsilon is None or member.noise_error is not None:
@@ -55,7 +55,7 @@ def with_noise(problem: Problem, ledgers: Path | None) -> Problem:
     return replace(problem, members=tuple(members))
 
 
-def released(member: Member, support: Support, ledger: Path | None) -> Member:
+def released(member: Member, support: Space, ledger: Path | None) -> Member:
     """The member with a noisy histogram for its measure, if it has an `epsilon`.
 
     `ledger` is this one site's folder. With None, the noise is new and nothing is recorded. The
@@ -66,10 +66,10 @@ def released(member: Member, support: Support, ledger: Path | None) -> Member:
     budget = member.privacy.budget
     if member.measure is None or epsilon is None or member.noise_error is not None:
         return member
-    counts = _counts(member.measure._in_order(support.names), support)
+    counts = _counts(member.measure.in_column_order(support.names), support)
 
     def draw() -> Release:
-        tree = BinTree(counts.shape, ordered=support._bins is not None)
+        tree = BinTree(counts.shape, ordered=support.public_bins is not None)
         histogram = tree.histogram(noisy_tree(tree, counts, epsilon))
         return Release(histogram, epsilon, estimated_error(tree, histogram, epsilon, support))
 
@@ -90,13 +90,13 @@ def released(member: Member, support: Support, ledger: Path | None) -> Member:
     )
 
 
-def _why_not(measure: Measure, support: Support) -> str | None:
+def _why_not(measure: Measure, support: Space) -> str | None:
     if isinstance(measure, Gaussian | VonMises | Sampler):
         return "its measure is a law, and has no rows to protect. Give a table, or drop epsilon."
     if isinstance(measure, Keyed):
         return "which keys a site has, and how many, would show. Run one job for each key."
     if isinstance(measure, Histogram):
-        if measure._total is None or measure._total > _MOST_OBSERVATIONS:
+        if measure.observation_count is None or measure.observation_count > _MOST_OBSERVATIONS:
             return (
                 "its masses are not counts, so there is no telling how much one person adds. "
                 "Give the number of observations in each bin."
@@ -107,7 +107,7 @@ def _why_not(measure: Measure, support: Support) -> str | None:
             "noise is added to rows or to counts, and quantiles and images are neither. "
             "Give the rows, or use privacy.masked alone."
         )
-    if measure._is_weighted:
+    if measure.is_weighted:
         return (
             "its rows have weights, so one row could move the answer by any amount. "
             "Drop the weights, or use privacy.masked alone."
@@ -117,7 +117,7 @@ def _why_not(measure: Measure, support: Support) -> str | None:
             f"it has {columns} columns, and noise drowns a histogram of over {_MOST_COLUMNS}. "
             "Choose fewer with `columns`, or use privacy.masked alone."
         )
-    if support._bins is None:
+    if support.public_bins is None:
         return (
             "the support has no public bounds, and bins taken from the rows would give them "
             "away. Use a grid, or a free support with `bounds`."
@@ -125,35 +125,35 @@ def _why_not(measure: Measure, support: Support) -> str | None:
     return None
 
 
-def _counts(measure: Measure, support: Support) -> Counts:
+def _counts(measure: Measure, support: Space) -> Counts:
     """The true counts, in the shape of the bins. Each row goes to the nearest centre."""
-    bins = support._bins
+    bins = support.public_bins
     shape = (support.size,) if bins is None else tuple(int(axis.points) for axis in bins)
     if isinstance(measure, Histogram):
-        assert measure._total is not None
-        return np.rint(measure.masses * measure._total).astype(np.int64).reshape(shape)
+        assert measure.observation_count is not None
+        return np.rint(measure.masses * measure.observation_count).astype(np.int64).reshape(shape)
     assert isinstance(measure, Samples)
     assert bins is not None
     places = []
-    for axis, values in zip(bins, support._canonical(measure.points).T, strict=True):
-        inside = values if support._closed else np.clip(values, axis.start, axis.stop)
+    for axis, values in zip(bins, support.canonical(measure.points).T, strict=True):
+        inside = values if support.is_circular else np.clip(values, axis.start, axis.stop)
         nearest = np.rint((inside - axis.start) / (axis.step or 1.0)).astype(np.intp)
         places.append(nearest % axis.points)
     flat = np.ravel_multi_index(places, shape)
     return np.bincount(flat, minlength=int(np.prod(shape))).astype(np.int64).reshape(shape)
 
 
-def _bins_in_words(support: Support) -> str:
+def _bins_in_words(support: Space) -> str:
     """Ledgers hold this text, and a change to it would make every site pay again."""
-    if support._bins is None:
-        return support._description()
-    axes = (f"{a.points} from {float(a.start)!r} to {float(a.stop)!r}" for a in support._bins)
-    return " by ".join(axes) + (" round a circle" if support._closed else "")
+    if support.public_bins is None:
+        return support.description()
+    axes = (f"{a.points} from {float(a.start)!r} to {float(a.stop)!r}" for a in support.public_bins)
+    return " by ".join(axes) + (" round a circle" if support.is_circular else "")
 
 
-def _as_measure(histogram: Array, support: Support) -> Measure:
-    bins = support._bins
-    if bins is None or support._steps is not None:  # The bins are the support's own points.
+def _as_measure(histogram: Array, support: Space) -> Measure:
+    bins = support.public_bins
+    if bins is None or support.point_spacing is not None:  # The bins are the support's own points.
         return Histogram(histogram.reshape(support.shape))
     held = np.nonzero(histogram)
     centres = [axis.values[along] for axis, along in zip(bins, held, strict=True)]

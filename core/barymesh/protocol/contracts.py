@@ -5,16 +5,20 @@ is in them, how far the agents are from done, and what they end with. Arrays hav
 of own agents, unless they are said to hold every row of the wiring.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from barymesh.arrays import Array, Floats, State
+from barymesh.model.problem import Problem
+from barymesh.privacy.secure_aggregation import Masks
 from barymesh.protocol.tree import Branches
+from barymesh.protocol.tree_setup import Network
+from barymesh.protocol.wiring import Wiring
 from barymesh.results.history import Check, History
-from barymesh.results.result import Outcome
+from barymesh.results.result import Outcome, SolverFacts
 
 
 class Payload(NamedTuple):
@@ -59,6 +63,24 @@ class Route(Protocol):
     def state(self) -> State: ...
 
     def restore(self, state: State) -> None: ...
+
+
+class Solver(Protocol):
+    """All that the protocol knows of a solver: one problem's methods, ready to run."""
+
+    facts: SolverFacts
+    vector_bytes: int
+    """The longest vector that an agent sends to one neighbour in a round."""
+    quantised_bytes: int | None
+    """The usual length of a vector, if vectors travel as quantised changes."""
+
+    def route(
+        self, wiring: Wiring, network: Network, masks: Masks | None, *, in_full: bool = False
+    ) -> Route:
+        """With `in_full`, gossip sends its vectors as floats however long they are."""
+
+
+SolverFactory = Callable[[Problem], Solver]
 
 
 @dataclass(frozen=True)
@@ -113,7 +135,7 @@ class Aside(Protocol):
         """Take a neighbour's bytes of this round, or raise `PeerError`."""
 
 
-class EdgeMethod(Protocol):
+class GossipMethod(Protocol):
     """Every agent shows one vector to all its neighbours in each round."""
 
     width: int
@@ -146,7 +168,7 @@ class EdgeMethod(Protocol):
 
 
 @dataclass(frozen=True)
-class Terms:
+class Summands:
     """What is added up in one sum, or without the leading axis of agents, the totals.
 
     All agents give the same shapes and names, and a relay gives zeros.
@@ -159,17 +181,17 @@ class Terms:
     first use costs one more sum, to find its scale, and so does a sudden sixteenfold growth."""
 
 
-class SumMethod(Protocol):
+class AllReduceMethod(Protocol):
     """Agents learn totals and nothing else, so the method can run under masks.
 
     Totals are the same at every agent, bit for bit. Library arithmetic on them need not be, so
     whatever decides the shapes of later terms, or the end, must come straight from totals.
     """
 
-    def terms(self) -> Terms:
+    def terms(self) -> Summands:
         """The own agents' next terms. It is called once before each `take`."""
 
-    def take(self, totals: Terms, round_number: int) -> Check | None:
+    def take(self, totals: Summands, round_number: int) -> Check | None:
         """Use the totals. A check within the tolerance, or at `max_rounds`, ends the run."""
 
     def outcomes(self, ending: Ending) -> list[Outcome]:

@@ -8,38 +8,42 @@ from dataclasses import replace
 
 import numpy as np
 
-from barymesh.arrays import State, nest, unnest
+from barymesh.arrays import Array, State, nest, unnest
 from barymesh.errors import DivergedError, PeerError
 from barymesh.limits import MAX_AGENTS
-from barymesh.methods.choice import Plan
 from barymesh.model.problem import Member, Problem
-from barymesh.privacy.roster import ENTRY_BYTES, Obstacle, Roster, Seat
-from barymesh.protocol import survey
-from barymesh.protocol.contracts import Payload, Route
+from barymesh.privacy.membership import ENTRY_BYTES, Membership, Obstacle, Seat
+from barymesh.privacy.secure_aggregation import CARD_BYTES
+from barymesh.protocol import tree_setup
+from barymesh.protocol.contracts import Payload, Route, SolverFactory
+from barymesh.protocol.membership_exchange import MembershipExchange
 from barymesh.protocol.payloads import check_finite, check_lengths
-from barymesh.protocol.roll import RollCall
 from barymesh.protocol.wiring import Wiring
 from barymesh.results.history import Check
 from barymesh.results.result import Outcome
 
 _NOTE = np.dtype("<f8")
+_NOTES_BYTES = 1 << 12
 
 
 class Engine:
-    def __init__(self, problem: Problem, seat: Seat | None = None) -> None:
+    def __init__(
+        self, problem: Problem, solver_for: SolverFactory, seat: Seat | None = None
+    ) -> None:
         """A real agent has a `seat`. Without one, the roll is called only for masks' keys."""
         if any(m.measure and m.privacy.epsilon and m.noise_error is None for m in problem.members):
             raise AssertionError("data that needs noise has reached the protocol without it")
         self._problem = problem
         self._seat = seat
         self.wiring = Wiring([member.name for member in problem.members], problem.edges)
-        self._plan = Plan(problem)
-        self.largest = max(self._plan.largest, MAX_AGENTS * ENTRY_BYTES)
+        self.solver = solver_for(problem)
+        longest = max(self.solver.vector_bytes, len(problem.sites) * CARD_BYTES) + _NOTES_BYTES
+        self.largest = max(longest, MAX_AGENTS * ENTRY_BYTES)
         """A bound on the bytes of any payload."""
-        self._survey = survey.opening_notes(self.wiring, self._plan.shown_weights)
+        self._survey = tree_setup.opening_notes(self.wiring, _announced_weights(problem))
         self._calls_roll = seat is not None or problem.settings.masked
-        self._roll: RollCall | None = None
-        self.roster: Roster | None = None
+        self._roll: MembershipExchange | None = None
+        self.roster: Membership | None = None
         self.route: Route | None = None
         self.exchange = 0
         """Exchanges completed."""
@@ -92,7 +96,7 @@ class Engine:
         if self.route and 0 < prepared <= exchange:
             self.route.check(exchange - prepared, payload)
         elif exchange < (surveyed or completed + 1):
-            check_lengths(payload, 0, _NOTE.itemsize * len(survey.Finding))
+            check_lengths(payload, 0, _NOTE.itemsize * len(tree_setup.Finding))
             check_finite(payload, _NOTE)
         if len(payload.vector) + len(payload.notes) > self.largest:
             raise PeerError(f"sent a message of the wrong length: over {self.largest} bytes")
@@ -111,7 +115,7 @@ class Engine:
         """Complete this exchange, and prepare what the own agents send in the next."""
         if stage := self.route or self._roll:
             stage.advance()
-        elif survey.advance(self.wiring, self._survey, self.exchange + 1):
+        elif tree_setup.advance(self.wiring, self._survey, self.exchange + 1):
             self._end_survey()
             self._surveyed = self.exchange + 1
         if self._surveyed and not self.route and (route := self._route_if_due()):
@@ -121,10 +125,10 @@ class Engine:
         self.exchange += 1
 
     def _end_survey(self) -> None:
-        self._network = survey.findings(self.wiring, self._survey)
+        self._network = tree_setup.findings(self.wiring, self._survey)
         if self._calls_roll:
             rows = len(self.wiring.names)
-            self._roll = RollCall(self._problem, self._seat, rows, self._network.tree)
+            self._roll = MembershipExchange(self._problem, self._seat, rows, self._network.tree)
 
     def _route_if_due(self) -> Route | None:
         if self._roll:
@@ -136,7 +140,7 @@ class Engine:
             return None
         # Only a run that began in checkpoint format 1 or 2 has a seat and no roll call.
         began_earlier = self._seat is not None and not self._calls_roll
-        return self._plan.route(self.wiring, self._network, masks, in_full=began_earlier)
+        return self.solver.route(self.wiring, self._network, masks, in_full=began_earlier)
 
     def outcomes(self) -> list[Outcome]:
         """What each own agent ends with."""
@@ -169,6 +173,12 @@ class Engine:
             raise DivergedError("the keys of this epoch's masks are lost or expired") from None
         if self.route:
             self.route.restore(unnest("route", state))
+
+
+def _announced_weights(problem: Problem) -> Array:
+    """The weights that neighbours learn. All-reduce needs only their total, so it tells none."""
+    weights = np.array([member.weight for member in problem.members], dtype=np.float64)
+    return weights if problem.settings.route == "edges" else np.ones_like(weights)
 
 
 def _with_privacy(outcome: Outcome, member: Member) -> Outcome:

@@ -13,8 +13,9 @@ from typing import Any, NamedTuple
 from barymesh.arrays import State
 from barymesh.errors import DivergedError
 from barymesh.model.problem import Problem
-from barymesh.privacy.roster import Precedent, Seat
+from barymesh.privacy.membership import Precedent, Seat
 from barymesh.privacy.vault import Vault
+from barymesh.protocol.contracts import SolverFactory
 from barymesh.protocol.exchange import Exchange, Message, Position
 
 
@@ -40,6 +41,7 @@ class Node:
     def __init__(
         self,
         problem: Problem,
+        solver_for: SolverFactory,
         version: str,
         vault_for: Callable[[Epoch], Vault],
         *,
@@ -48,6 +50,7 @@ class Node:
     ) -> None:
         """`problem` has one member, and an edge from it to each neighbour in the graph."""
         self._problem = problem
+        self._solver_for = solver_for
         self._name = problem.members[0].name
         self._version = version
         self._vault_for = vault_for
@@ -118,7 +121,7 @@ class Node:
     def _new_exchange(self, epoch: Epoch, linked: list[str]) -> Exchange:
         problem = replace(self._problem, edges=tuple((self._name, name) for name in linked))
         seat = Seat(self._version, self._seated, self._vault_for(epoch))
-        return Exchange(problem, self._interval, seat=seat)
+        return Exchange(problem, self._solver_for, self._interval, seat=seat)
 
     def enter(self, epoch: Epoch, exchange: Exchange) -> None:
         """Begin an epoch, unless a later one has come to be wanted meanwhile."""

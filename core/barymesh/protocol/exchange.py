@@ -16,11 +16,9 @@ import numpy as np
 
 from barymesh.arrays import State, nest, unnest
 from barymesh.errors import DivergedError, PeerError
-from barymesh.methods.choice import vector_bytes
-from barymesh.methods.codings import changes_bytes, sends_changes
 from barymesh.model.problem import Problem
-from barymesh.privacy.roster import Seat
-from barymesh.protocol.contracts import Payload
+from barymesh.privacy.membership import Seat
+from barymesh.protocol.contracts import Payload, SolverFactory
 from barymesh.protocol.engine import Engine
 
 _LOG_BYTES = 16 << 20
@@ -52,15 +50,20 @@ class Position:
 
 class Exchange:
     def __init__(
-        self, problem: Problem, interval: int | None = None, *, seat: Seat | None = None
+        self,
+        problem: Problem,
+        solver_for: SolverFactory,
+        interval: int | None = None,
+        *,
+        seat: Seat | None = None,
     ) -> None:
         """`interval` must be the same for all agents; by default it follows the vector's size."""
-        self.engine = Engine(problem, seat)
+        self.engine = Engine(problem, solver_for, seat)
         self.neighbours = self.engine.wiring.names[1:]
-        usual = vector_bytes(problem.support, problem.settings)
+        usual = self.engine.solver.vector_bytes
         self.interval = self._format_2_interval = interval or min(max(_LOG_BYTES // usual, 16), 256)
-        if not interval and sends_changes(problem.support.size, problem.settings):
-            fitting = _MOST_LOG_BYTES // changes_bytes(problem.support.size) - 2
+        if not interval and (quantised := self.engine.solver.quantised_bytes):
+            fitting = _MOST_LOG_BYTES // quantised - 2
             self.interval = min(self.interval, max(fitting, _LEAST_INTERVAL))
         self._logs: dict[str, deque[Message]] = {
             name: deque(maxlen=self.interval + 2) for name in self.neighbours

@@ -6,13 +6,16 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from barymesh.model.problem import Problem
+from barymesh.protocol.contracts import SolverFactory
 from barymesh.protocol.engine import Engine
-from barymesh.results.result import Result, gather
+from barymesh.results.result import RunResult, gather
 
 
-def solve(problem: Problem, on_round: Callable[[Engine], None] | None = None) -> Result:
+def solve(
+    problem: Problem, solver_for: SolverFactory, on_round: Callable[[Engine], None] | None = None
+) -> RunResult:
     """Run the job to its end, calling `on_round` after each round."""
-    engine = Engine(problem)
+    engine = Engine(problem, solver_for)
     started, reported = time.perf_counter(), 0
     while not engine.finished:
         if not engine.survey_length:
@@ -23,4 +26,4 @@ def solve(problem: Problem, on_round: Callable[[Engine], None] | None = None) ->
             on_round(engine)
     seconds = time.perf_counter() - started
     outcomes = [replace(outcome, pid=os.getpid()) for outcome in engine.outcomes()]
-    return gather(outcomes, problem.support, problem.settings, problem.edges, seconds)
+    return gather(outcomes, problem.settings, problem.edges, seconds, engine.solver.facts)

@@ -8,13 +8,13 @@ import numpy as np
 from barymesh.arrays import Array, finite_array
 from barymesh.errors import InputError
 from barymesh.model.labels import is_frame, is_series, names_of
-from barymesh.results.result import Result
+from barymesh.results.result import RunResult
 
-Move = Callable[[Result, Any], Array]
+Move = Callable[[RunResult, Any], Array]
 """Moves plain rows, under a result without keys."""
 
 
-def moved(result: Result, rows: Any, move: Move) -> Any:
+def moved(result: RunResult, rows: Any, move: Move) -> Any:
     """A DataFrame for a DataFrame, a Series for a Series, and an array, masked or not, for one."""
     if is_frame(rows):
         return _moved_frame(result, rows, move)
@@ -31,7 +31,7 @@ def moved(result: Result, rows: Any, move: Move) -> Any:
     return np.ma.masked_array(values, hidden.copy())
 
 
-def _moved_frame(result: Result, frame: Any, move: Move) -> Any:
+def _moved_frame(result: RunResult, frame: Any, move: Move) -> Any:
     labels = dict(zip(names_of(frame) or (), frame.columns, strict=False))
     if missing := [name for name in result.by if name not in labels]:
         raise InputError(
@@ -54,7 +54,7 @@ def _moved_frame(result: Result, frame: Any, move: Move) -> Any:
     return found
 
 
-def _coordinates(result: Result, labels: dict[str, Any], others: Sequence[Any]) -> list[Any]:
+def _coordinates(result: RunResult, labels: dict[str, Any], others: Sequence[Any]) -> list[Any]:
     """The frame's columns that hold the result's coordinates, in the result's order."""
     names = result.columns or result.support.names or ()
     if names and set(names) <= labels.keys():

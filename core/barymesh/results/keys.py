@@ -5,14 +5,11 @@ from collections.abc import Iterator
 from barymesh.arrays import Array
 from barymesh.model.labels import Key
 from barymesh.model.supports import Support
-from barymesh.results.result import Result
+from barymesh.results.result import RunResult
 
 
-def each_key(result: Result) -> Iterator[tuple[Key, Support, Array]]:
+def each_key(result: RunResult) -> Iterator[tuple[Key, Support, Array]]:
     """Each key with its support and masses. A result without keys has one, which is empty."""
-    atoms = result.support._atoms
-    if atoms is None or not atoms.keys:
-        yield (), result.support, result.barycenter
-        return
-    for number, key in enumerate(atoms.keys):
-        yield key, atoms._of(number), result.barycenter[atoms._slice(number)]
+    support = result.support
+    for number, key in enumerate(support.keys or [()]):
+        yield key, support.of_key(number), result.barycenter[support.slice_of(number)]

@@ -2,34 +2,53 @@
 
 from __future__ import annotations  # Naming np.random would import it, in every agent.
 
-import os
-import warnings
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from barymesh.arrays import Array
-from barymesh.errors import BarymeshWarning, InputError
+from barymesh.errors import InputError
 from barymesh.model.labels import Key
+from barymesh.model.measures import Measure
 from barymesh.model.problem import Edge
 from barymesh.model.settings import Debias, Settings
 from barymesh.model.supports import Support
-from barymesh.results import blocks, summaries
-from barymesh.results.caveats import caveats as caveats
+from barymesh.results.findings import Findings, Fit
 from barymesh.results.history import Check
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-    from barymesh.outputs.source import AtHand
 
 
 class MixedResultsError(InputError):
     """Results that were to be merged are not of one run."""
+
+
+class SiteMap(ABC):
+    """What carries one site's data to the barycenter. Each family of solvers has its own kind."""
+
+    @abstractmethod
+    def to_array(self) -> Array:
+        """The form in which a result's folder stores it."""
+
+    @abstractmethod
+    def destinations(
+        self, result: RunResult, name: str, rows: Array, rng: np.random.Generator | None
+    ) -> Array:
+        """Where rows (N, d) of the site `name` go. With `rng`, equal rows are split at random."""
+
+    @abstractmethod
+    def cost(self, result: RunResult, name: str, measure: Measure) -> float:
+        """The mean cost of carrying the site's own data to the barycenter."""
+
+    def of_key(self, number: int) -> SiteMap:
+        """The map of one key."""
+        return self
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether the site had no rows, which can be so for one key."""
+        return False
 
 
 @dataclass(frozen=True)
@@ -39,11 +58,10 @@ class Outcome:
     name: str
     estimate: Array = field(repr=False)
     """Its estimate of the barycenter, in the support's shape."""
-    potential: Array | None = field(repr=False)
-    """Its u. Mass at y goes to the support's points in proportion to exp(u − c(y, ·)/γ).
-    A cohort has one for each image: (count, *shape).
-    On a free support it is the site's map, in a form of barymesh's own.
-    It stays on site, so a result that was fetched over the network has none."""
+    site_map: SiteMap | None = field(repr=False)
+    """What carries its data to the barycenter. It stays on site, so a fetched result has none."""
+    support: Support = field(repr=False)
+    """The points of its estimate: the job's own, or the atoms that the run found."""
     converged: bool
     rounds: int
     history: tuple[Check, ...] = field(repr=False)
@@ -61,8 +79,20 @@ class Outcome:
     """The estimated W₁ error that the noise of differential privacy adds, in the data's units."""
     holds_data: bool = True
     """False for a relay."""
-    support: Support | None = field(default=None, repr=False)
-    """The atoms that the run found, if the job's support was free."""
+    findings: Findings = field(default_factory=Findings, repr=False)
+    own_warnings: tuple[str, ...] = field(default=(), repr=False)
+    """What the run found out about this site's data. They stay on site, as its map does."""
+    epsilon_spent: float | None = None
+    """The sum of ε over all the releases in its ledger, this one included."""
+
+    @property
+    def potential(self) -> Array | None:
+        """Its map as an array. On a fixed support that is the dual potential u.
+
+        Mass at y goes to the support's points in proportion to exp(u − c(y, ·)/γ). A cohort has one
+        potential for each image: (count, *shape).
+        """
+        return self.site_map.to_array() if self.site_map else None
 
 
 @dataclass(frozen=True)
@@ -78,8 +108,8 @@ class Origin:
 
 
 @dataclass(frozen=True)
-class Result:
-    """A barycenter, and how the run that found it went. docs/python.md lists its members."""
+class RunResult:
+    """A barycenter, and how the run that found it went. `barymesh.Result` adds users' methods."""
 
     barycenter: Array = field(repr=False)
     """The weighted mean of the agents' estimates, in the support's shape. It sums to 1.
@@ -104,13 +134,13 @@ class Result:
     """What the job was warned of before it ran."""
     columns: tuple[str, ...] = field(default=(), repr=False)
     """The data's own names for the coordinates of a support that has none."""
-    _source: AtHand | None = field(default=None, repr=False, compare=False)
-    """The job and the data, after a call from Python. It is neither saved nor pickled."""
+    solver: str = ""
+    """What found the answer: the `method` on a fixed support, and else the free support's own."""
 
     @property
     def names(self) -> tuple[str, ...]:
         """Of the coordinates."""
-        return self.columns or tuple(self.support._coordinate_names())
+        return self.columns or tuple(self.support.coordinate_names())
 
     @property
     def by(self) -> tuple[str, ...]:
@@ -122,22 +152,31 @@ class Result:
         """The keys that have an answer."""
         return self.support.keys
 
-    def of(self, key: str | Sequence[str]) -> Result:
+    def of(self, key: str | Sequence[str]) -> Self:
         """One key's barycenter, as a result without keys."""
-        atoms = self.support._atoms
-        if atoms is None or not atoms.keys:
-            raise InputError("the result has no keys. Use it as it is.")
-        number = atoms._number_of(key)
-        support = atoms._of(number)
-        masses = self.barycenter[atoms._slice(number)]
+        number = self.support.key_number(key)
+        support = self.support.of_key(number)
+        masses = self.barycenter[self.support.slice_of(number)]
         agents = {}
         for name, agent in self.agents.items():
-            own = agent.potential
-            if own is not None:
-                own = blocks.of_blocks([blocks.block(own, number)])
-            agents[name] = replace(agent, estimate=masses, potential=own, support=support)
-        source = self._source and self._source.of(atoms.keys[number])
-        return replace(self, barycenter=masses, support=support, agents=agents, _source=source)
+            site_map = agent.site_map and agent.site_map.of_key(number)
+            agents[name] = replace(agent, estimate=masses, site_map=site_map, support=support)
+        return replace(self, barycenter=masses, support=support, agents=agents)
+
+    @property
+    def findings(self) -> Findings:
+        """What the run found beside the barycenter."""
+        return next(iter(self.agents.values())).findings
+
+    @property
+    def total(self) -> float | None:
+        """The barycenter's mass in the inputs' units. `barycenter` itself sums to 1."""
+        return self.findings.total
+
+    @property
+    def fit(self) -> Fit | None:
+        """In several columns: the family of maps, and the misfit that is left."""
+        return self.findings.fit
 
     @property
     def epoch(self) -> int:
@@ -183,83 +222,36 @@ class Result:
         """The estimated L1 error that fixed pools of draws leave in the barycenter."""
         return self._pooled([agent.sampling_error for agent in self.agents.values()])
 
-    def mean(self) -> Array:
-        """The barycenter's mean (d,). On a circle, its mean direction."""
-        self._warn_if_unconverged()
-        return self.support._mean(self.barycenter)
 
-    def covariance(self) -> Array:
-        """The barycenter's covariance (d, d). On a circle, of the arc from the mean direction."""
-        self._warn_if_unconverged()
-        return self.support._covariance(self.barycenter)
+class SolverFacts(NamedTuple):
+    """What really ran, which may differ from the settings: a free support has no γ to debias."""
 
-    def quantile(self, q: ArrayLike) -> Array:
-        """Each coordinate's quantiles at the levels q, from 0 to 1: (*q.shape, d)."""
-        self._warn_if_unconverged()
-        return summaries.quantile(self.support, self.barycenter, q)
-
-    def interval(self, level: float = 0.95) -> Array:
-        """The lower and upper ends (2, d) of each coordinate's interval with equal tails."""
-        self._warn_if_unconverged()
-        return summaries.interval(self.support, self.barycenter, level)
-
-    def sample(self, count: int, *, seed: int | np.random.Generator | None = None) -> Array:
-        """Independent draws (count, d) from the barycenter."""
-        self._warn_if_unconverged()
-        return summaries.sample(self.support, self.barycenter, count, np.random.default_rng(seed))
-
-    def plot(self, inputs: Any = True) -> Figure:
-        """A matplotlib Figure of the barycenter, with its inputs and their plain mixture.
-
-        By default the inputs are those of the call that returned this result, and none under
-        differential privacy. `inputs` may also be False, measures as `barycenter` takes them, or
-        the path of a job file or site file.
-        """
-        from barymesh.outputs import showing, source
-
-        return showing.figure(self, source.chosen(self, self._source, inputs))
-
-    def save(self, folder: str | os.PathLike[str], inputs: Any = True) -> None:
-        """Write the folder that `barymesh simulate` writes. `inputs` is as for `plot`.
-
-        Raises `InputError` rather than replace any file but an earlier result's.
-        """
-        from barymesh.outputs import source
-        from barymesh.outputs.folder import save
-
-        if not isinstance(folder, str | os.PathLike):
-            raise InputError("folder: give the path of a folder for the result.")
-        save(self, Path(folder), source.chosen(self, self._source, inputs))
-
-    def _repr_html_(self) -> str:
-        from barymesh.outputs import showing, source
-
-        return showing.notebook_html(self, source.chosen(self, self._source, True))
-
-    def _warn_if_unconverged(self) -> None:
-        if not self.converged:
-            warnings.warn(caveats(self)[0], BarymeshWarning, stacklevel=3)
+    name: str
+    gamma: float = 0.0
+    debias: Debias = False
 
 
 def gather(
     outcomes: Sequence[Outcome],
-    support: Support,
     settings: Settings,
     edges: Sequence[Edge],
     solve_seconds: float,
-) -> Result:
-    return Result(
+    solver: SolverFacts,
+) -> RunResult:
+    """The result of the agents that one process holds."""
+    return RunResult(
         barycenter=_weighted_mean(outcomes) if settings.route == "edges" else outcomes[0].estimate,
         converged=all(outcome.converged for outcome in outcomes),
         rounds=outcomes[0].rounds,
         method=settings.method,
-        gamma=0.0 if support._free else settings.gamma,
+        gamma=solver.gamma,
+        solver=solver.name,
         tolerance=settings.tolerance,
-        debias=settings.debias,
+        debias=solver.debias,
         solve_seconds=solve_seconds,
         agents={outcome.name: outcome for outcome in outcomes},
         history=outcomes[0].history,
-        support=outcomes[0].support or support,
+        support=outcomes[0].support,
         edges=tuple(edges),
         route=settings.route,
         masked=settings.masked,
@@ -275,7 +267,7 @@ def _weighted_mean(outcomes: Sequence[Outcome]) -> Array:
     return total / float(total.sum())
 
 
-def merge(results: Sequence[Result]) -> Result:
+def merge(results: Sequence[RunResult]) -> RunResult:
     """The results of several agents as one. They must all be of the same run."""
     first = results[0]
     for other in results:

@@ -11,10 +11,10 @@ import numpy as np
 
 from barymesh.errors import InputError
 from barymesh.formats import ownership
-from barymesh.model.supports import Support
+from barymesh.model.supports import Space
 from barymesh.results import listing
 from barymesh.results.listing import SUMMARY
-from barymesh.results.result import Result
+from barymesh.results.result import RunResult
 from barymesh.results.store import to_parts
 
 _JOURNAL = ".barymesh-replacing.json"
@@ -24,7 +24,7 @@ _JOURNAL = ".barymesh-replacing.json"
 def check_folder(
     folder: Path,
     agents: Iterable[str] = (),
-    support: Support | None = None,
+    support: Space | None = None,
     inputs: Iterable[Path] = (),
     extras: Iterable[str] = (),
 ) -> None:
@@ -35,7 +35,7 @@ def check_folder(
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
         raise InputError(f"{nearest} is not a folder that you can write. Choose another.")
-    arrays = ["barycenter", *(support._stored()[1] if support else ())]
+    arrays = ["barycenter", *(support.stored_paths() if support else ())]
     arrays += [f"{kind}/{name}" for name in agents for kind in ("agents", "potentials")]
     names = [SUMMARY, *(f"{key}.npy" for key in arrays), *extras]
     with _explained(folder), ownership.holding(folder):
@@ -43,7 +43,7 @@ def check_folder(
 
 
 def save_result(
-    result: Result,
+    result: RunResult,
     folder: Path,
     extras: Callable[[Path], object] | None = None,
     inputs: Iterable[Path] = (),

@@ -16,7 +16,7 @@ def quantile(support: Support, masses: Array, q: ArrayLike) -> Array:
     levels = finite_array(q, "q")
     if ((levels < 0) | (levels > 1)).any():
         raise InputError("q: a quantile's level lies from 0 to 1. Write 0.95 for 95%.")
-    return support._quantiles(masses, levels)
+    return support.quantiles_of(masses, levels)
 
 
 def interval(support: Support, masses: Array, level: float) -> Array:
@@ -27,12 +27,12 @@ def interval(support: Support, masses: Array, level: float) -> Array:
 
 def by_coordinate(support: Support, masses: Array, level: float) -> Array:
     """Rows of the mean, standard deviation, median and the interval's two ends (5, d)."""
-    spread = np.sqrt(np.diag(support._covariance(masses)))
+    spread = np.sqrt(np.diag(support.covariance_of(masses)))
     middle = quantile(support, masses, 0.5)
-    return np.vstack([support._mean(masses), spread, middle, interval(support, masses, level)])
+    return np.vstack([support.mean_of(masses), spread, middle, interval(support, masses, level)])
 
 
 def sample(support: Support, masses: Array, count: int, rng: np.random.Generator) -> Array:
     if not isinstance(count, Integral) or count < 0:
         raise InputError(f"count: {count!r} will not do. Use a whole number from 0.")
-    return support._sample(masses, count, rng)
+    return support.sample_from(masses, count, rng)

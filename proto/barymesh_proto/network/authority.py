@@ -39,11 +39,11 @@ class Authority:
             .sign(self._key, hashes.SHA256())
         )
         if folder:
-            self._store(folder)
+            self.store(folder)
 
     def issue(self, folder: Path, name: str, days: float, host: str | None = None) -> None:
         """Write a new key and a certificate for the DNS name `name`, and for `host`."""
-        self._check_room(folder, for_key=True)
+        self.check_room(folder, for_key=True)
         key = ec.generate_private_key(ec.SECP256R1())
         # A key is known for ours by its certificate, so it goes first and comes last.
         key_files.write(folder / identity.KEY_FILE, None)
@@ -52,7 +52,7 @@ class Authority:
 
     def sign(self, folder: Path, request: Request, days: float, host: str | None = None) -> None:
         """Write a certificate for a site's own key, in place of any that barymesh made."""
-        self._check_room(folder, for_key=False)
+        self.check_room(folder, for_key=False)
         former = key_files.issued_certificate(folder)
         if former and former.public_key() != request.key and key_files.holds_issued_key(folder):
             key_files.write(folder / identity.KEY_FILE, None)
@@ -72,7 +72,7 @@ class Authority:
             return False
         return certificate.not_valid_after_utc > datetime.now(UTC) + _RENEW_WITHIN
 
-    def _store(self, folder: Path) -> None:
+    def store(self, folder: Path) -> None:
         key_files.check_replaceable(folder / _AUTHORITY_KEY_FILE, is_ours=False)
         key_files.write_key(folder / _AUTHORITY_KEY_FILE, self._key)
         key_files.write(folder / identity.CA_FILE, self._pem)
@@ -84,7 +84,7 @@ class Authority:
     def _is_in(self, folder: Path) -> bool:
         return key_files.parsed(folder / identity.CA_FILE, bytes) == self._pem
 
-    def _check_room(self, folder: Path, *, for_key: bool) -> None:
+    def check_room(self, folder: Path, *, for_key: bool) -> None:
         if for_key:
             if key_files.makes_own_key(folder):
                 raise SetupError(
@@ -157,9 +157,9 @@ def issue_all(
         f: name for f, name in parties.items() if f in moved or not authority.vouches_for(f, name)
     }
     for folder in (*due, *asked):
-        authority._check_room(folder, for_key=folder in due)
+        authority.check_room(folder, for_key=folder in due)
     if keep_authority and not is_stored:
-        authority._store(home)
+        authority.store(home)
     for folder, name in due.items():
         authority.issue(folder, name, days, wanted.get(folder) or certified_host(folder))
     for folder, request in asked.items():

@@ -27,7 +27,9 @@ def test_a_relay_is_told_the_columns_and_the_result_is_stored(tmp_path, columns,
     loaded = load_job(path)
     for k in (0, 2):
         (tmp_path / "site.yaml").write_text(loaded.site_text(k))
-        assert load_site(tmp_path / "site.yaml").support._terms() == loaded.support._terms()
+        assert (
+            load_site(tmp_path / "site.yaml").support.fingerprint() == loaded.support.fingerprint()
+        )
     save_result(barymesh.simulate(path), tmp_path / "out")
     result = barymesh.load_result(tmp_path / "out")
     rows = ROWS[:, ["abcd".index(name) for name in names]]
@@ -56,7 +58,7 @@ def test_a_method_of_the_paper_gets_a_fixed_support(tmp_path, columns, kind):
     with pytest.warns(BarymeshWarning, match=f"needs a fixed support, so this run uses {kind}"):
         loaded = load_job(path, {"method": "stochastic"})
     assert loaded.settings.method == "stochastic"
-    low, high = loaded.support._box()
+    low, high = loaded.support.bounding_box()
     assert low[0] <= ROWS[:, 0].min() < ROWS[:, 0].max() + 1 <= high[0]
     assert "kind: free" not in loaded.site_text(0)
 

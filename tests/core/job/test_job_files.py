@@ -42,8 +42,8 @@ def read(tmp_path):
     def contents(text):
         (tmp_path / "job.yaml").write_bytes(text if isinstance(text, bytes) else text.encode())
         problem = load_job(tmp_path / "job.yaml").problem()
-        members = [(m.name, m.weight, m.measure._fingerprint()) for m in problem.members]
-        return problem.support._terms(), problem.settings, members, problem.edges
+        members = [(m.name, m.weight, m.measure.fingerprint()) for m in problem.members]
+        return problem.support.fingerprint(), problem.settings, members, problem.edges
 
     return contents
 
@@ -190,7 +190,7 @@ def test_a_site_file_holds_its_own_share_and_no_more(name, tmp_path):
     text = job.site_text(1, lambda role, path: shutil.copy(path, tmp_path) and path.name)
     (tmp_path / "site.yaml").write_text(text)
     site = load_site(tmp_path / "site.yaml")
-    assert (site.settings, site.support._terms()) == (job.settings, job.support._terms())
-    assert site.member.measure._fingerprint() == job.member(1).measure._fingerprint()
+    assert (site.settings, site.support.fingerprint()) == (job.settings, job.support.fingerprint())
+    assert site.member.measure.fingerprint() == job.member(1).measure.fingerprint()
     assert site.member.weight == job.member(1).weight
     assert "agent-0" not in text

@@ -3,9 +3,9 @@ import pytest
 
 from barymesh import Circle, Grid, Histogram, Points
 from barymesh.model.cohort import Cohort
-from barymesh.model.detail import FineDetail
 from barymesh.model.problem import Member
 from barymesh.model.settings import Settings
+from barymesh.solvers.fixed.detail import FineDetail
 
 Z = np.arange(60)
 BELL = np.exp(-((Z - 30) ** 2) / 50)

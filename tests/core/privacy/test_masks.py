@@ -10,11 +10,11 @@ from barymesh.job.load import load_job
 from barymesh.job.schema import PrivacySpec
 from barymesh.privacy import fixed_point
 from barymesh.privacy.fixed_point import Parcel
-from barymesh.privacy.masks import SiteMasks, partners_of
-from barymesh.privacy.roster import Entry
+from barymesh.privacy.membership import Entry
+from barymesh.privacy.secure_aggregation import SiteMasks, partners_of
 from barymesh.privacy.vault import Vault
-from barymesh.protocol.simulator import solve
-from barymesh.protocol.sums import OverTree
+from barymesh.protocol.all_reduce import AllReduceRoute
+from barymesh.simulation import solve
 from tests.commandline import call, quietly, refusal
 from tests.known import ROUNDS, case, expected, l1
 from tests.processes import small_job
@@ -129,17 +129,17 @@ def test_figures_of_any_size_add_exactly_through_the_wire():
 
 def test_a_sum_that_overflows_is_repeated_and_shows_nothing(monkeypatch):
     calm = barymesh.barycenter(BELLS, LINE, privacy=MASKED)
-    end_sum = OverTree._end_sum
+    end_sum = AllReduceRoute._end_sum
 
     def with_too_small_a_scale(route, total):
         if route.round == 5:
             route._exponents["logs"] -= 9
             route._masks = None
-            route._begin_sum(route._terms)
+            route._begin_sum(route.fingerprint)
             total = sum(route._held[1:], route._held[0])
         end_sum(route, total)
 
-    monkeypatch.setattr(OverTree, "_end_sum", with_too_small_a_scale)
+    monkeypatch.setattr(AllReduceRoute, "_end_sum", with_too_small_a_scale)
     tight = barymesh.barycenter(BELLS, LINE, privacy=MASKED)
     assert tight.rounds == calm.rounds + 1
     assert l1(tight.barycenter, calm.barycenter) < 1e-6

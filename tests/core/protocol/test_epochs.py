@@ -4,8 +4,8 @@ from collections import Counter
 
 import pytest
 
-from barymesh.privacy.masks import SiteMasks
-from barymesh.privacy.roster import Roster
+from barymesh.privacy.membership import Membership
+from barymesh.privacy.secure_aggregation import SiteMasks
 from barymesh.protocol.epochs import Node
 from barymesh.protocol.exchange import Exchange
 from tests import epochsim
@@ -18,11 +18,11 @@ def test_each_epoch_answers_as_a_calm_job_on_its_members_and_data(first):
 
 
 def let_a_minority_answer(monkeypatch):
-    monkeypatch.setattr(Roster, "_shortage", lambda self: None)
+    monkeypatch.setattr(Membership, "_shortage", lambda self: None)
 
 
 def allow_any_difference(monkeypatch):
-    monkeypatch.setattr(Roster, "_difference", lambda self, entries: None)
+    monkeypatch.setattr(Membership, "_difference", lambda self, entries: None)
 
 
 def use_a_mask_again(monkeypatch):

@@ -6,10 +6,11 @@ import pytest
 
 from barymesh import Histogram
 from barymesh.errors import DivergedError, PeerError
-from barymesh.methods.sinkhorn import Sinkhorn
 from barymesh.model.problem import Problem
 from barymesh.protocol.exchange import Exchange, Position
-from barymesh.protocol.simulator import solve
+from barymesh.simulation import solve
+from barymesh.solvers.families import solver_for
+from barymesh.solvers.fixed.sinkhorn_gossip import GossipSinkhorn
 from tests import faultsim
 from tests.known import l1
 
@@ -31,9 +32,9 @@ def keep_one_message_too_few(monkeypatch):
 
 
 def forget_ages_on_restore(monkeypatch):
-    restore = Sinkhorn.restore
+    restore = GossipSinkhorn.restore
     monkeypatch.setattr(
-        Sinkhorn, "restore", lambda self, s: restore(self, s | {"ages": 0 * s["ages"]})
+        GossipSinkhorn, "restore", lambda self, s: restore(self, s | {"ages": 0 * s["ages"]})
     )
 
 
@@ -78,7 +79,7 @@ class Pair:
             )
             for name in "ab"
         }
-        self.a, self.b = (Exchange(problem, 4) for problem in self.problems.values())
+        self.a, self.b = (Exchange(problem, solver_for, 4) for problem in self.problems.values())
         self.a.connect("b", Position())
         self.b.connect("a", Position())
         while not self.a.engine.survey_length:

@@ -7,9 +7,9 @@ import numpy as np
 
 from barymesh.arrays import Array
 from barymesh.errors import InputError
-from barymesh.formats.files import warn
 from barymesh.formats.images import background
 from barymesh.formats.images.reading import Image
+from barymesh.notices import warn
 
 _MUCH_CLIPPED = 0.01
 _MUCH_BACKGROUND = 0.1

@@ -8,12 +8,12 @@ import numpy as np
 
 from barymesh.arrays import Array
 from barymesh.errors import InputError
-from barymesh.formats.files import warn
 from barymesh.formats.images import names
 from barymesh.formats.images.intensities import Findings, Preparation, masses_of
 from barymesh.formats.images.placing import Lattice, resample
 from barymesh.formats.images.reading import Image, read_images
 from barymesh.formats.images.stored import in_words
+from barymesh.notices import warn
 
 _LOST = 1e-4
 """The share of an image's mass that may fall outside the grid without a warning."""

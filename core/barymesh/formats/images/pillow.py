@@ -14,8 +14,9 @@ from PIL import Image, ImageOps, ImageSequence, UnidentifiedImageError
 
 from barymesh.arrays import Array
 from barymesh.errors import InputError
-from barymesh.formats.files import reading, warn
+from barymesh.formats.files import reading
 from barymesh.formats.images.stored import Stored, checked_shape
+from barymesh.notices import warn
 
 # Naming the formats keeps out those for which Pillow would start another program.
 _FORMATS = ("PNG", "JPEG", "TIFF", "BMP", "GIF", "WEBP", "PPM")

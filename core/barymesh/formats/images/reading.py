@@ -9,9 +9,10 @@ import numpy as np
 from barymesh.arrays import Array
 from barymesh.errors import InputError
 from barymesh.formats import npy
-from barymesh.formats.files import signature, warn
+from barymesh.formats.files import signature
 from barymesh.formats.images import names
 from barymesh.formats.images.stored import Placement, Stored, checked_shape, white_of
+from barymesh.notices import warn
 
 Reader = Literal["numpy", "nibabel", "tifffile", "pillow"]
 

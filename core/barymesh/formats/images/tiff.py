@@ -15,9 +15,10 @@ from numpy.typing import NDArray
 from barymesh.arrays import Array
 from barymesh.errors import InputError
 from barymesh.formats import npy
-from barymesh.formats.files import reading, shorten, warn
+from barymesh.formats.files import reading, shorten
 from barymesh.formats.images import names, pillow
 from barymesh.formats.images.stored import Placement, Stored, checked_shape, in_words, white_of
+from barymesh.notices import warn
 
 _MILLIMETRES = {
     **dict.fromkeys(("m", "meter", "metre"), 1e3),

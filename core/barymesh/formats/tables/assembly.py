@@ -9,7 +9,7 @@ import numpy as np
 
 from barymesh.arrays import CHUNK, Indices
 from barymesh.errors import InputError
-from barymesh.formats.files import shorten, warn
+from barymesh.formats.files import shorten
 from barymesh.formats.tables.cells import (
     TEXT,
     Cells,
@@ -17,6 +17,7 @@ from barymesh.formats.tables.cells import (
 )
 from barymesh.formats.tables.headers import Row, locate
 from barymesh.formats.tables.table import Table
+from barymesh.notices import warn
 
 HEAD_ROWS = 100
 """How many filled rows are looked at to tell a file's layout."""

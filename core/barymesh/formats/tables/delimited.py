@@ -8,7 +8,7 @@ from itertools import chain
 from pathlib import Path
 
 from barymesh.errors import InputError
-from barymesh.formats.files import counted, shorten, warn
+from barymesh.formats.files import counted, shorten
 from barymesh.formats.tables.assembly import HEAD_ROWS, assemble
 from barymesh.formats.tables.cells import is_missing, is_number, to_number
 from barymesh.formats.tables.clean import Needs, read_clean
@@ -16,6 +16,7 @@ from barymesh.formats.tables.draws import without_warm_up
 from barymesh.formats.tables.headers import Row
 from barymesh.formats.tables.table import Table
 from barymesh.formats.text import open_text
+from barymesh.notices import warn
 
 # In order of preference: commas come last because they also occur within numbers.
 _DELIMITERS = ("\t", ";", "|", ",")

@@ -7,8 +7,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from barymesh.errors import InputError
-from barymesh.formats.files import counted, warn
+from barymesh.formats.files import counted
 from barymesh.formats.tables.table import Table
+from barymesh.notices import warn
 
 _OF_R = (".chain", ".iteration", ".draw", ".log_weight")
 _SETTING = re.compile(r"\s*(\w+)\s*=\s*(\w+)")

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from barymesh.formats.files import shorten, warn
+from barymesh.formats.files import shorten
 from barymesh.formats.tables.cells import (
     is_missing,
     is_number,
@@ -14,6 +14,7 @@ from barymesh.formats.tables.cells import (
     mostly_numbers,
     name_key,
 )
+from barymesh.notices import warn
 
 Row = tuple[int, list[str]]
 """A line number, and the cells on that line."""

@@ -7,9 +7,10 @@ import numpy as np
 from barymesh.arrays import Array
 from barymesh.errors import InputError
 from barymesh.formats import npy
-from barymesh.formats.files import signature, warn
+from barymesh.formats.files import signature
 from barymesh.formats.tables.cells import TEXT, is_missing, is_quantity
 from barymesh.formats.tables.reading import Table, no_numbers, read_table, warn_of_total
+from barymesh.notices import warn
 
 
 def read_array(

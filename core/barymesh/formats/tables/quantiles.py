@@ -8,11 +8,12 @@ import numpy as np
 
 from barymesh.arrays import Array, Indices, Mask
 from barymesh.errors import InputError
-from barymesh.formats.files import counted, listing, warn
+from barymesh.formats.files import counted, listing
 from barymesh.formats.tables.cells import name_key
 from barymesh.formats.tables.groups import RowKeys, in_words, keys_in, labels
 from barymesh.formats.tables.reading import complete_rows, read_rows
 from barymesh.formats.tables.table import Table
+from barymesh.notices import warn
 
 QUANTILE = "quantile"
 """The output type of the rows that are used."""

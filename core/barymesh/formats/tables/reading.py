@@ -10,7 +10,7 @@ import numpy as np
 from barymesh.arrays import Array
 from barymesh.errors import InputError
 from barymesh.formats import npy
-from barymesh.formats.files import check_file, listing, shorten, signature, warn
+from barymesh.formats.files import check_file, listing, shorten, signature
 from barymesh.formats.tables import binary
 from barymesh.formats.tables.clean import Needs
 from barymesh.formats.tables.delimited import read_delimited
@@ -18,6 +18,7 @@ from barymesh.formats.tables.draws import is_sampler_column
 from barymesh.formats.tables.foreign import refuse_foreign
 from barymesh.formats.tables.groups import RowKeys, keys_in, rows_where
 from barymesh.formats.tables.table import Table
+from barymesh.notices import warn
 
 __all__ = ["Table", "read_keyed_samples", "read_rows", "read_samples", "read_table"]
 

@@ -1,6 +1,6 @@
 """Where a barycenter lives: its points, and the cost of carrying mass to them.
 
-A support answers every question about itself, so that no other module tests its class.
+A `Support` has points. `Free` is a request for points that the run finds, which are `Atoms`.
 """
 
 from collections.abc import Mapping
@@ -13,12 +13,24 @@ from barymesh.model.supports.circle import Circle
 from barymesh.model.supports.free import Free
 from barymesh.model.supports.grid import Grid
 from barymesh.model.supports.points import Points
+from barymesh.model.supports.space import Space
 
-__all__ = ["Atoms", "Axis", "Circle", "Cost", "Free", "Grid", "Points", "Support", "stored_support"]
+__all__ = [
+    "Atoms",
+    "Axis",
+    "Circle",
+    "Cost",
+    "Free",
+    "Grid",
+    "Points",
+    "Space",
+    "Support",
+    "stored_support",
+]
 
-_KINDS: dict[str, type[Support]] = {kind._kind: kind for kind in (Grid, Circle, Points, Atoms)}
+_KINDS: dict[str, type[Support]] = {kind.kind: kind for kind in (Grid, Circle, Points, Atoms)}
 
 
 def stored_support(described: Mapping[str, Any], fetch: Fetch) -> Support:
-    """The inverse of `Support._stored`."""
-    return _KINDS[described["kind"]]._from_stored(described, fetch)
+    """The inverse of `Support.to_stored`."""
+    return _KINDS[described["kind"]].from_stored(described, fetch)

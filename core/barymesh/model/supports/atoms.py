@@ -12,6 +12,7 @@ from barymesh.arrays import Array, Indices
 from barymesh.errors import InputError
 from barymesh.model.labels import Key, as_key, key_words
 from barymesh.model.supports.base import Fetch, Marginal, Support
+from barymesh.model.supports.space import Space
 
 
 class Atoms(Support):
@@ -21,7 +22,7 @@ class Atoms(Support):
     With `levels`, a key's points are its quantiles at those levels.
     """
 
-    _kind = "free"
+    kind = "free"
 
     def __init__(
         self,
@@ -45,22 +46,24 @@ class Atoms(Support):
         self.by = tuple(by)
         self.keys = tuple(keys)
         self.levels = levels
-        self._notes = tuple(notes)
+        self.notes = tuple(notes)
         super().__init__((len(points),), points.shape[1], "squared")
 
     @property
     def points(self) -> Array:
         return self._points
 
-    @property
-    def _atoms(self) -> Atoms:
-        return self
+    # These points are an answer, so they take the same data as the free support did.
+    check_masses = Space.check_masses
+    check_table = Space.check_table
 
     @cached_property
     def _key_numbers(self) -> dict[Key, int]:
         return {key: k for k, key in enumerate(self.keys)}
 
-    def _number_of(self, key: Any) -> int:
+    def key_number(self, key: Any) -> int:
+        if not self.keys:
+            return super().key_number(key)
         if (number := self._key_numbers.get(as_key(key))) is None:
             raise InputError(
                 f"the result has no key {key_words(as_key(key))}. Use one of result.keys, such as "
@@ -68,11 +71,11 @@ class Atoms(Support):
             )
         return number
 
-    def _slice(self, number: int) -> slice:
+    def slice_of(self, number: int) -> slice:
         return slice(int(self.starts[number]), int(self.starts[number + 1]))
 
-    def _of(self, number: int) -> Atoms:
-        points = self._points[self._slice(number)]
+    def of_key(self, number: int) -> Atoms:
+        points = self._points[self.slice_of(number)]
         return Atoms(
             points,
             np.array([0, len(points)]),
@@ -82,7 +85,7 @@ class Atoms(Support):
             levels=self.levels,
         )
 
-    def _need_one_key(self) -> None:
+    def need_one_key(self) -> None:
         if self.keys:
             raise InputError(
                 f"the result has a barycenter for each {' and '.join(self.by)}. Choose one, as in "
@@ -90,16 +93,16 @@ class Atoms(Support):
             )
 
     def _marginals(self, masses: Array) -> list[Marginal]:
-        self._need_one_key()
+        self.need_one_key()
         return super()._marginals(masses)
 
-    def _mean(self, masses: Array) -> Array:
-        self._need_one_key()
+    def mean_of(self, masses: Array) -> Array:
+        self.need_one_key()
         # About an atom, so that a constant column keeps its value to the last bit.
         origin = self._points[len(masses) // 2]
         return np.asarray(origin + masses @ (self._points - origin))
 
-    def _quantiles(self, masses: Array, levels: Array) -> Array:
+    def quantiles_of(self, masses: Array, levels: Array) -> Array:
         """As NumPy's default: straight between atoms, from the first at 0 to the last at 1."""
         found = []
         for values, shares, _ in self._marginals(masses):
@@ -110,28 +113,28 @@ class Atoms(Support):
             found.append(np.interp(levels, at, values))
         return np.stack(found, axis=-1)
 
-    def _sample(self, masses: Array, count: int, rng: np.random.Generator) -> Array:
-        self._need_one_key()
+    def sample_from(self, masses: Array, count: int, rng: np.random.Generator) -> Array:
+        self.need_one_key()
         if self.levels is None:
-            return super()._sample(masses, count, rng)
-        return self._quantiles(masses, rng.random(count))
+            return super().sample_from(masses, count, rng)
+        return self.quantiles_of(masses, rng.random(count))
 
     def _squared_distances(self, sources: Array) -> Array:
         return np.asarray(((sources[:, None] - self._points) ** 2).sum(axis=2))
 
-    def _squared_spacing(self) -> float:
+    def squared_spacing(self) -> float:
         return self._typical_gap(self._squared_distances)
 
-    def _blur(self, gamma: float) -> None:
+    def blur(self, gamma: float) -> None:
         return None
 
-    def _description(self) -> str:
+    def description(self) -> str:
         return self._asked
 
-    def _in_words(self) -> str:
+    def in_words(self) -> str:
         return f"{self.size:,} free atoms" + (f" for {len(self.keys):,} keys" if self.keys else "")
 
-    def _stored(self) -> tuple[dict[str, Any], dict[str, Array]]:
+    def to_stored(self) -> tuple[dict[str, Any], dict[str, Array]]:
         described = {
             "points": self.size,
             "dimension": self.dimension,
@@ -140,13 +143,13 @@ class Atoms(Support):
             "by": self.by,
             "keys": self.keys,
             "levels": None if self.levels is None else self.levels.tolist(),
-            "notes": self._notes,
+            "notes": self.notes,
         }
         counts = np.column_stack([np.diff(self.starts), self.holders]).astype(np.float64)
         return described, {"support/points": self._points, "support/counts": counts}
 
     @classmethod
-    def _from_stored(cls, described: Mapping[str, Any], fetch: Fetch) -> Support:
+    def from_stored(cls, described: Mapping[str, Any], fetch: Fetch) -> Support:
         def required(path: str, *shape: int) -> Array:
             if (values := fetch(path)) is None:
                 raise InputError(f"{path}.npy is missing. Run the job again.")

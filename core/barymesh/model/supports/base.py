@@ -3,9 +3,9 @@
 from __future__ import annotations  # Naming np.random would import it, in every agent.
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,12 +13,7 @@ from numpy.typing import ArrayLike
 from barymesh.arrays import Array, Indices, Mask, checksum, finite_array, row_chunks
 from barymesh.errors import InputError
 from barymesh.limits import MAX_SUPPORT_POINTS
-from barymesh.model.labels import Key
-from barymesh.model.supports.axis import Axis
-
-if TYPE_CHECKING:
-    from barymesh.model.supports.atoms import Atoms
-    from barymesh.model.supports.free import Free
+from barymesh.model.supports.space import Space
 
 Cost = Literal["squared", "distance"] | Callable[[Array, Array], ArrayLike]
 """Squared distance, plain distance, or a function from sources (N, d) and the support's
@@ -37,30 +32,19 @@ class Marginal(NamedTuple):
     """Of the cell over which each mass is spread."""
 
 
-class Support(ABC):
+class Support(Space):
     """The n points that every agent shares, with a cost c.
 
-    Names with an underscore are for barymesh's own use. Their defaults suit scattered points in
-    flat space, and `masses` always has the support's shape.
+    Its public members are `points`, `costs`, `default_gamma`, `shape`, `size`, `dimension`, `cost`,
+    `names`, `by`, `keys` and `levels`. The others are for barymesh's own use: their defaults suit
+    scattered points in flat space, and `masses` always has the support's shape.
     """
 
-    _kind: ClassVar[str]
+    kind: ClassVar[str]
     """Its name in a stored result."""
-    _closed: ClassVar[bool] = False
-    """Whether its one coordinate is an angle."""
-    _unit: ClassVar[str] = "in the data's units"
-    _matrix: Array | None = None
-    """The cost matrix, if that is how costs are given. Then only its own points have costs."""
-    _notes: tuple[str, ...] = ()
-    """What the run that found it has to tell."""
-    names: tuple[str, ...] | None = None
-    """Of its coordinates, if it was given any."""
-    by: tuple[str, ...] = ()
-    """The names of the parts of a key."""
-    keys: tuple[Key, ...] = ()
-    """There is a barycenter for each. Only a free support has any."""
-    levels: Array | None = None
-    """Of the quantile tables on a free support."""
+    unit: ClassVar[str] = "in the data's units"
+    notes: tuple[str, ...] = ()
+    """Remarks of the run that found these points."""
 
     def __init__(self, shape: tuple[int, ...], dimension: int, cost: Cost) -> None:
         if not callable(cost) and not isinstance(cost, str):
@@ -88,76 +72,63 @@ class Support(ABC):
     def _squared_distances(self, sources: Array) -> Array: ...
 
     @abstractmethod
-    def _squared_spacing(self) -> float: ...
+    def squared_spacing(self) -> float: ...
 
     @abstractmethod
-    def _description(self) -> str:
-        """Tells these points from any others. Agents and checkpoints compare it."""
-
-    @abstractmethod
-    def _in_words(self) -> str:
-        """For people."""
-
-    @abstractmethod
-    def _stored(self) -> tuple[dict[str, Any], dict[str, Array]]:
+    def to_stored(self) -> tuple[dict[str, Any], dict[str, Array]]:
         """Its own keys in a result's summary, and its arrays by their paths."""
 
     @classmethod
     @abstractmethod
-    def _from_stored(cls, described: Mapping[str, Any], fetch: Fetch) -> Support: ...
+    def from_stored(cls, described: Mapping[str, Any], fetch: Fetch) -> Support: ...
 
-    @property
-    def _free(self) -> Free | None:
-        """Itself, if a run has yet to find its points."""
-        return None
+    def stored_paths(self) -> list[str]:
+        return list(self.to_stored()[1])
 
-    @property
-    def _atoms(self) -> Atoms | None:
-        """Itself, if a run found its points."""
-        return None
+    def check_masses(self, shape: tuple[int, ...]) -> None:
+        is_flat = shape == (self.size,)
+        if not is_flat and [n for n in shape if n != 1] != [n for n in self.shape if n != 1]:
+            raise InputError(
+                f"the masses have shape {shape} and the support {self.shape}. "
+                "Give one mass for each point of the support."
+            )
 
-    @property
-    def _product_axes(self) -> tuple[Axis, ...] | None:
-        """The axes, if the kernel is a product of one kernel for each."""
-        return None
+    def check_table(self, what_needs: str) -> None:
+        raise InputError(f"{what_needs} the free support. Use support: {{kind: free}}.")
 
-    @property
-    def _steps(self) -> tuple[float, ...] | None:
-        """The distance between neighbours along each axis, if the points are evenly spaced."""
-        return None
+    def key_number(self, key: Any) -> int:
+        """The position of a key in `keys`."""
+        raise InputError("the result has no keys. Use it as it is.")
 
-    @property
-    def _bins(self) -> tuple[Axis, ...] | None:
-        """The centres of public bins along each coordinate, for differential privacy."""
-        return None
+    def of_key(self, number: int) -> Support:
+        """The points of one key. A support without keys has one, number 0."""
+        return self
 
-    def _terms(self) -> dict[str, str]:
-        """What two agents compare to be sure that they mean the same points and cost."""
+    def slice_of(self, number: int) -> slice:
+        """Which of the masses are one key's."""
+        return slice(None)
+
+    def fingerprint(self) -> dict[str, str]:
         cost = "a function" if callable(self.cost) else self.cost
-        if self._matrix is not None:
+        if self.given_costs is not None:
             return {
-                "support": self._description(),
-                "cost": f"matrix with checksum {checksum(self._matrix)}",
+                "support": self.description(),
+                "cost": f"matrix with checksum {checksum(self.given_costs)}",
             }
-        return {"support": self._description(), "cost": cost}
+        return {"support": self.description(), "cost": cost}
 
-    def _coordinate_names(self) -> list[str]:
-        if self.names:
-            return list(self.names)
-        return ["x"] if self.dimension == 1 else [f"x{k + 1}" for k in range(self.dimension)]
-
-    def _blur(self, gamma: float) -> float | None:
+    def blur(self, gamma: float) -> float | None:
         """The standard deviation that γ adds along each coordinate, under squared distance."""
-        return math.sqrt(gamma / 2) if self.cost == "squared" and self._matrix is None else None
+        return math.sqrt(gamma / 2) if self.cost == "squared" and self.given_costs is None else None
 
-    def _box(self) -> tuple[Array, Array]:
+    def bounding_box(self) -> tuple[Array, Array]:
         return self.points.min(axis=0), self.points.max(axis=0)
 
     @property
-    def _extent(self) -> float:
+    def extent(self) -> float:
         return float(np.linalg.norm(np.ptp(self.points, axis=0)))
 
-    def _sources(self, indices: ArrayLike) -> Array:
+    def sources_at(self, indices: ArrayLike) -> Array:
         """The support's own points, in the form that `costs` takes."""
         return self.points[np.asarray(indices, dtype=np.intp)]
 
@@ -178,7 +149,7 @@ class Support(ABC):
         """A γ that blurs by about the distance between neighbouring points."""
         if callable(self.cost):
             return self._gamma_for_function()
-        spacing = self._squared_spacing() or 1.0
+        spacing = self.squared_spacing() or 1.0
         return 2 * spacing if self.cost == "squared" else math.sqrt(spacing)
 
     def _gamma_for_function(self) -> float:
@@ -197,55 +168,57 @@ class Support(ABC):
 
     def _span(self, costs_from: Callable[[Array], Array]) -> float:
         """About the range of all costs."""
-        return float(np.ptp(costs_from(self._sources([0, self.size // 2, self.size - 1]))))
+        return float(np.ptp(costs_from(self.sources_at([0, self.size // 2, self.size - 1]))))
 
     def _typical_gap(self, costs_from: Callable[[Array], Array]) -> float:
         """The median, over some of the points, of the extra cost of the second nearest point."""
         chosen = np.linspace(0, self.size - 1, min(self.size, 256)).astype(np.intp)
         gaps = []
         for rows in row_chunks(len(chosen), self.size):
-            costs = costs_from(self._sources(chosen[rows]))
+            costs = costs_from(self.sources_at(chosen[rows]))
             costs -= costs.min(axis=1, keepdims=True)
             gaps.append(np.where(costs > 0, costs, np.inf).min(axis=1))
         median = float(np.median(np.concatenate(gaps)))
         return median if math.isfinite(median) else 0.0
 
-    def _far_outside(self, gamma: float) -> Callable[[Array], Mask]:
+    def far_outside(self, gamma: float) -> Callable[[Array], Mask]:
         """A test of which places (N, d) lie well beyond the support."""
-        low, high = self._box()
-        margin = 0.1 * (high - low) + (self._blur(min(gamma, self.default_gamma())) or 0)
+        low, high = self.bounding_box()
+        margin = 0.1 * (high - low) + (self.blur(min(gamma, self.default_gamma())) or 0)
         return lambda places: np.asarray(
             ((places < low - margin) | (places > high + margin)).any(axis=1)
         )
 
-    def _outside_words(self) -> tuple[str, str]:
+    def outside_advice(self) -> tuple[str, str]:
         """Where such places lie, and what to do about them."""
-        box = " by ".join(f"{low:g} to {high:g}" for low, high in zip(*self._box(), strict=True))
+        box = " by ".join(
+            f"{low:g} to {high:g}" for low, high in zip(*self.bounding_box(), strict=True)
+        )
         return (
             f"far outside the support{f' ({box})' if self.dimension <= 3 else ''}",
             "The barycenter may pile up at the edge. Widen the support, or check the units and "
             "any codes for missing values.",
         )
 
-    def _spread(self, places: Array, masses: Array) -> Array:
+    def spread(self, places: Array, masses: Array) -> Array:
         """The standard deviation (d,) of masses (N,) at any places (N, d)."""
         with np.errstate(over="ignore", invalid="ignore"):
             return np.asarray(np.sqrt(masses @ (places - masses @ places) ** 2))
 
-    def _own_spread(self, masses: Array) -> Array:
-        return self._spread(self.points, masses)
+    def own_spread(self, masses: Array) -> Array:
+        return self.spread(self.points, masses)
 
     def _marginals(self, masses: Array) -> list[Marginal]:
         return marginals_of(self.points, masses)
 
-    def _mean(self, masses: Array) -> Array:
+    def mean_of(self, masses: Array) -> Array:
         return np.array([each.values @ each.masses for each in self._marginals(masses)])
 
-    def _covariance(self, masses: Array) -> Array:
-        apart = self._offsets(self.points, self._mean(masses))
+    def covariance_of(self, masses: Array) -> Array:
+        apart = self._offsets(self.points, self.mean_of(masses))
         return (apart.T * masses) @ apart
 
-    def _quantiles(self, masses: Array, levels: Array) -> Array:
+    def quantiles_of(self, masses: Array, levels: Array) -> Array:
         """Each coordinate's quantiles (*levels.shape, d)."""
         found = []
         for values, shares, width in self._marginals(masses):
@@ -256,29 +229,25 @@ class Support(ABC):
             # A cell's mass is spread evenly over it, so that quantiles do not jump between points.
             beyond = np.clip((upto[cell] - levels * upto[-1]) / held[cell], 0, 1)
             found.append(np.clip(places[cell] + width * (0.5 - beyond), values[0], values[-1]))
-        return self._canonical(np.stack(found, axis=-1))
+        return self.canonical(np.stack(found, axis=-1))
 
-    def _sample(self, masses: Array, count: int, rng: np.random.Generator) -> Array:
+    def sample_from(self, masses: Array, count: int, rng: np.random.Generator) -> Array:
         """Independent draws (count, d)."""
-        return self._draws_at(rng.choice(self.size, count, p=masses.ravel() / masses.sum()), rng)
+        return self.draws_at(rng.choice(self.size, count, p=masses.ravel() / masses.sum()), rng)
 
     def _offsets(self, places: Array, origins: Array) -> Array:
         """The shortest way from each origin to each place."""
         return places - origins
 
-    def _canonical(self, places: Array) -> Array:
-        """The same places, in the support's own range."""
-        return places
-
-    def _draws_at(self, indices: Indices, rng: np.random.Generator) -> Array:
+    def draws_at(self, indices: Indices, rng: np.random.Generator) -> Array:
         """One draw (d,) from the cell of each of these points."""
         return self.points[indices]
 
-    def _plan_means(self, plan: Array) -> Array:
+    def plan_means(self, plan: Array) -> Array:
         """The mean place (N, d) of each row of masses (N, n)."""
         return plan @ self.points
 
-    def _between(self, starts: Array, ends: Array, amount: float) -> Array:
+    def interpolate(self, starts: Array, ends: Array, amount: float) -> Array:
         return (1 - amount) * starts + amount * ends
 
 

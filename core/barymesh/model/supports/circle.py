@@ -22,9 +22,9 @@ _LEAST_RESULTANT = 0.01
 class Circle(Support):
     """The angles 2πk/n, in radians, with distance along the arc."""
 
-    _kind = "circle"
-    _closed = True
-    _unit = "radians"
+    kind = "circle"
+    is_circular = True
+    unit = "radians"
 
     def __init__(self, points: int, *, cost: Cost = "squared") -> None:
         if not isinstance(points, Integral):
@@ -43,74 +43,74 @@ class Circle(Support):
         np.minimum(apart, math.tau - apart, out=apart)
         return np.square(apart, out=apart)
 
-    def _squared_spacing(self) -> float:
+    def squared_spacing(self) -> float:
         return (math.tau / self.size) ** 2
 
-    def _description(self) -> str:
+    def description(self) -> str:
         return f"circle of {self.size}"
 
-    def _in_words(self) -> str:
+    def in_words(self) -> str:
         return f"{self.size:,} angles"
 
-    def _stored(self) -> tuple[dict[str, Any], dict[str, Array]]:
+    def to_stored(self) -> tuple[dict[str, Any], dict[str, Array]]:
         return {"points": self.size}, {}
 
     @classmethod
-    def _from_stored(cls, described: Mapping[str, Any], fetch: Fetch) -> Support:
+    def from_stored(cls, described: Mapping[str, Any], fetch: Fetch) -> Support:
         return cls(described["points"], cost=described["cost"])
 
     @property
-    def _steps(self) -> tuple[float]:
+    def point_spacing(self) -> tuple[float]:
         return (math.tau / self.size,)
 
     @property
-    def _bins(self) -> tuple[Axis]:
+    def public_bins(self) -> tuple[Axis]:
         return (Axis(0.0, float(self.points[-1, 0]), self.size),)
 
-    def _coordinate_names(self) -> list[str]:
+    def coordinate_names(self) -> list[str]:
         return ["angle"]
 
-    def _far_outside(self, gamma: float) -> Callable[[Array], Mask]:
+    def far_outside(self, gamma: float) -> Callable[[Array], Mask]:
         return lambda places: np.abs(places[:, 0]) > 2 * math.tau
 
-    def _outside_words(self) -> tuple[str, str]:
+    def outside_advice(self) -> tuple[str, str]:
         return "beyond two turns", "Angles are in radians: convert any degrees."
 
-    def _spread(self, places: Array, masses: Array) -> Array:
+    def spread(self, places: Array, masses: Array) -> Array:
         direction = np.angle(masses @ np.exp(1j * places))
-        return super()._spread(self._offsets(places, direction), masses)
+        return super().spread(self._offsets(places, direction), masses)
 
     def _marginals(self, masses: Array) -> list[Marginal]:
-        centre = self._mean(masses)
+        centre = self.mean_of(masses)
         [unrolled] = marginals_of(centre + self._offsets(self.points, centre), masses)
         return [unrolled._replace(width=math.tau / self.size if self.size > 1 else 0.0)]
 
-    def _mean(self, masses: Array) -> Array:
+    def mean_of(self, masses: Array) -> Array:
         resultant = complex(masses @ np.exp(1j * self.points[:, 0]))
         if abs(resultant) < _LEAST_RESULTANT:
             raise InputError(
                 "the mass is balanced around the circle, so it has no mean direction to measure "
                 "from. Read the masses themselves, or draw samples."
             )
-        return self._canonical(np.angle([resultant]))
+        return self.canonical(np.angle([resultant]))
 
     def _offsets(self, places: Array, origins: Array) -> Array:
         return (places - origins + math.pi) % math.tau - math.pi
 
-    def _canonical(self, places: Array) -> Array:
+    def canonical(self, places: Array) -> Array:
         return places % math.tau
 
-    def _draws_at(self, indices: Indices, rng: np.random.Generator) -> Array:
+    def draws_at(self, indices: Indices, rng: np.random.Generator) -> Array:
         within = rng.uniform(-0.5, 0.5, (len(indices), 1)) * math.tau / self.size
-        return self._canonical(self.points[indices] + within)
+        return self.canonical(self.points[indices] + within)
 
     @cached_property
     def _unit_vectors(self) -> Array:
         return np.hstack([np.cos(self.points), np.sin(self.points)])
 
-    def _plan_means(self, plan: Array) -> Array:
+    def plan_means(self, plan: Array) -> Array:
         means = plan @ self._unit_vectors
         return np.asarray(np.arctan2(means[:, 1:], means[:, :1]))
 
-    def _between(self, starts: Array, ends: Array, amount: float) -> Array:
-        return self._canonical(starts + amount * self._offsets(ends, starts))
+    def interpolate(self, starts: Array, ends: Array, amount: float) -> Array:
+        return self.canonical(starts + amount * self._offsets(ends, starts))

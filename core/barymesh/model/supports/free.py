@@ -5,9 +5,8 @@ from __future__ import annotations
 import hashlib
 import json
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property
 from numbers import Integral
-from typing import Any, Literal
+from typing import Any, Literal, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,13 +16,27 @@ from barymesh.errors import InputError
 from barymesh.limits import MAX_ATOM_VALUES, MAX_COLUMNS, MAX_KEYS
 from barymesh.model.labels import Key, as_key, as_names
 from barymesh.model.supports.axis import Axis
-from barymesh.model.supports.base import Fetch, Support
+from barymesh.model.supports.base import Support
+from barymesh.model.supports.space import Space
 
 _BINS = {1: 256, 2: 32, 3: 16}
 """Along each column, by the number of columns."""
 
 
-class Free(Support):
+class _MembersOfRelease2:
+    """Release 0.2.0 made `Free` a `Support`. Programs that use its members keep working."""
+
+    cost = "squared"
+
+    def costs(self, sources: Array) -> NoReturn:
+        """Raises `InputError`: only a result's support has points to carry mass to."""
+        raise InputError("a free support has no points before the run. Use result.points.")
+
+    points = property(lambda self: self.costs(None), doc=costs.__doc__)
+
+
+@Support.register
+class Free(Space, _MembersOfRelease2):
     """Weighted atoms that follow the data, with no grid and no blur. See docs/free-support.md.
 
     `columns` are the coordinates' names, or their number. `atoms` is their number for each key.
@@ -32,8 +45,6 @@ class Free(Support):
     names the parts of a key, `keys` lists those to answer, and `levels` are those of quantile
     tables. `barycenter` takes `columns`, `by`, `keys` and `levels` from the data if need be.
     """
-
-    _kind = "free"
 
     def __init__(
         self,
@@ -65,16 +76,17 @@ class Free(Support):
         """None for the sites' mean standard deviations."""
         self.bounds = self._as_bounds(bounds) if dimension and bounds is not None else None
         self._check_size()
-        super().__init__((self._key_count * self._most_atoms,), dimension, "squared")
+        self.size = self.key_count * self.most_atoms
+        self.shape = (self.size,)
 
-    def _with(self, **found: Any) -> Free:
+    def updated(self, **found: Any) -> Free:
         """The same, with what was left open filled in."""
         own = {"columns": self.names or self.dimension or None, "by": self.by}
         shared = {"keys": self.keys or None, "levels": self.levels}
         return Free(**self._given | own | shared | found)
 
     def _as_bounds(self, bounds: ArrayLike | Mapping[str, ArrayLike]) -> Array:
-        names = self._coordinate_names()
+        names = self.coordinate_names()
         if isinstance(bounds, Mapping):
             if set(bounds) != set(names):
                 raise InputError(f"bounds: give a [low, high] for each of {', '.join(names)}.")
@@ -93,12 +105,12 @@ class Free(Support):
     def _check_size(self) -> None:
         if self.levels is not None and self.dimension > 1:
             raise InputError("levels: a quantile table has one column of values. Name that one.")
-        if self.dimension > 1 and self._most_atoms <= self.dimension:
+        if self.dimension > 1 and self.most_atoms <= self.dimension:
             raise InputError(
                 f"atoms: {self.atoms} cannot hold the covariance of {self.dimension} columns. "
                 f"Use at least {self.dimension + 1}."
             )
-        values = self._key_count * self._most_atoms * self.dimension
+        values = self.key_count * self.most_atoms * self.dimension
         if values > MAX_ATOM_VALUES:
             raise InputError(
                 f"keys × atoms × columns is {values:,}, and the limit is {MAX_ATOM_VALUES:,}. "
@@ -106,48 +118,27 @@ class Free(Support):
             )
 
     @property
-    def _free(self) -> Free:
-        return self
-
-    @property
-    def _key_count(self) -> int:
+    def key_count(self) -> int:
         return len(self.keys) or 1
 
     @property
-    def _most_atoms(self) -> int:
+    def most_atoms(self) -> int:
         """For each key."""
-        return (self.atoms or self._usual_atoms) if self.levels is None else len(self.levels)
+        return (self.atoms or self.default_atoms) if self.levels is None else len(self.levels)
 
     @property
-    def _usual_atoms(self) -> int:
+    def default_atoms(self) -> int:
         """Many keys share a budget, so that messages stay in the megabytes."""
         if self.dimension <= 1:
-            return min(max((1 << 20) // self._key_count, 64), 4096)
-        return max(min(max((1 << 14) // self._key_count, 128), 1024), 2 * self.dimension)
-
-    @cached_property
-    def _key_numbers(self) -> dict[Key, int]:
-        return {key: k for k, key in enumerate(self.keys)}
-
-    @property
-    def points(self) -> Array:
-        raise InputError("a free support has no points before the run. Use result.support.points.")
-
-    def _squared_distances(self, sources: Array) -> Array:
-        return np.asarray(((sources[:, None] - self.points) ** 2).sum(axis=2))
-
-    def _squared_spacing(self) -> float:
-        return 0.0
+            return min(max((1 << 20) // self.key_count, 64), 4096)
+        return max(min(max((1 << 14) // self.key_count, 128), 1024), 2 * self.dimension)
 
     def default_gamma(self) -> float:
         """How far apart shapes are compared, in whitened units. It blurs nothing."""
         return 3 * max(self.dimension, 1) / 10
 
-    def _blur(self, gamma: float) -> None:
-        return None
-
     @property
-    def _bins(self) -> tuple[Axis, ...] | None:
+    def public_bins(self) -> tuple[Axis, ...] | None:
         count = _BINS.get(self.dimension)
         if self.bounds is None or count is None:
             return None
@@ -155,26 +146,21 @@ class Free(Support):
         centres = self.bounds + halves * [1, -1]
         return tuple(Axis(low, high, count) for low, high in centres.tolist())
 
-    def _description(self) -> str:
+    def description(self) -> str:
         arrays = [None if a is None else a.tolist() for a in (self.scale, self.bounds, self.levels)]
         agreed = json.dumps([self.names, self.atoms, self.by, self.keys, *arrays])
         digest = hashlib.sha256(agreed.encode()).hexdigest()[:16]
         return f"free in {self.dimension} columns and {len(self.keys)} keys, with checksum {digest}"
 
-    def _in_words(self) -> str:
+    def in_words(self) -> str:
         columns = "1 column" if self.dimension == 1 else f"{self.dimension} columns"
         each = f" for each of {len(self.keys):,} keys" if self.keys else ""
         if self.levels is not None:
             return f"free: quantiles at {len(self.levels)} levels{each}"
-        return f"free: up to {self._most_atoms:,} atoms in {columns}{each}"
+        return f"free: up to {self.most_atoms:,} atoms in {columns}{each}"
 
-    def _stored(self) -> tuple[dict[str, Any], dict[str, Array]]:
-        """Only the paths, which its run's atoms will fill."""
-        return {}, dict.fromkeys(("support/points", "support/counts"), np.zeros(0))
-
-    @classmethod
-    def _from_stored(cls, described: Mapping[str, Any], fetch: Fetch) -> Support:
-        raise AssertionError("a result holds the atoms that its run found")
+    def stored_paths(self) -> list[str]:
+        return ["support/points", "support/counts"]
 
 
 def check_column_count(count: int) -> None:

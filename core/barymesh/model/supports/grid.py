@@ -21,7 +21,7 @@ from barymesh.model.supports.base import Cost, Fetch, Marginal, Support
 class Grid(Support):
     """A regular grid of one to three axes, each an `Axis` or `(start, stop, points)`."""
 
-    _kind = "grid"
+    kind = "grid"
 
     def __init__(self, *axes: Axis | tuple[float, float, int], cost: Cost = "squared") -> None:
         if axes and all(isinstance(axis, Real) for axis in axes):
@@ -57,13 +57,13 @@ class Grid(Support):
     @cached_property
     def points(self) -> Array:
         """Coordinates (n, d), with the last axis changing fastest."""
-        return self._sources(np.arange(self.size))
+        return self.sources_at(np.arange(self.size))
 
     @property
-    def _extent(self) -> float:
+    def extent(self) -> float:
         return math.hypot(*(axis.stop - axis.start for axis in self.axes))
 
-    def _sources(self, indices: ArrayLike) -> Array:
+    def sources_at(self, indices: ArrayLike) -> Array:
         along = np.unravel_index(np.asarray(indices), self.shape)
         return np.stack([axis.values[i] for axis, i in zip(self.axes, along, strict=True)], axis=1)
 
@@ -77,57 +77,57 @@ class Grid(Support):
         assert total is not None
         return total
 
-    def _squared_spacing(self) -> float:
+    def squared_spacing(self) -> float:
         return max(axis.step for axis in self.axes) ** 2
 
-    def _description(self) -> str:
+    def description(self) -> str:
         axes = (f"{a.points} from {float(a.start)!r} to {float(a.stop)!r}" for a in self.axes)
         return f"grid of {' by '.join(axes)}"
 
-    def _in_words(self) -> str:
+    def in_words(self) -> str:
         axes = (f"{axis.points:,} from {axis.start:g} to {axis.stop:g}" for axis in self.axes)
         return f"a grid of {' by '.join(axes)}"
 
-    def _stored(self) -> tuple[dict[str, Any], dict[str, Array]]:
+    def to_stored(self) -> tuple[dict[str, Any], dict[str, Array]]:
         return {"axes": [[float(a.start), float(a.stop), int(a.points)] for a in self.axes]}, {}
 
     @classmethod
-    def _from_stored(cls, described: Mapping[str, Any], fetch: Fetch) -> Support:
+    def from_stored(cls, described: Mapping[str, Any], fetch: Fetch) -> Support:
         return cls(*described["axes"], cost=described["cost"])
 
     @property
-    def _product_axes(self) -> tuple[Axis, ...] | None:
+    def product_axes(self) -> tuple[Axis, ...] | None:
         return self.axes if self.cost == "squared" else None
 
     @property
-    def _steps(self) -> tuple[float, ...]:
+    def point_spacing(self) -> tuple[float, ...]:
         return tuple(axis.step for axis in self.axes)
 
     @property
-    def _bins(self) -> tuple[Axis, ...]:
+    def public_bins(self) -> tuple[Axis, ...]:
         return self.axes
 
-    def _box(self) -> tuple[Array, Array]:
+    def bounding_box(self) -> tuple[Array, Array]:
         low, high = np.array([(axis.start, axis.stop) for axis in self.axes], dtype=float).T
         return low, high
 
-    def _own_spread(self, masses: Array) -> Array:
-        return np.sqrt(self._covariance(masses).diagonal())
+    def own_spread(self, masses: Array) -> Array:
+        return np.sqrt(self.covariance_of(masses).diagonal())
 
     def _marginals(self, masses: Array) -> list[Marginal]:
         return [Marginal(a.values, _summed(masses, k), a.step) for k, a in enumerate(self.axes)]
 
-    def _covariance(self, masses: Array) -> Array:
-        centre = self._mean(masses)
+    def covariance_of(self, masses: Array) -> Array:
+        centre = self.mean_of(masses)
         offsets = [axis.values - at for axis, at in zip(self.axes, centre, strict=True)]
         matrix = np.diag([offset**2 @ _summed(masses, k) for k, offset in enumerate(offsets)])
         for a, b in itertools.combinations(range(self.dimension), 2):
             matrix[a, b] = matrix[b, a] = offsets[a] @ _summed(masses, a, b) @ offsets[b]
         return matrix
 
-    def _draws_at(self, indices: Indices, rng: np.random.Generator) -> Array:
-        within = self._steps * rng.uniform(-0.5, 0.5, (len(indices), self.dimension))
-        return np.asarray(np.clip(self._sources(indices) + within, *self._box()))
+    def draws_at(self, indices: Indices, rng: np.random.Generator) -> Array:
+        within = self.point_spacing * rng.uniform(-0.5, 0.5, (len(indices), self.dimension))
+        return np.asarray(np.clip(self.sources_at(indices) + within, *self.bounding_box()))
 
 
 def _as_axis(given: Any) -> Axis:

@@ -20,7 +20,7 @@ class Points(Support):
     barycenter. Without coordinates, the points are numbered from 0.
     """
 
-    _kind = "points"
+    kind = "points"
 
     def __init__(
         self,
@@ -45,16 +45,16 @@ class Points(Support):
                 f"the cost matrix has shape {self.cost_matrix.shape}. "
                 f"Give one row and one column for each point: {n, n}."
             )
-        self._matrix = self.cost_matrix
+        self.given_costs = self.cost_matrix
         super().__init__((n,), dimension, cost)
 
     @property
     def points(self) -> Array:
         return self._points
 
-    def _sources(self, indices: ArrayLike) -> Array:
+    def sources_at(self, indices: ArrayLike) -> Array:
         if self.cost_matrix is None:
-            return super()._sources(indices)
+            return super().sources_at(indices)
         return np.asarray(indices, dtype=np.float64)[:, None]
 
     def costs(self, sources: Array) -> Array:
@@ -72,16 +72,16 @@ class Points(Support):
             total += (sources[:, k, None] - self._points[:, k]) ** 2
         return total
 
-    def _squared_spacing(self) -> float:
+    def squared_spacing(self) -> float:
         return self._typical_gap(self._squared_distances)
 
-    def _description(self) -> str:
+    def description(self) -> str:
         return f"{self.size} points with checksum {checksum(self._points)}"
 
-    def _in_words(self) -> str:
+    def in_words(self) -> str:
         return f"{self.size:,} points"
 
-    def _stored(self) -> tuple[dict[str, Any], dict[str, Array]]:
+    def to_stored(self) -> tuple[dict[str, Any], dict[str, Array]]:
         arrays = {}
         if self.has_coordinates:
             arrays["support/points"] = self.points
@@ -90,7 +90,7 @@ class Points(Support):
         return {"points": self.size, "dimension": self.dimension, "arrays": list(arrays)}, arrays
 
     @classmethod
-    def _from_stored(cls, described: Mapping[str, Any], fetch: Fetch) -> Support:
+    def from_stored(cls, described: Mapping[str, Any], fetch: Fetch) -> Support:
         found = {}
         for key in described["arrays"]:
             if (values := fetch(key)) is None:
@@ -99,8 +99,8 @@ class Points(Support):
         matrix = found.get("support/cost_matrix")
         return cls(found.get("support/points"), cost_matrix=matrix, cost=described["cost"])
 
-    def _coordinate_names(self) -> list[str]:
-        return super()._coordinate_names() if self.has_coordinates else ["point"]
+    def coordinate_names(self) -> list[str]:
+        return super().coordinate_names() if self.has_coordinates else ["point"]
 
     def _marginals(self, masses: Array) -> list[Marginal]:
         if not self.has_coordinates:

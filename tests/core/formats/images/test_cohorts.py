@@ -124,4 +124,4 @@ def test_a_name_with_brackets_is_not_a_pattern(job, images):
 
 def test_the_fingerprint_tells_images_from_their_mean(images):
     mixed = np.mean(images[:2], axis=0)
-    assert Cohort(images[:2])._fingerprint() != Cohort([mixed, mixed])._fingerprint()
+    assert Cohort(images[:2]).fingerprint() != Cohort([mixed, mixed]).fingerprint()

@@ -103,7 +103,7 @@ def test_a_shared_grid_is_kept_as_it_is_also_in_a_site_file():
     Path("site.yaml").write_text(load_job(Path("job.yaml")).site_text(0))
     site = load_site(Path("site.yaml"))
     assert_allclose(site.member.measure.masses, masses)
-    assert_allclose(site.support._steps, [1.1, 2, 3], rtol=1e-6)
+    assert_allclose(site.support.point_spacing, [1.1, 2, 3], rtol=1e-6)
 
 
 def test_planes_in_nifti_are_placed_too(solve):

@@ -1,1 +1,0 @@
-"""Update rules. They do no I/O, and know neither the support nor the measures."""

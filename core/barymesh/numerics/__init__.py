@@ -1,1 +1,0 @@
-"""Gradients: the kernels, and which of them serves which measure."""

@@ -1,1 +1,0 @@
-"""What people get from a result: its folder, its picture and its report."""

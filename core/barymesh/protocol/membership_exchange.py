@@ -1,0 +1,64 @@
+"""The roll call: one walk that gives every agent the roster, between the survey and the route."""
+
+import numpy as np
+
+from barymesh.arrays import State
+from barymesh.model.problem import Problem
+from barymesh.privacy.membership import Membership, Seat, line_of
+from barymesh.privacy.secure_aggregation import Masks
+from barymesh.protocol.contracts import Payload
+from barymesh.protocol.payloads import check_lengths
+from barymesh.protocol.tree import Tree
+
+
+class MembershipExchange:
+    def __init__(self, problem: Problem, seat: Seat | None, rows: int, tree: Tree) -> None:
+        self._problem = problem
+        self._tree = tree
+        self._step = 0
+        entries = {
+            row: (seat or Seat()).entry(member)
+            for row, member in enumerate(problem.members)
+            if member.measure is not None
+        }
+        self.masks = None
+        if problem.settings.masked:
+            self.masks = Masks(entries, seat.vault if seat else None)
+            entries = self.masks.entries
+        self._held = np.full(rows, b"", dtype=object)
+        for row, entry in entries.items():
+            self._held[row] = line_of(entry)
+
+    @property
+    def is_over(self) -> bool:
+        return self._step == self._tree.length
+
+    def outgoing(self) -> list[Payload]:
+        return self._tree.addressed(self._step, lambda: Payload(notes=self._held[0]), Payload())
+
+    def load(self, row: int, payload: Payload) -> None:
+        is_due = self._tree.carries(self._step, row, 0)
+        check_lengths(payload, 0, len(payload.notes) if is_due else 0)
+        self._held[row] = payload.notes
+
+    def advance(self) -> None:
+        # The sum of two lists of lines is their concatenation.
+        self._tree.walk(self._step, self._held, self._held, np.add.at)
+        self._step += 1
+
+    def conclude(self) -> Membership:
+        """The roster, once the walk is over. If the epoch may go on, the masks get their keys."""
+        roster = Membership(self._held[0], self._problem)
+        if self.masks and not roster.obstacle:
+            self.masks.meet(roster)
+        return roster
+
+    def state(self) -> State:
+        own = self._held[: 1 if self.is_over else len(self._problem.members)]
+        held = {f"held {row}": np.frombuffer(lines, np.uint8) for row, lines in enumerate(own)}
+        return {"step": np.array(self._step), **held}
+
+    def restore(self, state: State) -> None:
+        self._step = int(state["step"])
+        for row in range(len(state) - 1):
+            self._held[row] = state[f"held {row}"].tobytes()

@@ -1,0 +1,69 @@
+"""Along the edges, a site with several images speaks as one. See docs/method.md."""
+
+import numpy as np
+
+from barymesh.arrays import Array, State, floored_exp, nest, unnest
+from barymesh.model.supports import Support
+from barymesh.solvers.fixed.consensus_step import ConsensusStep
+from barymesh.solvers.fixed.gossip_base import log_normalised
+from barymesh.solvers.fixed.momentum import StallWatch
+from barymesh.solvers.fixed.multilevel_points import bumps_or_patches
+from barymesh.solvers.fixed.oracles import ExactOracle
+
+
+class Cohorts:
+    """An image's potential is its site's plus a deviation, and a site's deviations sum to 0.
+
+    In each round a site's images take one Sinkhorn step towards their own mean log gradient,
+    which is what the site then shares. Once they agree, it is the log gradient of each.
+    """
+
+    def __init__(self, oracle: ExactOracle, support: Support, gamma: float) -> None:
+        self._oracle = oracle
+        bumps = bumps_or_patches(support, gamma)
+        self._pulls = {
+            site: ConsensusStep(count, support.size, bumps)
+            for site, count in enumerate(oracle.counts.tolist())
+            if count > 1
+        }
+        self.potentials = np.zeros((oracle.counts.sum(), support.size))
+        """Of each image, at the latest gradients."""
+        self.gaps = np.zeros(len(oracle.counts))
+        """For each site, the largest L1 distance from an image's gradient to the site's."""
+        self._descents = np.zeros(len(oracle.counts))
+
+    def evaluate(self, potentials: Array, watch: StallWatch) -> tuple[Array, Array]:
+        """Each site's mean log gradient and mean value at its potential. Then its images step."""
+        oracle = self._oracle
+        self.potentials = np.repeat(potentials, oracle.counts, axis=0)
+        for site, pull in self._pulls.items():
+            self.potentials[oracle.rows[site]] += pull.potentials
+        logs, values = oracle.evaluate(self.potentials)
+        for site, pull in self._pulls.items():
+            self._step(site, pull, logs[oracle.rows[site]], watch)
+        return oracle.site_means(logs), oracle.site_means(values)
+
+    def _step(self, site: int, pull: ConsensusStep, logs: Array, watch: StallWatch) -> None:
+        terms = pull.terms(logs)
+        means = {name: values.mean(axis=0) for name, values in terms.items()}
+        pull.step(terms, means, watch, is_uphill=self._descents[site] < 0)
+        shortfalls = floored_exp(log_normalised(means["logs"])) - floored_exp(logs.copy())
+        self._descents[site] = np.vecdot(shortfalls, pull.velocities).sum()
+        self.gaps[site] = np.abs(shortfalls).sum(axis=1).max()
+
+    def state(self) -> State:
+        state: State = {
+            "potentials": self.potentials,
+            "gaps": self.gaps,
+            "descents": self._descents,
+        }
+        for site, pull in self._pulls.items():
+            state |= nest(str(site), pull.state())
+        return state
+
+    def restore(self, state: State) -> None:
+        self.potentials = state["potentials"]
+        self.gaps = state["gaps"]
+        self._descents = state["descents"]
+        for site, pull in self._pulls.items():
+            pull.restore(unnest(str(site), state))

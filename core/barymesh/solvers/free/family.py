@@ -1,0 +1,118 @@
+"""The family of solvers whose answer is points that move."""
+
+from collections.abc import Iterable
+
+from barymesh.arrays import Array
+from barymesh.errors import InputError
+from barymesh.model.measures import Measure, Samples
+from barymesh.model.problem import Member, Problem
+from barymesh.model.rows import Keyed
+from barymesh.model.settings import Settings
+from barymesh.model.supports import Atoms, Free
+from barymesh.privacy import fixed_point
+from barymesh.privacy.secure_aggregation import Masks
+from barymesh.protocol.all_reduce import AllReduceRoute
+from barymesh.protocol.contracts import Route
+from barymesh.protocol.gossip import FIGURES_BYTES
+from barymesh.protocol.tree_setup import Network
+from barymesh.protocol.wiring import Wiring
+from barymesh.results.result import RunResult, SiteMap, SolverFacts
+from barymesh.solvers.free import advice
+from barymesh.solvers.free.cloud import OnCloud
+from barymesh.solvers.free.maps import FreeMaps
+from barymesh.solvers.free.method import longest_vector
+from barymesh.solvers.free.quantile_averaging import QuantileAveraging
+
+
+def _solver_name(dimension: int) -> str:
+    return "quantile averaging" if dimension == 1 else "moment matching"
+
+
+def _vector_bytes(support: Free) -> int:
+    return fixed_point.ENTRY_BYTES * longest_vector(support)
+
+
+class FreeSolver:
+    """A `Solver`. Its methods all run on sums over the spanning tree."""
+
+    quantised_bytes: int | None = None
+
+    def __init__(self, problem: Problem, support: Free) -> None:
+        self._problem = problem
+        self._method = (QuantileAveraging if support.dimension == 1 else OnCloud)(problem, support)
+        self.facts = SolverFacts(_solver_name(support.dimension))
+        self.vector_bytes = _vector_bytes(support)
+
+    def route(
+        self, wiring: Wiring, network: Network, masks: Masks | None, *, in_full: bool = False
+    ) -> Route:
+        return AllReduceRoute(self._method, self._problem, wiring, network.tree, masks)
+
+
+class FreeFamily:
+    """A `Family`, which documents its methods."""
+
+    needs_all_reduce = True
+
+    def __init__(self, support: Free) -> None:
+        self._support = support
+
+    def prefers_all_reduce(self, gamma: float) -> bool:
+        return True
+
+    def check_settings(self, settings: Settings) -> None:
+        if settings.method != "sinkhorn":
+            raise InputError(
+                f"method: {settings.method} needs a fixed support. Use a grid, or remove method."
+            )
+        if settings.reach is not None:
+            raise InputError("reach: it needs a fixed support. Use a grid, or remove reach.")
+        if settings.route != "tree":
+            raise InputError("route: a free support is found by sums over the tree. Remove route.")
+
+    def review(self, settings: Settings, members: Iterable[Member], *, one_site: bool) -> list[str]:
+        return advice.review(self._support, settings, members)
+
+    def solver(self, problem: Problem) -> FreeSolver:
+        return FreeSolver(problem, self._support)
+
+    def blur_in_words(self, settings: Settings, *, is_default: bool, unit: str | None) -> str:
+        return "none: a free support has no blur"
+
+    def message_bytes(self, settings: Settings) -> int:
+        return _vector_bytes(self._support) + FIGURES_BYTES
+
+    def measure_bytes(self, settings: Settings, measure: Measure) -> int:
+        support = self._support
+        # The rows, their sorted or whitened copies, and the plan between some rows and the atoms.
+        values = measure.points.size if isinstance(measure, Samples | Keyed) else 1 << 18
+        rows = values // support.dimension
+        return 8 * (4 * values + 12 * rows) + (40_000_000 if support.dimension > 1 else 0)
+
+    def array_bytes(self, settings: Settings, agents: int, edges: int) -> int:
+        return (6 + 8 * agents) * _vector_bytes(self._support)
+
+
+class FreeResults:
+    """A `ResultFamily`, which documents its methods."""
+
+    def __init__(self, atoms: Atoms) -> None:
+        self._atoms = atoms
+
+    def read_map(self, stored: Array, version: int) -> SiteMap:
+        return FreeMaps(stored)
+
+    def earlier_solver(self, method: str) -> str:
+        return _solver_name(self._atoms.dimension)
+
+    def shortfall(self, result: RunResult) -> str:
+        return (
+            f"the atoms' law still changes by {result.history[-1].error:.2g}, and the tolerance "
+            f"is {result.tolerance:g}. Raise max_rounds or the tolerance."
+        )
+
+    def run_in_words(self, result: RunResult) -> str:
+        return "on a free support, with no blur"
+
+    def error_curves(self, result: RunResult) -> dict[str, list[float]]:
+        return {"change in the barycenter": [check.error for check in result.history]}
