@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from barymesh.arrays import Array, Floats, State
+from barymesh.arrays import Array, Floats, Indices, State
 from barymesh.model.problem import Problem
 from barymesh.privacy.secure_aggregation import Masks
 from barymesh.protocol.tree import Branches
@@ -26,6 +26,14 @@ class Payload(NamedTuple):
 
     vector: bytes = b""
     notes: bytes = b""
+
+
+class Traffic(NamedTuple):
+    """What each own agent sends in one exchange."""
+
+    messages: Indices
+    payload: Indices
+    """The bytes of those messages' vectors and notes."""
 
 
 class Ending(NamedTuple):

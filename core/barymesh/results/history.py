@@ -1,5 +1,6 @@
 """How a run came to its end: the network's checks of itself."""
 
+from collections.abc import Callable
 from dataclasses import astuple, dataclass
 
 import numpy as np
@@ -22,7 +23,7 @@ class Check:
 
     @property
     def error(self) -> float:
-        """The figure that must come within the tolerance."""
+        """The number that must come within the tolerance."""
         return max(self.disagreement, self.residual)
 
 
@@ -34,8 +35,11 @@ class History:
     def __init__(self) -> None:
         self.checks: list[Check] = []
         self.count = 0
+        self.listener: Callable[[Check], object] | None = None
+        """Sees each check. If it returns something true, the run ends with that check's answer."""
 
-    def add(self, check: Check) -> None:
+    def add(self, check: Check) -> bool:
+        """Record a check. True if the listener asks the run to stop."""
         stride = self._stride()
         if self.checks and (self.count - 1) % stride:
             self.checks.pop()
@@ -43,6 +47,7 @@ class History:
         self.count += 1
         if self._stride() > stride:
             self.checks = self.checks[::2]
+        return bool(self.listener and self.listener(check))
 
     def _stride(self) -> int:
         return 1 << (max(self.count - 1, 0) // self._MOST).bit_length()

@@ -12,6 +12,7 @@ from barymesh.model.graphs import named_edges
 from barymesh.model.problem import Member, Problem
 from barymesh.model.settings import Settings
 from barymesh.results import store
+from barymesh.solvers.families import restored
 from tests.known import l1, worst_error
 from tests.restarts import assert_restarts_change_no_bit, assert_separate_agents_match
 
@@ -109,7 +110,7 @@ def test_the_papers_methods_refuse(batch):
 @pytest.mark.parametrize("route", ROUTES)
 def test_a_stored_result_gives_the_mean_cost_of_the_images(route):
     summary, arrays = store.to_parts(of_sites(route=route, tolerance=1e-7))
-    result = store.from_parts(summary, arrays.get)
+    result = restored(summary, arrays.get)
     answer = result.barycenter.ravel()
     each = [ot.sinkhorn2(i.ravel(), answer, COSTS, 1.0, method="sinkhorn_log") for i in IMAGES[4:]]
     costs = barymesh.transport_costs(result, SITES)

@@ -12,7 +12,7 @@ from barymesh.model.graphs import named_edges
 from barymesh.model.problem import Member, Problem
 from barymesh.model.settings import Settings
 from barymesh.simulation import solve
-from barymesh.solvers.families import vector_bytes
+from barymesh.solvers.fixed.solver import vector_bytes
 from tests.known import case, worst_error
 from tests.restarts import assert_restarts_change_no_bit, assert_separate_agents_match
 

@@ -13,9 +13,9 @@ from barymesh.model.problem import Member, Problem
 from barymesh.model.settings import Settings
 from barymesh.protocol.engine import Engine
 from barymesh.results.result import gather, merge
-from barymesh.results.store import from_parts, to_parts
+from barymesh.results.store import to_parts
 from barymesh.simulation import solve
-from barymesh.solvers.families import solver_for, vector_bytes
+from barymesh.solvers.families import restored, solver_for
 from barymesh.solvers.free.method import FreeMethod
 from tests.faultsim import run_calmly
 
@@ -51,7 +51,7 @@ def test_agents_and_restored_runs_end_as_the_simulator_does(columns, atoms):
         engine.restore(state)
         if engine.route:
             sent = state["route.vectors.terms"].shape[1]
-            assert 7 * sent <= vector_bytes(whole.support, whole.settings)
+            assert 7 * sent <= engine.solver.vector_bytes
     assert ending(engine.outcomes()) == expected
     apart = {
         m.name: replace(whole, members=(m,), edges=tuple(e for e in whole.edges if m.name in e))
@@ -65,7 +65,7 @@ def test_agents_and_restored_runs_end_as_the_simulator_does(columns, atoms):
     for outcome in outcomes:
         summary, arrays = to_parts(gather([outcome], whole.support, whole.settings, (), 0.0))
         public = {k: v.ravel() for k, v in arrays.items() if not k.startswith("potentials/")}
-        fetched.append(from_parts(summary, public.get))
+        fetched.append(restored(summary, public.get))
     assert ending(merge(fetched).agents.values()) == [[*each[:2], None] for each in expected]
 
 
