@@ -16,12 +16,23 @@ class FreeSpec(Kind, frozen=True, kw_only=True, tag="free"):
     """Weighted atoms that follow the data. Columns, keys and levels may be left to the measures."""
 
     columns: list[str] | None = None
+    """The columns to move. By default they are those of the first site's table."""
     atoms: Count | None = None
+    """The number of atoms for each key. By default it follows the sites' numbers of rows."""
     scale: Literal["auto", "none"] | list[Positive] = "auto"
+    """What each column is divided by before distances are taken: its spread, 1, or a number."""
     bounds: list[float | list[float]] | dict[str, list[float]] | None = None
+    """Public [low, high] limits for differential privacy: one pair, or one for each column."""
     by: list[str] | None = None
+    """The columns that make up a key. Each key gets a barycenter of its own."""
     keys: list[list[str]] | None = None
+    """The keys to answer. By default they are all that the sites hold."""
     levels: list[float] | None = None
+    """The levels at which quantile tables are averaged. By default they are the tables' own."""
+    joint: bool = True
+    """With false, each column gets a barycenter of its own, and cells may be missing."""
+    covariates: list[str] | None = None
+    """Columns of numbers or categories, such as age and sex, whose effect is to be kept."""
     dimension: Count | None = None
     """The number of columns, where they have no names."""
 
@@ -38,6 +49,8 @@ class FreeSpec(Kind, frozen=True, kw_only=True, tag="free"):
             by=self.by or (),
             keys=self.keys,
             levels=self.levels,
+            joint=self.joint,
+            covariates=self.covariates or (),
         )
 
     def filled_in(

@@ -3,15 +3,17 @@
 from __future__ import annotations  # Naming np.random would import it, in every agent.
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from barymesh.arrays import Array, Indices, as_points, checksum, finite_array
+from barymesh.arrays import Array, Indices, checksum, finite_array
 from barymesh.errors import InputError
+from barymesh.model import covariates as cells
+from barymesh.model.covariates import Covariates
 from barymesh.model.labels import Key, agreed_names, as_key, as_names, by_label, key_words, names_of
 from barymesh.model.measures import Gaussian, Measure, Samples, Tabular
 from barymesh.model.supports import Free, Space
@@ -68,6 +70,7 @@ class Keyed(Tabular):
             raise InputError("Keyed takes a mapping from keys to Samples, or to Quantiles.")
         names = next((table.names for table in given if table.names), None)
         weights = levels = None
+        covariates = {}
         if quantiles:
             blocks = [table.values[:, None] for table in quantiles]
             levels = np.concatenate([table.levels for table in quantiles])
@@ -75,10 +78,15 @@ class Keyed(Tabular):
             blocks = [table.in_column_order(names, strict=True).points for table in samples]
             if any(table.is_weighted for table in samples):
                 weights = np.concatenate([table.given_weights for table in samples])
+            if len({frozenset(table.covariates) for table in samples}) > 1:
+                raise InputError("the keys' tables differ in their covariates. Give all the same.")
+            for name in samples[0].covariates:
+                covariates[name] = np.concatenate([table.covariates[name] for table in samples])
         if len({block.shape[1] for block in blocks}) > 1:
             raise InputError("the keys' tables differ in their columns. Give all the same ones.")
         index = np.repeat(np.arange(len(blocks)), [len(block) for block in blocks])
         self._fill(list(tables), index, np.concatenate(blocks), weights, levels, names, by)
+        self.covariates = covariates
 
     @classmethod
     def from_rows(
@@ -91,10 +99,12 @@ class Keyed(Tabular):
         levels: ArrayLike | None = None,
         names: Sequence[str] | None = None,
         by: Sequence[str] | None = None,
+        covariates: Any = None,
     ) -> Keyed:
         """From one long table, whose row j belongs to `keys[index[j]]`. Quick for many keys."""
         keyed = cls.__new__(cls)
         keyed._fill(keys, index, points, weights, levels, names or names_of(points), by)  # noqa: SLF001
+        keyed.covariates = cells.as_covariates(covariates, points, len(keyed.points))
         return keyed
 
     def _fill(
@@ -110,7 +120,7 @@ class Keyed(Tabular):
         self.keys = tuple(map(as_key, keys))
         self.by = as_names(by, "by")
         self.names = as_names(names, "names")
-        self.points = as_points(points, "the rows")
+        self.points = cells.as_cells(points, "the rows")
         self.index = np.asarray(index, dtype=np.intp)
         is_listed = (self.index >= 0) & (self.index < len(self.keys))
         if self.index.shape != (len(self.points),) or not is_listed.all():
@@ -122,7 +132,7 @@ class Keyed(Tabular):
         if levels is not None:
             at = finite_array(levels, "the levels").ravel()
             self.index, self.levels, values = _ordered(
-                self.index, at, self.points.ravel(), self.keys
+                self.index, at, finite_array(self.points, "the values").ravel(), self.keys
             )
             self.points = values[:, None]
             self.weights = None
@@ -134,7 +144,9 @@ class Keyed(Tabular):
                 f"its keys have {len(self.keys[0])} parts, and the job's {len(support.by)}. "
                 f"Give one for each of {', '.join(support.by)}."
             )
+        self._check_covariates(support)
         self._check_width(support)
+        self._check_gaps(support)
 
     def draw(self, support: Space, rng: np.random.Generator, count: int) -> Array:
         raise InputError("a table with keys has no one law to draw from. Choose a key.")
@@ -142,7 +154,8 @@ class Keyed(Tabular):
     def fingerprint(self) -> str:
         keys = np.frombuffer(repr(self.keys).encode(), np.uint8).astype(np.float64)
         arrays = [keys, self.index.astype(np.float64), self.points, self.weights, self.levels]
-        return f"keyed {checksum(*(array for array in arrays if array is not None))}"
+        digest = checksum(*(array for array in arrays if array is not None))
+        return f"keyed {digest}{cells.fingerprint(self.covariates)}"
 
 
 def _ordered(
@@ -178,6 +191,7 @@ class Rows:
     points: Array
     weights: Array | None = None
     levels: Array | None = None
+    covariates: Covariates = field(default_factory=dict)
 
     @cached_property
     def counts(self) -> Indices:
@@ -254,7 +268,8 @@ def completed(support: Free, measures: Iterable[Measure]) -> Free:
     levels = []
     named = []
     width = support.dimension
-    for measure in measures:
+    for given in measures:
+        measure = given.with_covariates(support.covariates)
         width = width or measure.column_count
         if measure.names and len(measure.names) == width:
             named.append(measure.names)

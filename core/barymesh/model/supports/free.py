@@ -19,6 +19,10 @@ from barymesh.model.supports.axis import Axis
 from barymesh.model.supports.base import Support
 from barymesh.model.supports.space import Space
 
+MAX_SEPARATE_COLUMNS = 100_000
+"""With `joint: false`. The work then grows only in proportion to the columns."""
+MAX_COVARIATES = 64
+
 _BINS = {1: 256, 2: 32, 3: 16}
 """Along each column, by the number of columns."""
 
@@ -56,20 +60,28 @@ class Free(Space, _MembersOfRelease2):
         by: Sequence[str] = (),
         keys: Iterable[Sequence[str] | str] | None = None,
         levels: ArrayLike | None = None,
+        joint: bool = True,
+        covariates: Sequence[str] = (),
     ) -> None:
+        if joint not in (True, False):
+            raise InputError(f"joint: {joint!r:.80} will not do. Use True or False.")
+        self.joint = bool(joint)
         if isinstance(columns, Integral):
             dimension = int(columns)
         else:
             self.names = as_names(columns, "columns")
             dimension = len(self.names or ())
-        check_column_count(dimension)
+        check_column_count(dimension, joint=self.joint)
         if atoms is not None and (not isinstance(atoms, Integral) or atoms < 1):
             raise InputError(f"atoms: {atoms!r} will not do. Use a whole number from 1.")
         self.atoms = None if atoms is None else int(atoms)
         self.by = as_names(by, "by") or ()
         self.keys = () if keys is None else _as_keys(keys, self.by)
         self.levels = None if levels is None else _as_levels(levels)
+        self.covariates = as_names(covariates, "covariates") or ()
+        self._check_covariates()
         self._given: dict[str, Any] = {"atoms": atoms, "scale": scale, "bounds": bounds}
+        self._given |= {"joint": joint, "covariates": self.covariates}
         self.dimension = dimension
         """0 while the columns are not known."""
         self.scale = _as_scale(scale, dimension)
@@ -102,10 +114,21 @@ class Free(Space, _MembersOfRelease2):
             )
         return ends
 
+    def _check_covariates(self) -> None:
+        if len(self.covariates) > MAX_COVARIATES:
+            raise InputError(f"covariates: the limit is {MAX_COVARIATES}. Name fewer.")
+        if self.covariates and self.levels is not None:
+            raise InputError("covariates: quantile tables have no rows to fit. Remove covariates.")
+        for field, names in (("columns", self.names or ()), ("by", self.by)):
+            if twice := [name for name in self.covariates if name in names]:
+                raise InputError(
+                    f"covariates: {twice[0]!r:.80} is also in `{field}`. Name it in only one."
+                )
+
     def _check_size(self) -> None:
         if self.levels is not None and self.dimension > 1:
             raise InputError("levels: a quantile table has one column of values. Name that one.")
-        if self.dimension > 1 and self.most_atoms <= self.dimension:
+        if not self.is_columnwise and self.most_atoms <= self.dimension:
             raise InputError(
                 f"atoms: {self.atoms} cannot hold the covariance of {self.dimension} columns. "
                 f"Use at least {self.dimension + 1}."
@@ -116,6 +139,11 @@ class Free(Space, _MembersOfRelease2):
                 f"keys × atoms × columns is {values:,}, and the limit is {MAX_ATOM_VALUES:,}. "
                 "Use fewer atoms, or split the keys among jobs."
             )
+
+    @property
+    def is_columnwise(self) -> bool:
+        """Whether quantile averaging gives the answer: in one column, or in each column alone."""
+        return self.dimension <= 1 or not self.joint
 
     @property
     def key_count(self) -> int:
@@ -129,8 +157,10 @@ class Free(Space, _MembersOfRelease2):
     @property
     def default_atoms(self) -> int:
         """Many keys share a budget, so that messages stay in the megabytes."""
-        if self.dimension <= 1:
-            return min(max((1 << 20) // self.key_count, 64), 4096)
+        if self.is_columnwise:
+            functions = self.key_count * max(self.dimension, 1)
+            budget = 1 << (20 if self.dimension <= 1 else 22)
+            return min(max(budget // functions, 64), 4096)
         return max(min(max((1 << 14) // self.key_count, 128), 1024), 2 * self.dimension)
 
     def default_gamma(self) -> float:
@@ -148,26 +178,32 @@ class Free(Space, _MembersOfRelease2):
 
     def description(self) -> str:
         arrays = [None if a is None else a.tolist() for a in (self.scale, self.bounds, self.levels)]
-        agreed = json.dumps([self.names, self.atoms, self.by, self.keys, *arrays])
-        digest = hashlib.sha256(agreed.encode()).hexdigest()[:16]
+        agreed = [self.names, self.atoms, self.by, self.keys, *arrays]
+        if not self.joint or self.covariates:
+            # Only then, so that jobs from before these keys keep their fingerprint.
+            agreed += [self.joint, self.covariates]
+        digest = hashlib.sha256(json.dumps(agreed).encode()).hexdigest()[:16]
         return f"free in {self.dimension} columns and {len(self.keys)} keys, with checksum {digest}"
 
     def in_words(self) -> str:
-        columns = "1 column" if self.dimension == 1 else f"{self.dimension} columns"
+        columns = "1 column" if self.dimension == 1 else f"{self.dimension:,} columns"
         each = f" for each of {len(self.keys):,} keys" if self.keys else ""
         if self.levels is not None:
             return f"free: quantiles at {len(self.levels)} levels{each}"
-        return f"free: up to {self.most_atoms:,} atoms in {columns}{each}"
+        alone = "" if self.joint else ", each column alone"
+        kept = f", keeping the effect of {', '.join(self.covariates)}" if self.covariates else ""
+        return f"free: up to {self.most_atoms:,} atoms in {columns}{each}{alone}{kept}"
 
     def stored_paths(self) -> list[str]:
         return ["support/points", "support/counts"]
 
 
-def check_column_count(count: int) -> None:
+def check_column_count(count: int, *, joint: bool = True) -> None:
     """Refuse more columns than a free support takes."""
-    if not 0 <= count <= MAX_COLUMNS:
+    if not 0 <= count <= (MAX_COLUMNS if joint else MAX_SEPARATE_COLUMNS):
         raise InputError(
-            f"there are {count:,} columns, and a free support takes 1 to {MAX_COLUMNS:,}. "
+            f"there are {count:,} columns, and a free support takes 1 to {MAX_COLUMNS:,}, or to "
+            f"{MAX_SEPARATE_COLUMNS:,} with `joint: false`. "
             "Choose some, or check that rows are observations and columns are variables."
         )
 

@@ -29,6 +29,10 @@ class Space(ABC):
     """There is one barycenter for each key. Only a free support has keys."""
     levels: Array | None = None
     """The levels of the quantile tables on a free support."""
+    joint: bool = True
+    """False where each column has a barycenter of its own, so that cells may be missing."""
+    covariates: tuple[str, ...] = ()
+    """The names of the columns whose effect is kept. Only a free support has any."""
 
     @abstractmethod
     def description(self) -> str:
