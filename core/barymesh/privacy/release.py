@@ -19,7 +19,7 @@ from barymesh.privacy.ledger import Ledger, Release
 from barymesh.privacy.noise import BinTree, Counts, noisy_tree
 from barymesh.privacy.noise_error import estimated_error
 
-_MOST_COLUMNS = 3
+MOST_JOINT_COLUMNS = 3
 _LEAST_EPSILON = 1e-9
 _MOST_OBSERVATIONS = 1e13
 """Beyond this, counts cannot be told exactly from a histogram's masses and total."""
@@ -38,6 +38,15 @@ def check_releasable(member: Member, support: Space) -> None:
         raise InputError(
             "privacy.epsilon: the noise comes from OpenDP, which is not installed. "
             "Install it with: pip install 'barymesh[privacy]'"
+        )
+
+
+def check_keys_listed(*, is_keyed: bool, is_listed: bool) -> None:
+    """Under `epsilon`, refuse keys that would be taken from the rows."""
+    if is_keyed and not is_listed:
+        raise InputError(
+            "privacy.epsilon: keys that are taken from the rows would show which ones a site has. "
+            "List the keys to answer in the support's `keys`."
         )
 
 
@@ -112,9 +121,9 @@ def _why_not(measure: Measure, support: Space) -> str | None:
             "its rows have weights, so one row could move the answer by any amount. "
             "Drop the weights, or use privacy.masked alone."
         )
-    if (columns := measure.points.shape[1]) > _MOST_COLUMNS:
+    if (columns := measure.points.shape[1]) > MOST_JOINT_COLUMNS:
         return (
-            f"it has {columns} columns, and noise drowns a histogram of over {_MOST_COLUMNS}. "
+            f"it has {columns} columns, and noise drowns a histogram of over {MOST_JOINT_COLUMNS}. "
             "Choose fewer with `columns`, or use privacy.masked alone."
         )
     if support.public_bins is None:
