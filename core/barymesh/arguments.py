@@ -138,8 +138,9 @@ def fitting(
     found = {}
     for name, measure in measures.items():
         with blame(name, _OBSERVATIONS if isinstance(measure, Histogram) else ""):
-            measure.check_fits(support)
-            found[name] = measure.in_column_order(names, strict=True)
+            whole = measure.with_covariates(support.covariates)
+            whole.check_fits(support)
+            found[name] = whole.in_column_order(names, strict=True)
     return found
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from google.protobuf.json_format import MessageToDict
 from google.protobuf.message import DecodeError
 
-from barymesh.privacy.fixed_point import ENTRY_BYTES, FIGURE_BYTES, Parcel
+from barymesh.privacy.fixed_point import SCALAR_BYTES, Parcel
 from barymesh.protocol.gossip import FIGURES_BYTES
 from barymesh.protocol.tree_setup import Finding
 from barymesh.solvers.fixed.quantisation import changes_in
@@ -103,9 +103,12 @@ def _contents(record: Record, message: pb.Message) -> dict[str, Any]:
         return found | {"scalars in clear": np.frombuffer(notes, "<f8")}
     if len(notes) == 8 * len(Finding):
         return {"scalars about the graph": np.frombuffer(notes, "<f8")}
-    words = Parcel.from_bytes(vector, b"").words % (1 << 8 * ENTRY_BYTES)
+    words = Parcel.from_bytes(vector, notes).words
     how = "(masked, or totals)" if record.encoding == "masked" else "in clear"
-    figures = [notes[k : k + FIGURE_BYTES].hex() for k in range(0, len(notes), FIGURE_BYTES)]
+    figures = [
+        notes[k : k + SCALAR_BYTES].hex()
+        for k in range(0, len(notes) - SCALAR_BYTES + 1, SCALAR_BYTES)
+    ]
     return {f"integers {how}": words, "long integers likewise": figures}
 
 

@@ -1,6 +1,8 @@
-"""Terms as integers. Their sums are exact, and so depend on neither masks nor the tree."""
+"""Summands as integers. Their sums are exact, and so depend on neither masks nor the tree."""
 
+import struct
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,66 +14,99 @@ Words = NDArray[np.uint64]
 ENTRY_BYTES = 7
 """Entries of vectors are added modulo 2⁵⁶, which is finer than a float64's mantissa."""
 
-_SPARE_BITS = 64 - 8 * ENTRY_BYTES
 _UNIT_BITS = 8 * ENTRY_BYTES - 2
 """A bound of 2^e is 2^54 units. One bit more is the sign, and one leaves room for rounding."""
 
-FIGURE_BYTES = 72
-_FIGURE_POINT = 256
-LARGEST_FIGURE = 2.0**280
-"""Figures need no scale: 576 bits, of which 256 follow the point and 40 are spare for the sum."""
+SCALAR_BYTES = 72
+_SCALAR_POINT = 256
+LARGEST_SCALAR = 2.0**280
+"""Scalars need no scale: 576 bits, of which 256 follow the point and 40 are spare for the sum."""
+
+_TRAILER = struct.Struct("<IB")
+"""After the scalars, if there are short entries: their number and width, for whoever audits."""
+
+
+class Layout(NamedTuple):
+    """How many integers of each kind one sum has. Short entries come after the others."""
+
+    scalars: int
+    entries: int
+    short_entries: int = 0
+    short_bytes: int = 0
+
+    @property
+    def lengths(self) -> tuple[int, int]:
+        """The bytes of a message's vector and of its notes."""
+        vector = self.entries * ENTRY_BYTES + self.short_entries * self.short_bytes
+        return vector, self.scalars * SCALAR_BYTES + (_TRAILER.size if self.short_entries else 0)
+
+    @staticmethod
+    def of(vector: bytes, notes: bytes) -> "Layout":
+        """The layout of a message that barymesh wrote."""
+        scalars, rest = divmod(len(notes), SCALAR_BYTES)
+        count, width = _TRAILER.unpack(notes[-rest:]) if rest == _TRAILER.size else (0, 0)
+        return Layout(scalars, (len(vector) - count * width) // ENTRY_BYTES, count, width)
 
 
 @dataclass(frozen=True)
 class Parcel:
-    """One agent's terms, a subtree's or the totals; masked or not."""
+    """One agent's summands, a subtree's or the totals; masked or not."""
 
-    figures: int
-    """All of them as one integer, with `FIGURE_BYTES` for each. Bits above those are ignored."""
+    scalars: int
+    """All of them as one integer, with `SCALAR_BYTES` for each. Bits above those are ignored."""
     words: Words
+    """One for each entry. Bits above the entry's width are ignored."""
 
     def __add__(self, other: "Parcel") -> "Parcel":
-        return Parcel(self.figures + other.figures, self.words + other.words)
+        return Parcel(self.scalars + other.scalars, self.words + other.words)
 
     def __sub__(self, other: "Parcel") -> "Parcel":
-        return Parcel(self.figures - other.figures, self.words - other.words)
+        return Parcel(self.scalars - other.scalars, self.words - other.words)
 
-    def to_bytes(self, figures: int) -> tuple[bytes, bytes]:
-        """The vector and the notes, without the carries out of either ring."""
+    def to_bytes(self, layout: Layout) -> tuple[bytes, bytes]:
+        """The vector and the notes, without the carries out of any integer."""
         octets = self.words.astype("<u8", copy=False).view(np.uint8).reshape(-1, 8)
-        length = figures * FIGURE_BYTES
-        kept = self.figures & ((1 << 8 * length) - 1)
-        return octets[:, :ENTRY_BYTES].tobytes(), kept.to_bytes(length, "little")
+        vector = octets[: layout.entries, :ENTRY_BYTES].tobytes()
+        length = layout.scalars * SCALAR_BYTES
+        notes = (self.scalars & ((1 << 8 * length) - 1)).to_bytes(length, "little")
+        if layout.short_entries:
+            vector += octets[layout.entries :, : layout.short_bytes].tobytes()
+            notes += _TRAILER.pack(layout.short_entries, layout.short_bytes)
+        return vector, notes
 
     @staticmethod
-    def from_bytes(vector: bytes, notes: bytes) -> "Parcel":
-        # Each word takes the next entry's first byte as its highest, which no sum looks at.
-        count = len(vector) // ENTRY_BYTES
-        words: Words = np.ndarray((count,), "<u8", vector + b"\0", strides=(ENTRY_BYTES,))
-        return Parcel(int.from_bytes(notes, "little"), words.copy())
+    def from_bytes(vector: bytes, notes: bytes, layout: Layout | None = None) -> "Parcel":
+        """The inverse of `to_bytes`."""
+        scalars, entries, short_entries, short_bytes = layout or Layout.of(vector, notes)
+        octets = np.zeros((entries + short_entries, 8), np.uint8)
+        long, short = np.split(np.frombuffer(vector, np.uint8), [entries * ENTRY_BYTES])
+        octets[:entries, :ENTRY_BYTES] = long.reshape(entries, ENTRY_BYTES)
+        octets[entries:, :short_bytes] = short.reshape(short_entries, short_bytes)
+        whole = int.from_bytes(notes[: scalars * SCALAR_BYTES], "little")
+        return Parcel(whole, octets.view("<u8").ravel())
 
 
 def _offsets(count: int) -> int:
-    """Half the range in every place. With it added, no figure borrows from the next."""
-    return int.from_bytes((bytes(FIGURE_BYTES - 1) + b"\x80") * count, "little")
+    """Half the range in every place. With it added, no scalar borrows from the next."""
+    return int.from_bytes((bytes(SCALAR_BYTES - 1) + b"\x80") * count, "little")
 
 
-def pack_figures(figures: Array) -> int:
-    half = 1 << 8 * FIGURE_BYTES - 1
-    scaled = np.ldexp(figures, _FIGURE_POINT).tolist()
-    places = b"".join((round(x) + half).to_bytes(FIGURE_BYTES, "little") for x in scaled)
-    return int.from_bytes(places, "little") - _offsets(len(figures))
+def pack_scalars(scalars: Array) -> int:
+    half = 1 << 8 * SCALAR_BYTES - 1
+    scaled = np.ldexp(scalars, _SCALAR_POINT).tolist()
+    places = b"".join((round(x) + half).to_bytes(SCALAR_BYTES, "little") for x in scaled)
+    return int.from_bytes(places, "little") - _offsets(len(scalars))
 
 
-def unpack_figures(packed: int, count: int) -> Array:
-    half = 1 << 8 * FIGURE_BYTES - 1
-    length = count * FIGURE_BYTES
+def unpack_scalars(packed: int, count: int) -> Array:
+    half = 1 << 8 * SCALAR_BYTES - 1
+    length = count * SCALAR_BYTES
     places = ((packed + _offsets(count)) & ((1 << 8 * length) - 1)).to_bytes(length, "little")
     wholes = (
-        int.from_bytes(places[start : start + FIGURE_BYTES], "little") - half
-        for start in range(0, length, FIGURE_BYTES)
+        int.from_bytes(places[start : start + SCALAR_BYTES], "little") - half
+        for start in range(0, length, SCALAR_BYTES)
     )
-    return np.ldexp([float(whole) for whole in wholes], -_FIGURE_POINT)
+    return np.ldexp([float(whole) for whole in wholes], -_SCALAR_POINT)
 
 
 def pack_vector(values: Array, exponent: int) -> Words:
@@ -80,5 +115,10 @@ def pack_vector(values: Array, exponent: int) -> Words:
 
 
 def unpack_vector(words: Words, exponent: int) -> Array:
-    signed = (words << np.uint64(_SPARE_BITS)).view(np.int64) >> _SPARE_BITS
-    return np.ldexp(signed.astype(np.float64), exponent - _UNIT_BITS)
+    return np.ldexp(signed(words, ENTRY_BYTES), exponent - _UNIT_BITS)
+
+
+def signed(words: Words, width: int) -> Array:
+    """The lowest `width` bytes of each word, read as an integer with a sign."""
+    spare = 64 - 8 * width
+    return ((words << np.uint64(spare)).view(np.int64) >> spare).astype(np.float64)

@@ -1,7 +1,8 @@
-"""Masks that cancel in the total, from keys that pairs of sites share. See docs/security.md.
+"""Secure aggregation: masks that cancel in the total, from keys that pairs of sites share.
 
-Every primitive is `cryptography`'s: X25519 for agreement, HKDF-SHA256 for keys, and AES-256 in
-counter mode for the masks. It is imported when a masked job starts.
+docs/security.md has the design. Every primitive is `cryptography`'s: X25519 for agreement,
+HKDF-SHA256 for keys, and AES-256 in counter mode for the masks.
+The library is imported when a masked job starts.
 """
 
 import hashlib
@@ -14,12 +15,12 @@ import numpy as np
 from msgspec.structs import replace
 
 from barymesh.errors import DivergedError, PeerError
-from barymesh.privacy.fixed_point import FIGURE_BYTES, Parcel
+from barymesh.privacy.fixed_point import SCALAR_BYTES, Parcel
 from barymesh.privacy.membership import Entry, Membership
 from barymesh.privacy.vault import Vault
 
 CARD_BYTES = 1 << 13
-"""Room for one site's entry of the roster, with its key and a long chain of certificates."""
+"""Room for one site's entry in the membership list, with its key and a long chain of certificates."""
 
 _ALL_PAIRS = 16
 """Up to this many sites, each shares a key with every other."""
@@ -40,24 +41,24 @@ def partners_of(sites: Sequence[str]) -> dict[str, list[str]]:
 
 
 class Masks:
-    """Those of all the agents that one process holds, by row. A relay has none."""
+    """The masks of all the agents that one process holds, by row. A relay has none."""
 
     def __init__(self, entries: Mapping[int, Entry], vault: Vault | None) -> None:
         self._sites = {row: SiteMasks(entry, vault or Vault()) for row, entry in entries.items()}
         self.entries = {row: site.entry for row, site in self._sites.items()}
-        """As given, but with keys and signed."""
+        """The entries that were given, each with its public key and a signature."""
 
-    def meet(self, roster: Membership) -> None:
+    def meet(self, membership: Membership) -> None:
         """Agree on keys."""
-        partners = partners_of(list(roster.entries))
+        partners = partners_of(list(membership.entries))
         for site in self._sites.values():
-            if roster.entries.get(site.entry.name) != site.entry:
+            if membership.entries.get(site.entry.name) != site.entry:
                 raise _swapped(site.entry.name)
-            site.meet([roster.entries[name] for name in partners[site.entry.name]])
+            site.meet([membership.entries[name] for name in partners[site.entry.name]])
 
-    def cover(self, row: int, number: int, parcel: Parcel, figures: int, *, fits: bool) -> Parcel:
+    def cover(self, row: int, number: int, parcel: Parcel, scalars: int, *, fits: bool) -> Parcel:
         site = self._sites.get(row)
-        return site.cover(number, parcel, figures, fits=fits) if site else parcel
+        return site.cover(number, parcel, scalars, fits=fits) if site else parcel
 
 
 class SiteMasks:
@@ -95,22 +96,22 @@ class SiteMasks:
             pair = b"".join(sorted([mine, theirs]))
             self._pair_keys[partner.name] = HKDF(SHA256(), 32, salt=None, info=pair).derive(shared)
 
-    def cover(self, number: int, parcel: Parcel, figures: int, *, fits: bool) -> Parcel:
-        """Mask the site's terms of sum number `number`, which has so many figures."""
+    def cover(self, number: int, parcel: Parcel, scalars: int, *, fits: bool) -> Parcel:
+        """Mask the site's summands of sum number `number`, which has so many scalars."""
         words = len(parcel.words)
         if not fits:
             # The sum will be repeated. Had this site put in zeros, the two totals would differ
             # by exactly its vector.
-            parcel = Parcel(parcel.figures, _stream(self._own_key, number, 0, words).words)
+            parcel = Parcel(parcel.scalars, _stream(self._own_key, number, 0, words).words)
         self._use_once(number, parcel)
         for name, key in self._pair_keys.items():
-            mask = _stream(key, number, figures, words)
+            mask = _stream(key, number, scalars, words)
             parcel = parcel + mask if self.entry.name < name else parcel - mask
         return parcel
 
     def _use_once(self, number: int, parcel: Parcel) -> None:
         """Two values under one mask give away their difference."""
-        digest = hashlib.sha256(hex(parcel.figures).encode())
+        digest = hashlib.sha256(hex(parcel.scalars).encode())
         digest.update(parcel.words.data)
         if self._vault.keep(f"sum {number}", digest.digest) != digest.digest():
             raise DivergedError(
@@ -119,13 +120,13 @@ class SiteMasks:
             )
 
 
-def _stream(key: bytes, number: int, figures: int, words: int) -> Parcel:
+def _stream(key: bytes, number: int, scalars: int, words: int) -> Parcel:
     from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
     # The upper half of the counter is the sum's number, so no two sums share a block.
     counter = number.to_bytes(8, "big") + bytes(8)
     cipher = Cipher(algorithms.AES(key), modes.CTR(counter)).encryptor()
-    head = cipher.update(bytes(figures * FIGURE_BYTES))
+    head = cipher.update(bytes(scalars * SCALAR_BYTES))
     body = cipher.update(bytes(8 * words))
     return Parcel(int.from_bytes(head, "little"), np.frombuffer(body, "<u8"))
 

@@ -1,7 +1,8 @@
-"""The route over the tree: each round is one walk that adds up all agents' terms.
+"""The tree all-reduce: each round adds up all agents' summands along the spanning tree.
 
-Terms travel in fixed point. Each sum also adds the sizes of its vectors, which tells whether they
-fitted their scale, and sets the next scale.
+Summands travel as integers, so that masks can cancel. Each sum also adds up the sizes of its
+vectors, which tells whether they fitted their scale, and sets the next scale. A sum in which one
+did not fit is repeated.
 """
 
 import math
@@ -13,9 +14,10 @@ from barymesh.arrays import Array, State, nest, unnest
 from barymesh.errors import PeerError, overflowed
 from barymesh.model.problem import Problem
 from barymesh.privacy import fixed_point
-from barymesh.privacy.fixed_point import ENTRY_BYTES, FIGURE_BYTES, Parcel
+from barymesh.privacy.fixed_point import Layout, Parcel, Words
 from barymesh.privacy.secure_aggregation import Masks
-from barymesh.protocol.contracts import AllReduceMethod, Ending, Payload, Summands
+from barymesh.protocol.contracts import AllReduceMethod, Ending, Payload, Summands, Traffic
+from barymesh.protocol.delta_sums import DeltaSum, block_count
 from barymesh.protocol.payloads import check_lengths
 from barymesh.protocol.tree import Tree
 from barymesh.protocol.wiring import Wiring
@@ -40,12 +42,14 @@ class AllReduceRoute:
     ) -> None:
         self.method = method
         self._own = wiring.own
+        self._degrees = wiring.degrees
         self._tree = tree
         self._settings = problem.settings
         self._noises = np.array(
             [(m.weight, (m.weight * (m.noise_error or 0)) ** 2) for m in problem.members]
         )
         """A site's noise error tells its number of rows, so it is only ever summed."""
+        self._holds_data = np.array([m.measure is not None for m in problem.members], dtype=float)
         self._noise_error = 0.0
         self._masks = masks
         self.history = History()
@@ -53,23 +57,38 @@ class AllReduceRoute:
         """Sums completed."""
         self.finished = False
         self._step = 0
-        """Within the walk."""
+        """Exchanges completed within this sum."""
         self._held = np.empty(len(wiring.names), dtype=object)
         """A `Parcel` for each row."""
-        self._terms = Summands(np.zeros((wiring.own, 0)))
+        self._summands = Summands(np.zeros((wiring.own, 0)))
         self._exponents: dict[str, int] = {}
-        """Each vector's scale: the sizes of all agents' terms must add up to at most 2 to this."""
+        """Each vector's scale: the sizes of all agents' summands add up to at most 2 to this."""
+        self._delta: DeltaSum | None = None
+
+    @property
+    def _knows_scales(self) -> bool:
+        """If not, this sum carries only scalars, from which the scales are found."""
+        is_ready = self._summands.tracked is None or self._delta is not None
+        return is_ready and self._summands.vectors.keys() <= self._exponents.keys()
 
     @property
     def _carried(self) -> dict[str, Array]:
-        """The vectors of this sum. It is a coarse one, without any, if a scale is not known."""
-        is_scaled = self._terms.vectors.keys() <= self._exponents.keys()
-        return dict(self._terms.vectors) if is_scaled else {}
+        return dict(self._summands.vectors) if self._knows_scales else {}
 
     @property
-    def _figure_count(self) -> int:
-        """The method's, each vector's size, the noises, and a 0 that shows if masks cancelled."""
-        return int(self._terms.figures.shape[1]) + len(self._terms.vectors) + 3
+    def _layout(self) -> Layout:
+        summands = self._summands
+        # Beside the method's scalars and the vectors' sizes: two for the noise, and the final 0.
+        scalars = summands.figures.shape[1] + len(summands.vectors) + 3
+        entries = sum(values.shape[1] for values in self._carried.values())
+        if summands.tracked is None:
+            return Layout(scalars, entries)
+        if self._delta is None:
+            return Layout(scalars + 2, entries)
+        if not self._knows_scales:
+            return Layout(scalars, entries)
+        size = summands.tracked.shape[1]
+        return Layout(scalars, entries + block_count(size), size, self._delta.entry_bytes)
 
     def begin(self) -> None:
         self._begin_sum(self.method.terms())
@@ -77,8 +96,19 @@ class AllReduceRoute:
     def outgoing(self) -> list[Payload]:
         return self._tree.addressed(self._step, lambda: self._encoded(self._held[0]), _NOTHING)
 
+    def sent_bytes(self) -> Traffic:
+        """Every agent sends each neighbour a message in each exchange, but most are empty."""
+        tree = self._tree
+        children, parents = tree.branches
+        if self._step < tree.height:
+            senders = children[tree.depths[children] == tree.height - self._step]
+        else:
+            senders = parents[tree.depths[children] == self._step - tree.height + 1]
+        parcels = np.bincount(senders, minlength=self._own)[: self._own]
+        return Traffic(self._degrees, parcels * sum(self._layout.lengths))
+
     def _encoded(self, parcel: Parcel) -> Payload:
-        return Payload(*parcel.to_bytes(self._figure_count))
+        return Payload(*parcel.to_bytes(self._layout))
 
     def check(self, step: int, payload: Payload) -> None:
         """Any bytes are integers, and the lengths of later sums are not known yet."""
@@ -87,9 +117,8 @@ class AllReduceRoute:
         if not self._tree.carries(self._step, row, 0):
             check_lengths(payload, 0, 0)
         else:
-            entries = sum(values.shape[1] for values in self._carried.values())
-            check_lengths(payload, entries * ENTRY_BYTES, self._figure_count * FIGURE_BYTES)
-            self._held[row] = Parcel.from_bytes(*payload)
+            check_lengths(payload, *self._layout.lengths)
+            self._held[row] = Parcel.from_bytes(*payload, self._layout)
 
     def advance(self) -> None:
         self._tree.walk(self._step, self._held, self._held, np.add.at)
@@ -98,14 +127,17 @@ class AllReduceRoute:
             self._step = 0
             self._end_sum(self._held[0])
 
-    def _begin_sum(self, terms: Summands) -> None:
-        self._terms = terms
-        sizes = {name: np.abs(v).max(axis=1, initial=0) for name, v in terms.vectors.items()}
-        figures = np.column_stack(
-            [terms.figures, *sizes.values(), self._noises, np.zeros(self._own)]
-        )
-        if not (np.abs(figures) < fixed_point.LARGEST_FIGURE).all():
-            raise overflowed(self.round + 1)
+    def _begin_sum(self, summands: Summands) -> None:
+        self._summands = summands
+        sizes = {name: _sizes(values) for name, values in summands.vectors.items()}
+        scalars = [summands.figures, *sizes.values()]
+        if summands.tracked is not None:
+            _refuse_overflow(largest := _sizes(summands.tracked), self.round)
+            if self._delta is None:
+                scalars += [largest, self._holds_data]
+        # The total of the zeros shows whether the masks cancelled.
+        every = np.column_stack([*scalars, self._noises, np.zeros(self._own)])
+        _refuse_overflow(every, self.round)
         fits = np.ones(self._own, dtype=bool)
         for name in self._carried:
             fits &= sizes[name] <= math.ldexp(1, self._exponents[name])
@@ -113,11 +145,13 @@ class AllReduceRoute:
             fixed_point.pack_vector(values * fits[:, None], self._exponents[name])
             for name, values in self._carried.items()
         ]
+        if summands.tracked is not None and self._delta and self._knows_scales:
+            parts += self._delta.encode(summands.tracked)
         words = np.hstack([np.zeros((self._own, 0), dtype=np.uint64), *parts])
         for row in range(self._own):
-            parcel = Parcel(fixed_point.pack_figures(figures[row]), words[row])
+            parcel = Parcel(fixed_point.pack_scalars(every[row]), words[row])
             if self._masks:
-                count = self._figure_count
+                count = every.shape[1]
                 parcel = self._masks.cover(row, self.round, parcel, count, fits=bool(fits[row]))
             self._held[row] = parcel
 
@@ -125,45 +159,59 @@ class AllReduceRoute:
         self.round += 1
         totals = self._decoded(total)
         if totals is None:
-            self._begin_sum(self._terms)
+            self._begin_sum(self._summands)
             return
         if check := self.method.take(totals, self.round):
-            self.history.add(check)
-            is_last = self.round >= self._settings.max_rounds
+            is_stopped = self.history.add(check)
+            is_last = is_stopped or self.round >= self._settings.max_rounds
             self.finished = is_last or check.error <= self._settings.tolerance
         if not self.finished:
             self._begin_sum(self.method.terms())
 
     def _decoded(self, total: Parcel) -> Summands | None:
         """The totals, or None if the sum must be repeated at the scales that it has found."""
-        figures = fixed_point.unpack_figures(total.figures, self._figure_count)
-        *own_figures, weight, noise_variance, zero = figures.tolist()
+        summands = self._summands
+        knew_scales = self._knows_scales
+        scalars = fixed_point.unpack_scalars(total.scalars, self._layout.scalars)
+        *rest, weight, noise_variance, zero = scalars.tolist()
         if zero != 0:
             raise PeerError(
                 f"the masks of sum {self.round} did not cancel: a member changed a key or a sum on "
                 "its way. Find that member before you run again."
             )
         self._noise_error = math.sqrt(noise_variance) / weight if weight else 0.0
-        count = self._terms.figures.shape[1]
-        sizes = dict(zip(self._terms.vectors, own_figures[count:], strict=True))
+        count = summands.figures.shape[1]
+        sizes = dict(zip(summands.vectors, rest[count:], strict=False))
+        vectors, words = self._decoded_vectors(total.words, sizes)
+        self._rescale(sizes)
+        if summands.tracked is not None and self._delta is None:
+            self._delta = DeltaSum(*summands.tracked.shape, round(rest[-1]), rest[-2])
+        if not knew_scales or len(vectors) < len(sizes):
+            return None
+        if summands.tracked is None or self._delta is None:
+            return Summands(scalars[:count], vectors)
+        size = summands.tracked.shape[1]
+        self._delta.commit(summands.tracked, words[:-size], words[-size:])
+        return Summands(scalars[:count], vectors, self._delta.total)
+
+    def _decoded_vectors(
+        self, words: Words, sizes: dict[str, float]
+    ) -> tuple[dict[str, Array], Words]:
+        """The vectors that suited their scales, and the words that come after all vectors."""
         vectors = {}
-        start = 0
         for name, values in self._carried.items():
-            words = total.words[start : start + values.shape[1]]
-            start += len(words)
-            if sizes[name] < math.ldexp(1, self._exponents[name]) or not sizes[name]:
-                vectors[name] = fixed_point.unpack_vector(words, self._exponents[name])
-        is_too_coarse = any(self._is_too_coarse(name, sizes[name]) for name in vectors)
+            own, words = np.split(words, [values.shape[1]])
+            exponent = self._exponents[name]
+            least = math.ldexp(1, exponent - _MOST_LOST_BITS)
+            if not sizes[name] or least <= sizes[name] < math.ldexp(1, exponent):
+                vectors[name] = fixed_point.unpack_vector(own, exponent)
+        return vectors, words
+
+    def _rescale(self, sizes: dict[str, float]) -> None:
         for name, size in sizes.items():
             if size or name not in self._exponents:
                 # A vector that has been 0 so far is taken to be of the order of the others.
                 self._exponents[name] = math.frexp(size or max(sizes.values()))[1] + _HEADROOM_BITS
-        if len(vectors) < len(sizes) or is_too_coarse:
-            return None
-        return Summands(figures[:count], vectors)
-
-    def _is_too_coarse(self, name: str, size: float) -> bool:
-        return 0 < size < math.ldexp(1, self._exponents[name] - _MOST_LOST_BITS)
 
     def outcomes(self) -> list[Outcome]:
         checks = tuple(self.history.checks)
@@ -172,13 +220,17 @@ class AllReduceRoute:
         return [replace(outcome, noise_error=self._noise_error) for outcome in outcomes]
 
     def state(self) -> State:
-        held = [self._encoded(each) for each in self._held[: self._own]]
+        summands = self._summands
+        # A finished run has changed its scales since its last sum, and needs no parcel.
+        held = [] if self.finished else [self._encoded(each) for each in self._held[: self._own]]
         return {
             "counters": np.array([self._step, self.round, self.finished]),
             "noise_error": np.array(self._noise_error),
-            "figures": self._terms.figures,
-            **nest("vectors", dict(self._terms.vectors)),
+            "scalars": summands.figures,
+            **({} if summands.tracked is None else {"tracked": summands.tracked}),
+            **nest("vectors", dict(summands.vectors)),
             **nest("exponents", {name: np.array(e) for name, e in self._exponents.items()}),
+            **nest("delta", self._delta.state() if self._delta else {}),
             **{f"vector {k}": np.frombuffer(p.vector, np.uint8) for k, p in enumerate(held)},
             **{f"notes {k}": np.frombuffer(p.notes, np.uint8) for k, p in enumerate(held)},
             **nest("history", self.history.state()),
@@ -189,11 +241,22 @@ class AllReduceRoute:
         self._step, self.round, finished = state["counters"].tolist()
         self.finished = bool(finished)
         self._noise_error = float(state["noise_error"])
-        self._terms = Summands(state["figures"], unnest("vectors", state))
+        self._summands = Summands(state["scalars"], unnest("vectors", state), state.get("tracked"))
         self._exponents = {name: int(e) for name, e in unnest("exponents", state).items()}
-        for row in range(self._own):
+        delta = unnest("delta", state)
+        self._delta = DeltaSum.restored(delta) if delta else None
+        for row in range(0 if self.finished else self._own):
             vector = state[f"vector {row}"].tobytes()
             notes = state[f"notes {row}"].tobytes()
-            self._held[row] = Parcel.from_bytes(vector, notes)
+            self._held[row] = Parcel.from_bytes(vector, notes, self._layout)
         self.history.restore(unnest("history", state))
         self.method.restore(unnest("method", state))
+
+
+def _sizes(vectors: Array) -> Array:
+    return np.asarray(np.abs(vectors).max(axis=1, initial=0))
+
+
+def _refuse_overflow(scalars: Array, completed: int) -> None:
+    if not (np.abs(scalars) < fixed_point.LARGEST_SCALAR).all():
+        raise overflowed(completed + 1)

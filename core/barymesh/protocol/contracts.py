@@ -187,6 +187,11 @@ class Summands:
     vectors: Mapping[str, Array] = field(default_factory=dict)
     """Each (agents, n), added to about 1e-15 of its largest entry. 7 bytes an entry. A name's
     first use costs one more sum, to find its scale, and so does a sudden sixteenfold growth."""
+    tracked: Array | None = None
+    """A long vector (agents, n) that is in every sum of a run, and settles as the run goes on.
+
+    Only its changes travel, in 2 to 4 bytes an entry. So its total is approximate: typically it is
+    off by under a hundredth of the sites' latest changes nearby. Errors do not add up over sums."""
 
 
 class AllReduceMethod(Protocol):

@@ -49,4 +49,4 @@ def caveats(result: RunResult) -> list[str]:
             "L1, above the tolerance. A pool four times as large halves it."
         )
     own = (note for agent in result.agents.values() for note in agent.own_warnings)
-    return [*notes, *result.support.notes, *result.findings.caveats, *own]
+    return list(dict.fromkeys([*notes, *result.support.notes, *result.findings.caveats, *own]))

@@ -9,7 +9,7 @@ from barymesh import BarymeshWarning, Circle, Gaussian, Grid, InputError, Points
 from barymesh.job.load import load_job
 from barymesh.job.schema import PrivacySpec
 from barymesh.privacy import fixed_point
-from barymesh.privacy.fixed_point import Parcel
+from barymesh.privacy.fixed_point import Layout, Parcel
 from barymesh.privacy.membership import Entry
 from barymesh.privacy.secure_aggregation import SiteMasks, partners_of
 from barymesh.privacy.vault import Vault
@@ -123,8 +123,10 @@ def test_figures_of_any_size_add_exactly_through_the_wire():
     terms = np.random.default_rng(0).normal(size=(5, 7)) * np.logspace(-50, 70, 7)
     total = Parcel(0, np.zeros(0, np.uint64))
     for row in terms:
-        total += Parcel.from_bytes(*Parcel(fixed_point.pack_figures(row), total.words).to_bytes(7))
-    assert fixed_point.unpack_figures(total.figures, 7).tolist() == list(map(math.fsum, terms.T))
+        total += Parcel.from_bytes(
+            *Parcel(fixed_point.pack_scalars(row), total.words).to_bytes(Layout(7, 0))
+        )
+    assert fixed_point.unpack_scalars(total.scalars, 7).tolist() == list(map(math.fsum, terms.T))
 
 
 def test_a_sum_that_overflows_is_repeated_and_shows_nothing(monkeypatch):
@@ -135,7 +137,7 @@ def test_a_sum_that_overflows_is_repeated_and_shows_nothing(monkeypatch):
         if route.round == 5:
             route._exponents["logs"] -= 9
             route._masks = None
-            route._begin_sum(route.fingerprint)
+            route._begin_sum(route._summands)
             total = sum(route._held[1:], route._held[0])
         end_sum(route, total)
 

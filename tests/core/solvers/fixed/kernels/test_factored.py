@@ -2,12 +2,17 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from tests.core.numerics.test_kernels import assert_close, potential, random_grid, squared
 
 from barymesh import Grid, Samples
 from barymesh.solvers.fixed.kernels import factored
 from barymesh.solvers.fixed.kernels.factored import FactoredOracle
 from barymesh.solvers.fixed.oracles import ExactOracle
+from tests.core.solvers.fixed.kernels.test_kernels import (
+    assert_close,
+    potential,
+    random_grid,
+    squared,
+)
 from tests.known import log_gradient
 
 
