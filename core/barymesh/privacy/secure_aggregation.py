@@ -20,7 +20,7 @@ from barymesh.privacy.membership import Entry, Membership
 from barymesh.privacy.vault import Vault
 
 CARD_BYTES = 1 << 13
-"""Room for one site's entry in the membership list, with its key and a long chain of certificates."""
+"""Room for one site's membership entry, with its key and a long chain of certificates."""
 
 _ALL_PAIRS = 16
 """Up to this many sites, each shares a key with every other."""
