@@ -29,8 +29,8 @@ class FreeSpec(Kind, frozen=True, kw_only=True, tag="free"):
     """The keys to answer. By default they are all that the sites hold."""
     levels: list[float] | None = None
     """The levels at which quantile tables are averaged. By default they are the tables' own."""
-    joint: bool = True
-    """With false, each column gets a barycenter of its own, and cells may be missing."""
+    joint: bool | None = None
+    """By default true. With false, each column gets its own barycenter, and may have gaps."""
     covariates: list[str] | None = None
     """Columns of numbers or categories, such as age and sex, whose effect is to be kept."""
     dimension: Count | None = None
@@ -49,7 +49,7 @@ class FreeSpec(Kind, frozen=True, kw_only=True, tag="free"):
             by=self.by or (),
             keys=self.keys,
             levels=self.levels,
-            joint=self.joint,
+            joint=self.joint is not False,
             covariates=self.covariates or (),
         )
 

@@ -28,6 +28,8 @@ class Measure(ABC):
     """Of its coordinates, if it was given any."""
     covariates: Covariates = MappingProxyType({})
     """Only a table has any."""
+    total: float | None = None
+    """Its mass in the inputs' units, if it has units."""
 
     @abstractmethod
     def draw(self, support: Space, rng: np.random.Generator, count: int) -> Array:
@@ -48,6 +50,10 @@ class Measure(ABC):
             )
         self._check_covariates(support)
         self._check_width(support)
+
+    def warnings_about(self, barycenter: Array) -> tuple[str, ...]:
+        """What this site's data says against a finished barycenter. They stay on site."""
+        return ()
 
     def with_covariates(self, names: Sequence[str]) -> Self:
         """With the columns of these names as covariates, and no longer as coordinates."""
@@ -154,7 +160,9 @@ class Histogram(_Finite):
     def __init__(self, masses: ArrayLike) -> None:
         given = finite_array(_unmasked(masses), "masses")
         self.masses = _normalised(given, "masses")
-        self.observation_count = float(given.sum()) if (given == np.rint(given)).all() else None
+        with np.errstate(over="ignore"):
+            self.total = float(given.sum())
+        self.observation_count = self.total if (given == np.rint(given)).all() else None
         """The number of observations, if the masses are whole numbers and so may be counts."""
 
     def check_fits(self, support: Space) -> None:
