@@ -103,8 +103,8 @@ class Epochs(Schedule):
             self.crash(name)
         self.work(name)
         node = self.live.get(name)
-        if node and node.current and (roster := node.current.engine.roster):
-            self.note_roster(name, node, roster)
+        if node and node.current and (membership := node.current.engine.membership):
+            self.note_membership(name, node, membership)
         for other in node.neighbours if node else ():
             for arc in ((name, other), (other, name)):
                 self.carry(*arc)
@@ -115,16 +115,16 @@ class Epochs(Schedule):
             if chance and other not in node.away and self.rng.random() < chance:
                 node.give_up(other)
 
-    def note_roster(self, name, node, roster):
+    def note_membership(self, name, node, membership):
         # An agent that has lost its disk may begin an epoch again, with others.
-        run = (self.running[name][0], node.epoch, roster.precedent.digest)
+        run = (self.running[name][0], node.epoch, membership.precedent.digest)
         self.links_used[run, name] = node.current.neighbours
         if not forbids_differences(self.number) or not node.current.engine.route:
             return
-        self.begun.add(tuple(roster.versions.items()))
+        self.begun.add(tuple(membership.versions.items()))
         if not node.must_save:
             # Masked terms show nothing until every site has sent its own, and there is a total.
-            self.senders.setdefault(tuple(roster.versions.items()), set()).add(name)
+            self.senders.setdefault(tuple(membership.versions.items()), set()).add(name)
             totalled = [sites for sites, sent in self.senders.items() if len(sent) == len(sites)]
             assert len(totalled) <= 1 or self.events["disk"], "masked sums of two rosters"
 
@@ -153,17 +153,17 @@ class Epochs(Schedule):
         )
 
     def finish(self, name, node):
-        job, roster = self.running[name][0], node.exchange.engine.roster
-        versions = tuple(roster.versions.items())
+        job, membership = self.running[name][0], node.exchange.engine.membership
+        versions = tuple(membership.versions.items())
         if self.endings.get(name) == (job, node.epoch, versions):
             return
         self.endings[name] = (job, node.epoch, versions)
-        self.events["answer without some" if roster.absent else "answer"] += 1
+        self.events["answer without some" if membership.absent else "answer"] += 1
         assert 2 * len(versions) > len(job), "a minority answered"
         first = self.answers.setdefault((job, node.epoch.number), (node.epoch, versions))
         assert first == (node.epoch, versions) or self.events["disk"], "an epoch has two answers"
-        self.note_roster(name, node, roster)
-        run = (job, node.epoch, roster.precedent.digest)
+        self.note_membership(name, node, membership)
+        run = (job, node.epoch, membership.precedent.digest)
         links = {(a, b) for a, _ in versions for b in self.links_used[run, a]}
         edges = tuple(sorted(link for link in links if link[0] < link[1]))
         found, right = ending(node.exchange), calm(self.number % 5, versions, edges)[name]

@@ -109,6 +109,8 @@ class _Agent:
             address = await open_ports(
                 stack, self._service, self._progress, self._folder, self._options, self._audit
             )
+            if self._options.on_listening:
+                self._options.on_listening(address, self._progress)
             async with asyncio.TaskGroup() as group:
                 work = group.create_task(self._work())
                 helpers = [
@@ -158,6 +160,10 @@ class _Agent:
 
     async def _stay_registered(self, address: str) -> None:
         """Join the coordinator, and join again whenever the site file asks for something else."""
+        if (fixed := self._options.neighbours) is not None:
+            job = self._source.spec.job
+            self._hear(Place(job, sorted(fixed), job), dict(fixed))
+            return
 
         def request() -> JoinRequest:
             site = self._source.reading.site if self._source.reading else None

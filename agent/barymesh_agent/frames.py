@@ -3,7 +3,7 @@
 from google.protobuf.message import DecodeError
 
 from barymesh.errors import PeerError
-from barymesh.protocol.epochs import Epoch, Stance
+from barymesh.protocol.epochs import Announcement, Epoch
 from barymesh.protocol.exchange import Message, Position
 from barymesh_proto.network.channels import one_line
 from barymesh_proto.v1 import agent_pb2 as pb
@@ -42,12 +42,12 @@ def message_in(frame: pb.Frame) -> Message:
     return Message(body.exchange, body.vector, body.notes, body.digest)
 
 
-def stance_frame(stance: Stance, partial: pb.Receipt | None) -> pb.Frame:
-    position = stance.position or Position()
+def announcement_frame(announcement: Announcement, partial: pb.Receipt | None) -> pb.Frame:
+    position = announcement.position or Position()
     body = pb.Stance(
-        epoch=stance.epoch.number,
-        caller=stance.epoch.caller,
-        linked=stance.position is not None,
+        epoch=announcement.epoch.number,
+        caller=announcement.epoch.caller,
+        linked=announcement.position is not None,
         expected=position.expected,
         digest=position.digest,
         partial=partial,
@@ -55,9 +55,12 @@ def stance_frame(stance: Stance, partial: pb.Receipt | None) -> pb.Frame:
     return pb.Frame(stance=body)
 
 
-def stance_in(sender: str, frame: pb.Frame) -> Stance:
+def announcement_in(sender: str, frame: pb.Frame) -> Announcement:
     body = frame.stance
     if body.epoch >= 1 << 53 or body.caller != one_line(body.caller):
         raise PeerError(f"{sender} named an epoch that cannot be.")
     position = Position(body.expected, body.digest) if body.linked else None
-    return Stance(Epoch(body.epoch, body.caller), position)
+    return Announcement(Epoch(body.epoch, body.caller), position)
+
+
+stance_frame, stance_in = announcement_frame, announcement_in

@@ -81,6 +81,10 @@ class Mesh:
         if difference := frames.mismatch(self._hello, theirs, self._order):
             raise MismatchError(difference)
 
+    def take(self, link: Link, frame: pb.Frame) -> None:
+        """Handle a frame that concerns the mesh as a whole, and not one stream."""
+        raise PeerError(f"{link.name} sent a frame that has no place here.")
+
     def report(self, link: Link, error: Exception) -> None:
         """Note why a link failed. Only a fault of this agent, or of the job, ends the agent."""
         problem = one_line(str(error))

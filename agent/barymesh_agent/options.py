@@ -1,9 +1,14 @@
 """Where an agent runs, as opposed to what it computes."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from barymesh_proto.network.keyring import Keyring
+
+if TYPE_CHECKING:
+    from barymesh_agent.progress import Progress
 
 
 @dataclass(frozen=True)
@@ -22,6 +27,10 @@ class Options:
     watch: bool = False
     audit: Path | None = None
     """The folder for the record of all that leaves."""
+    neighbours: Mapping[str, str] | None = None
+    """Each neighbour's address. If it is given, no coordinator is asked."""
+    on_listening: Callable[[str, "Progress"], None] | None = None
+    """Called with the agent's address and its progress, once its ports are open."""
 
 
 class PeerLostError(Exception):

@@ -121,9 +121,9 @@ class Progress:
             status.consensus = checks[-1].consensus
         if engine := self._engine:
             status.round = engine.round
-            if roster := engine.roster:
-                status.sites_present = len(roster.entries)
-                status.absent.extend(roster.absent)
+            if membership := engine.membership:
+                status.sites_present = len(membership.entries)
+                status.absent.extend(membership.absent)
         if mesh := self.mesh:
             _add_links(status, mesh)
         return status

@@ -96,7 +96,7 @@ class AgentService:
         if result is None or status.outdated:
             await context.abort(StatusCode.FAILED_PRECONDITION, _why_not(status))
         assert result is not None
-        for part in _parts(self._fit_to_leave(result, status)):
+        for part in result_parts(self._fit_to_leave(result, status)):
             self._audit.note("operator", "result", part.SerializeToString())
             yield part
 
@@ -125,7 +125,7 @@ def _why_not(status: pb.Status) -> str:
     return f"the job has not ended: it is at round {status.round}"
 
 
-def _parts(result: RunResult) -> Iterator[pb.ResultPart]:
+def result_parts(result: RunResult) -> Iterator[pb.ResultPart]:
     summary, arrays = to_parts(result)
     text = json.dumps(summary)
     for start in range(0, len(text), 8 * _PIECE):

@@ -8,7 +8,10 @@ from typing import Any
 
 from barymesh.arrays import State
 from barymesh.errors import InputError
+from barymesh.job.disclosing import spending_warnings
 from barymesh.job.fingerprint import job_name
+from barymesh.job.load import Site
+from barymesh.notices import collected, warn
 from barymesh.privacy.release import released
 from barymesh.protocol.epochs import Epoch, Node
 from barymesh.protocol.exchange import Exchange
@@ -31,6 +34,16 @@ from barymesh_proto.v1 import agent_pb2 as pb
 log = logging.getLogger("barymesh.agent")
 
 
+def _with_noise(site: Site, options: Options) -> Site:
+    """Warnings about the release depend on the true rows, so only the site's log gets them."""
+    with collected() as notes:
+        warn(*spending_warnings(site, options.ledger, watch=options.watch))
+        member = released(site.member, site.support, options.ledger)
+    for note in notes:
+        log.warning("%s", note)
+    return replace(site, member=member)
+
+
 class Session:
     """It is made in the worker, since it may add noise and restore a checkpoint."""
 
@@ -44,7 +57,7 @@ class Session:
     ) -> None:
         site = reading.site
         return_large_blocks(site.support.size)
-        self.site = replace(site, member=released(site.member, site.support, options.ledger))
+        self.site = _with_noise(site, options)
         self._notes = reading.notes
         self._place = place
         self._folder = folder
@@ -135,7 +148,7 @@ class Session:
             self._vault.destroy_others()
 
     def conclude(self, exchange: Exchange) -> None:
-        site, progress, roster = self.site, self._progress, exchange.engine.roster
+        site, progress, membership = self.site, self._progress, exchange.engine.membership
         [outcome] = exchange.engine.outcomes()
         outcome = replace(
             outcome, pid=os.getpid(), bytes_sent=self._mesh.bytes_sent, restarts=progress.restarts
@@ -144,8 +157,8 @@ class Session:
         edges = [(min(name, other), max(name, other)) for other in exchange.neighbours]
         seconds = progress.timings.total - progress.timings.epoch_began
         origin = Origin(self.job, self._node.epoch.number)
-        if roster:
-            origin = replace(origin, absent=roster.absent, data_versions=roster.versions)
+        if membership:
+            origin = replace(origin, absent=membership.absent, data_versions=membership.versions)
         result = gather([outcome], site.settings, edges, seconds, exchange.engine.solver.facts)
         result = replace(result, origin=origin, warnings=(*self._notes, *result.warnings))
         save_result(result, self._options.out, inputs=progress.source.files())

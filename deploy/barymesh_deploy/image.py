@@ -25,8 +25,11 @@ _PACKAGES = {
 _RECIPE = ("Dockerfile", "pyproject.toml", "constraints.txt", "README.md")
 _EXTRAS = {
     "excel": (".xlsx", ".xlsm"),
+    "fcs": (".fcs", ".lmd"),
+    "netcdf": (".nc", ".nc4", ".cdf", ".netcdf", ".h5", ".hdf5"),
     "nifti": tuple(suffix for suffixes in NIBABEL.values() for suffix in suffixes),
     "parquet": (".parquet", ".pq"),
+    "stats": (".dta", ".sav", ".zsav", ".por", ".sas7bdat", ".xpt"),
     "tiff": TIFF,
 }
 

@@ -14,7 +14,7 @@ from msgspec import structs
 from barymesh.errors import InputError
 from barymesh.formats.images.names import ends
 from barymesh.formats.tables.reading import read_rows
-from barymesh.job.for_tables import QuantilesSpec, RowsOptions, SamplesSpec
+from barymesh.job.for_tables import RowsOptions
 from barymesh.job.load import Job
 from barymesh.notices import collected
 
@@ -94,7 +94,7 @@ def shares_of(job: Job) -> Iterator[Shares]:
                 job.member(k)
             if any(ends(path, _PAIRS) for path in paths):
                 lacking[agent.name] = "each of those files has a partner, which goes beside it"
-            elif isinstance(agent.measure, SamplesSpec | QuantilesSpec) and agent.measure.where:
+            elif isinstance(agent.measure, RowsOptions) and agent.measure.where:
                 if own := _own_rows(job, k, agent.measure, Path(scratch, str(k))):
                     agents[k] = structs.replace(agent, measure=own)
                 else:
@@ -102,9 +102,7 @@ def shares_of(job: Job) -> Iterator[Shares]:
         yield Shares(replace(job, spec=structs.replace(job.spec, agents=agents)), lacking)
 
 
-def _own_rows(
-    job: Job, k: int, spec: SamplesSpec | QuantilesSpec, folder: Path
-) -> SamplesSpec | QuantilesSpec | None:
+def _own_rows(job: Job, k: int, spec: RowsOptions, folder: Path) -> RowsOptions | None:
     """The measure on a CSV file of its own rows, provided that this reads as the very same data."""
     pooled = own_files(job, k)["measure"]
     path = folder / f"{pooled.name.partition('.')[0] or 'rows'}.csv"

@@ -13,8 +13,8 @@ from grpc_health.v1 import health_pb2, health_pb2_grpc
 from prometheus_client.parser import text_string_to_metric_families
 
 from barymesh.job.load import load_site
-from barymesh.privacy.membership import Seat
-from barymesh.protocol.epochs import Epoch, Stance
+from barymesh.privacy.membership import Participant
+from barymesh.protocol.epochs import Announcement, Epoch
 from barymesh.protocol.exchange import Exchange, Position
 from barymesh_agent import frames
 from barymesh_agent.state import data_version, owner_of
@@ -196,7 +196,7 @@ def playing_a(mesh, exchange):
     mine = exchange.position("b")
     greeting = pb.Hello(protocol=frames.PROTOCOL, name="a", peer="b", terms=site.terms())
     outbox.put(pb.Frame(hello=greeting))
-    outbox.put(frames.stance_frame(Stance(Epoch(), mine), None))
+    outbox.put(frames.announcement_frame(Announcement(Epoch(), mine), None))
     with mesh.channel_to("b", "agents/a") as channel:
         call = AgentStub(channel).Exchange(iter(outbox.get, None), timeout=60, wait_for_ready=True)
         assert next(call).hello.name == "b"
@@ -213,7 +213,7 @@ def test_bad_vectors_are_refused_by_name_and_change_nothing(make_mesh, undisturb
     site = load_site(mesh.folder / "a.yaml")
     secret = (mesh.certs / "agents/a/tls.key").read_bytes()
     version = data_version(owner_of(site), None, secret)
-    exchange = Exchange(site.problem(["b"]), 8, seat=Seat(version))
+    exchange = Exchange(site.problem(["b"]), 8, participant=Participant(version))
     with playing_a(mesh, exchange) as (send, call):
         while exchange.engine.round < 1:
             send(exchange.next_for("b"))

@@ -43,6 +43,8 @@ from barymesh.privacy.release import check_releasable
 
 S = TypeVar("S", bound=schema.SharedSpec)
 
+_DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+
 
 @dataclass(frozen=True)
 class Job:
@@ -143,7 +145,9 @@ class Job:
             site["quorum"] = self.spec.quorum
         if self.settings.masked or self.spec.quorum:
             site["sites"] = list(self.sites)
-        return yaml.safe_dump(site, sort_keys=False, default_flow_style=None, allow_unicode=True)
+        return yaml.dump(
+            site, Dumper=_DUMPER, sort_keys=False, default_flow_style=None, allow_unicode=True
+        )
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ class Precedent(NamedTuple):
 
 
 class Entry(msgspec.Struct, frozen=True, array_like=True, omit_defaults=True):
-    """One site's line of the roster. Nothing in it tells of the site's data."""
+    """One site's line of the membership. Nothing in it tells of the site's data."""
 
     name: str
     version: str
@@ -40,7 +40,7 @@ class Entry(msgspec.Struct, frozen=True, array_like=True, omit_defaults=True):
 
 
 @dataclass(frozen=True)
-class Seat:
+class Participant:
     """What a real agent brings to an epoch, beside its data."""
 
     version: str = ""
@@ -114,3 +114,6 @@ class Membership:
             "if all sites accept the risk, delete all their state folders",
             is_shortage=False,
         )
+
+
+Seat = Participant

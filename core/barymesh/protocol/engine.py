@@ -12,7 +12,7 @@ from barymesh.arrays import Array, State, nest, unnest
 from barymesh.errors import DivergedError, PeerError
 from barymesh.limits import MAX_AGENTS
 from barymesh.model.problem import Member, Problem
-from barymesh.privacy.membership import ENTRY_BYTES, Membership, Obstacle, Seat
+from barymesh.privacy.membership import ENTRY_BYTES, Membership, Obstacle, Participant
 from barymesh.privacy.secure_aggregation import CARD_BYTES
 from barymesh.protocol import tree_setup
 from barymesh.protocol.contracts import Payload, Route, SolverFactory
@@ -28,34 +28,38 @@ _NOTES_BYTES = 1 << 12
 
 class Engine:
     def __init__(
-        self, problem: Problem, solver_for: SolverFactory, seat: Seat | None = None
+        self, problem: Problem, solver_for: SolverFactory, participant: Participant | None = None
     ) -> None:
-        """A real agent has a `seat`. Without one, the roll is called only for masks' keys."""
+        """Real agents give a `participant`. The simulator exchanges membership only for masks."""
         if any(m.measure and m.privacy.epsilon and m.noise_error is None for m in problem.members):
             raise AssertionError("data that needs noise has reached the protocol without it")
         self._problem = problem
-        self._seat = seat
+        self._participant = participant
         self.wiring = Wiring([member.name for member in problem.members], problem.edges)
         self.solver = solver_for(problem)
         longest = max(self.solver.vector_bytes, len(problem.sites) * CARD_BYTES) + _NOTES_BYTES
         self.largest = max(longest, MAX_AGENTS * ENTRY_BYTES)
         """A bound on the bytes of any payload."""
-        self._survey = tree_setup.opening_notes(self.wiring, _announced_weights(problem))
-        self._calls_roll = seat is not None or problem.settings.masked
-        self._roll: MembershipExchange | None = None
-        self.roster: Membership | None = None
+        self._tree_notes = tree_setup.opening_notes(self.wiring, _announced_weights(problem))
+        self._exchanges_membership = participant is not None or problem.settings.masked
+        self._membership_exchange: MembershipExchange | None = None
+        self.membership: Membership | None = None
         self.route: Route | None = None
         self.exchange = 0
         """Exchanges completed."""
-        self._surveyed = 0
+        self._tree_length = 0
         """The number of exchanges that the survey took; 0 while it goes on."""
-        self.survey_length = 0
+        self.setup_length = 0
         """The same, with the roll call."""
 
     @property
-    def is_called(self) -> bool:
+    def survey_length(self) -> int:
+        return self.setup_length
+
+    @property
+    def is_committed(self) -> bool:
         """Whether the roll call has begun, so that others may count on these agents."""
-        return self._surveyed > 0
+        return self._tree_length > 0
 
     @property
     def has_even_steps(self) -> bool:
@@ -65,7 +69,7 @@ class Engine:
     @property
     def obstacle(self) -> Obstacle | None:
         """With one, there are no further exchanges."""
-        return self.roster.obstacle if self.roster else None
+        return self.membership.obstacle if self.membership else None
 
     @property
     def round(self) -> int:
@@ -82,20 +86,20 @@ class Engine:
 
     def outgoing(self) -> list[Payload]:
         """What the one own agent sends to each neighbour in this exchange."""
-        if stage := self.route or self._roll:
+        if stage := self.route or self._membership_exchange:
             return stage.outgoing()
-        notes = self._survey[0].astype(_NOTE, copy=False).tobytes()
+        notes = self._tree_notes[0].astype(_NOTE, copy=False).tobytes()
         return [Payload(notes=notes)] * (len(self.wiring.names) - 1)
 
     def check(self, exchange: int, payload: Payload) -> None:
         """Raise `PeerError` for what cannot be right. Another thread may be in `advance`."""
         # `advance` sets these in the other order.
         completed = self.exchange
-        prepared = self.survey_length
-        surveyed = self._surveyed
+        prepared = self.setup_length
+        tree_length = self._tree_length
         if self.route and 0 < prepared <= exchange:
             self.route.check(exchange - prepared, payload)
-        elif exchange < (surveyed or completed + 1):
+        elif exchange < (tree_length or completed + 1):
             check_lengths(payload, 0, _NOTE.itemsize * len(tree_setup.Finding))
             check_finite(payload, _NOTE)
         if len(payload.vector) + len(payload.notes) > self.largest:
@@ -103,44 +107,44 @@ class Engine:
 
     def load(self, row: int, payload: Payload) -> None:
         """Take a neighbour's payload of this exchange."""
-        if not self.route or self.exchange == self.survey_length:
+        if not self.route or self.exchange == self.setup_length:
             # It may have come during the stage before, when it could not be checked in full.
             self.check(self.exchange, payload)
-        if stage := self.route or self._roll:
+        if stage := self.route or self._membership_exchange:
             stage.load(row, payload)
         else:
-            self._survey[row] = np.frombuffer(payload.notes, _NOTE)
+            self._tree_notes[row] = np.frombuffer(payload.notes, _NOTE)
 
     def advance(self) -> None:
         """Complete this exchange, and prepare what the own agents send in the next."""
-        if stage := self.route or self._roll:
+        if stage := self.route or self._membership_exchange:
             stage.advance()
-        elif tree_setup.advance(self.wiring, self._survey, self.exchange + 1):
-            self._end_survey()
-            self._surveyed = self.exchange + 1
-        if self._surveyed and not self.route and (route := self._route_if_due()):
+        elif tree_setup.advance(self.wiring, self._tree_notes, self.exchange + 1):
+            self._end_tree_setup()
+            self._tree_length = self.exchange + 1
+        if self._tree_length and not self.route and (route := self._route_if_due()):
             route.begin()
             self.route = route
-            self.survey_length = self.exchange + 1
+            self.setup_length = self.exchange + 1
         self.exchange += 1
 
-    def _end_survey(self) -> None:
-        self._network = tree_setup.findings(self.wiring, self._survey)
-        if self._calls_roll:
+    def _end_tree_setup(self) -> None:
+        self._network = tree_setup.findings(self.wiring, self._tree_notes)
+        if self._exchanges_membership:
             rows = len(self.wiring.names)
-            self._roll = MembershipExchange(self._problem, self._seat, rows, self._network.tree)
+            self._membership_exchange = MembershipExchange(
+                self._problem, self._participant, rows, self._network.tree
+            )
 
     def _route_if_due(self) -> Route | None:
-        if self._roll:
-            if not self._roll.is_over:
+        if self._membership_exchange:
+            if not self._membership_exchange.is_over:
                 return None
-            self.roster = self._roll.conclude()
-        masks = self._roll.masks if self._roll else None
+            self.membership = self._membership_exchange.conclude()
+        masks = self._membership_exchange.masks if self._membership_exchange else None
         if self.obstacle:
             return None
-        # Only a run that began in checkpoint format 1 or 2 has a seat and no roll call.
-        began_earlier = self._seat is not None and not self._calls_roll
-        return self.solver.route(self.wiring, self._network, masks, in_full=began_earlier)
+        return self.solver.route(self.wiring, self._network, masks)
 
     def outcomes(self) -> list[Outcome]:
         """What each own agent ends with."""
@@ -150,23 +154,25 @@ class Engine:
 
     def state(self) -> State:
         """Views of the live arrays: write them out before the next `advance`."""
-        counters = (self.exchange, self._surveyed, self.survey_length, self._calls_roll)
+        counters = (self.exchange, self._tree_length, self.setup_length, self._exchanges_membership)
         return {
             "counters": np.array(counters),
-            "survey": self._survey,
-            **nest("roll", self._roll.state() if self._roll else {}),
+            "survey": self._tree_notes,
+            **nest("roll", self._membership_exchange.state() if self._membership_exchange else {}),
             **nest("route", self.route.state() if self.route else {}),
         }
 
     def restore(self, state: State) -> None:
-        self.exchange, self._surveyed, self.survey_length, calls_roll = state["counters"].tolist()
-        self._calls_roll = bool(calls_roll)
-        self._survey[:] = state["survey"]
-        if not self._surveyed:
+        self.exchange, self._tree_length, self.setup_length, exchanges_membership = state[
+            "counters"
+        ].tolist()
+        self._exchanges_membership = bool(exchanges_membership)
+        self._tree_notes[:] = state["survey"]
+        if not self._tree_length:
             return
-        self._end_survey()
-        if self._roll:
-            self._roll.restore(unnest("roll", state))
+        self._end_tree_setup()
+        if self._membership_exchange:
+            self._membership_exchange.restore(unnest("roll", state))
         try:
             self.route = self._route_if_due()
         except PeerError:

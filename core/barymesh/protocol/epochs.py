@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from barymesh.arrays import State
 from barymesh.errors import DivergedError
 from barymesh.model.problem import Problem
-from barymesh.privacy.membership import Precedent, Seat
+from barymesh.privacy.membership import Participant, Precedent
 from barymesh.privacy.vault import Vault
 from barymesh.protocol.contracts import SolverFactory
 from barymesh.protocol.exchange import Exchange, Message, Position
@@ -27,7 +27,7 @@ class Epoch(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Stance:
+class Announcement:
     """Told on every new link and in every new epoch. The messages that follow are of this epoch."""
 
     epoch: Epoch
@@ -67,16 +67,16 @@ class Node:
         self.away: set[str] = set()
         """Neighbours that were given up on, and have not come back."""
         self._precedent: Precedent | None = None
-        self._seated: Precedent | None = None
-        """The precedent as it was when this epoch began, which is in the roster."""
+        self._announced_precedent: Precedent | None = None
+        """The precedent as it was when this epoch began, which is in the membership."""
         self._members: list[str] = []
         """The sites of the precedent."""
         self._is_building = False
         self._is_restored = False
         """If so, this epoch may have got further than the checkpoint shows."""
         self._told: dict[str, Epoch | None] = {}
-        """By live link: the epoch of the last stance that was sent on it."""
-        self._heard: dict[str, Stance] = {}
+        """By live link: the epoch of the last announcement that was sent on it."""
+        self._heard: dict[str, Announcement] = {}
         self._met: set[str] = set()
 
     @property
@@ -114,14 +114,14 @@ class Node:
         assert epoch is not None
         linked = [name for name in self.neighbours if name not in self.away]
         self._is_building = True
-        self._seated = self._precedent
+        self._announced_precedent = self._precedent
         self.exchange = None
         return lambda: (epoch, self._new_exchange(epoch, linked))
 
     def _new_exchange(self, epoch: Epoch, linked: list[str]) -> Exchange:
         problem = replace(self._problem, edges=tuple((self._name, name) for name in linked))
-        seat = Seat(self._version, self._seated, self._vault_for(epoch))
-        return Exchange(problem, self._solver_for, self._interval, seat=seat)
+        participant = Participant(self._version, self._announced_precedent, self._vault_for(epoch))
+        return Exchange(problem, self._solver_for, self._interval, participant=participant)
 
     def enter(self, epoch: Epoch, exchange: Exchange) -> None:
         """Begin an epoch, unless a later one has come to be wanted meanwhile."""
@@ -151,11 +151,11 @@ class Node:
     def publish(self) -> None:
         assert self.exchange is not None
         engine = self.exchange.engine
-        has_just_begun = engine.route and engine.exchange == engine.survey_length
-        if has_just_begun and engine.roster and self._problem.settings.masked:
+        has_just_begun = engine.route and engine.exchange == engine.setup_length
+        if has_just_begun and engine.membership and self._problem.settings.masked:
             # Masked terms are about to leave. Later epochs must know of it, whatever happens.
-            self._precedent = engine.roster.precedent
-            self._members = list(engine.roster.entries)
+            self._precedent = engine.membership.precedent
+            self._members = list(engine.membership.entries)
             self.must_save = True
         self.exchange.publish()
 
@@ -183,7 +183,7 @@ class Node:
         if self.exchange:
             self.exchange.disconnect(name)
 
-    def next_for(self, name: str) -> Stance | Message | None:
+    def next_for(self, name: str) -> Announcement | Message | None:
         """What to send next on a live link, if anything."""
         exchange = self.current
         if exchange is None or self.must_save:
@@ -191,46 +191,58 @@ class Node:
         if self._told[name] != self.epoch:
             self._told[name] = self.epoch
             is_linked = name in exchange.neighbours
-            return Stance(self.epoch, exchange.position(name) if is_linked else None)
+            return Announcement(self.epoch, exchange.position(name) if is_linked else None)
         return exchange.next_for(name) if name in self._met else None
 
-    def hear(self, name: str, stance: Stance) -> None:
-        self._heard[name] = stance
-        if stance.epoch <= (self.wanted or self.epoch):
+    def hear(self, name: str, announcement: Announcement) -> None:
+        self._heard[name] = announcement
+        if announcement.epoch <= (self.wanted or self.epoch):
             self._meet(name)
-        elif stance.epoch.number == self.epoch.number and self._is_called:
+        elif announcement.epoch.number == self.epoch.number and self._is_committed:
             # Any two quorums share a site. As no site answers two roll calls of one number, no
             # number has two answers.
-            self._want(Epoch(stance.epoch.number + 1, self._name), "two parts of the mesh met")
+            self._want(
+                Epoch(announcement.epoch.number + 1, self._name), "two parts of the mesh met"
+            )
         else:
-            self._want(stance.epoch, f"{stance.epoch.caller:.63} called it")
+            self._want(announcement.epoch, f"{announcement.epoch.caller:.63} called it")
 
     @property
-    def _is_called(self) -> bool:
-        return self._is_restored or self.exchange is None or self.exchange.engine.is_called
+    def _is_committed(self) -> bool:
+        return self._is_restored or self.exchange is None or self.exchange.engine.is_committed
 
     def _meet(self, name: str) -> None:
         exchange = self.current
-        stance = self._heard[name]
-        if exchange is None or self.must_save or stance.epoch != self.epoch or name in self._met:
+        announcement = self._heard[name]
+        if (
+            exchange is None
+            or self.must_save
+            or announcement.epoch != self.epoch
+            or name in self._met
+        ):
             return
-        if stance.position is None or name not in exchange.neighbours:
+        if announcement.position is None or name not in exchange.neighbours:
             self.call(f"{name} is back")
             return
-        if not self._is_restored and stance.position.expected > exchange.engine.exchange + 1:
+        if not self._is_restored and announcement.position.expected > exchange.engine.exchange + 1:
             self.call(f"{name} has messages from this agent that its state folder knows nothing of")
             return
         try:
-            exchange.connect(name, stance.position)
+            exchange.connect(name, announcement.position)
             self._met.add(name)
         except DivergedError as error:
             self.call(str(error))
 
     def receive(self, name: str, message: Message) -> None:
         """Take a message, unless it is of another epoch. A `PeerError` calls for a new link."""
-        stance = self._heard.get(name)
+        announcement = self._heard.get(name)
         exchange = self.current
-        if exchange and stance and stance.epoch == self.epoch and name in exchange.neighbours:
+        if (
+            exchange
+            and announcement
+            and announcement.epoch == self.epoch
+            and name in exchange.neighbours
+        ):
             exchange.receive(name, message)
 
     def state(self) -> tuple[dict[str, Any], State]:
@@ -239,7 +251,7 @@ class Node:
             "epoch": self.epoch,
             "linked": self.exchange.neighbours,
             "precedent": self._precedent,
-            "seated": self._seated,
+            "seated": self._announced_precedent,
             "members": self._members,
         }
         return facts, self.exchange.state()
@@ -248,7 +260,7 @@ class Node:
         """Carry on from a checkpoint. After a `change` to the job or the data, in a new epoch."""
         self.epoch = Epoch(*facts["epoch"])
         self._precedent = Precedent(*facts["precedent"]) if facts["precedent"] else None
-        self._seated = Precedent(*facts["seated"]) if facts["seated"] else None
+        self._announced_precedent = Precedent(*facts["seated"]) if facts["seated"] else None
         self._members = facts["members"]
         self._is_restored = True
         self.wanted = None
@@ -266,3 +278,6 @@ class Node:
             return
         self.exchange = exchange
         self.away = set(self.neighbours) - set(facts["linked"])
+
+
+Stance = Announcement

@@ -17,7 +17,7 @@ import numpy as np
 from barymesh.arrays import State, nest, unnest
 from barymesh.errors import DivergedError, PeerError
 from barymesh.model.problem import Problem
-from barymesh.privacy.membership import Seat
+from barymesh.privacy.membership import Participant
 from barymesh.protocol.contracts import Payload, SolverFactory
 from barymesh.protocol.engine import Engine
 
@@ -55,10 +55,11 @@ class Exchange:
         solver_for: SolverFactory,
         interval: int | None = None,
         *,
-        seat: Seat | None = None,
+        participant: Participant | None = None,
+        seat: Participant | None = None,
     ) -> None:
         """`interval` must be the same for all agents; by default it follows the vector's size."""
-        self.engine = Engine(problem, solver_for, seat)
+        self.engine = Engine(problem, solver_for, participant or seat)
         self.neighbours = self.engine.wiring.names[1:]
         usual = self.engine.solver.vector_bytes
         self.interval = self._format_2_interval = interval or min(max(_LOG_BYTES // usual, 16), 256)

@@ -1,10 +1,10 @@
-"""The roll call: one walk that gives every agent the roster, between the survey and the route."""
+"""One all-reduce that tells every agent who takes part. It follows the spanning-tree setup."""
 
 import numpy as np
 
 from barymesh.arrays import State
 from barymesh.model.problem import Problem
-from barymesh.privacy.membership import Membership, Seat, line_of
+from barymesh.privacy.membership import Membership, Participant, line_of
 from barymesh.privacy.secure_aggregation import Masks
 from barymesh.protocol.contracts import Payload
 from barymesh.protocol.payloads import check_lengths
@@ -12,18 +12,20 @@ from barymesh.protocol.tree import Tree
 
 
 class MembershipExchange:
-    def __init__(self, problem: Problem, seat: Seat | None, rows: int, tree: Tree) -> None:
+    def __init__(
+        self, problem: Problem, participant: Participant | None, rows: int, tree: Tree
+    ) -> None:
         self._problem = problem
         self._tree = tree
         self._step = 0
         entries = {
-            row: (seat or Seat()).entry(member)
+            row: (participant or Participant()).entry(member)
             for row, member in enumerate(problem.members)
             if member.measure is not None
         }
         self.masks = None
         if problem.settings.masked:
-            self.masks = Masks(entries, seat.vault if seat else None)
+            self.masks = Masks(entries, participant.vault if participant else None)
             entries = self.masks.entries
         self._held = np.full(rows, b"", dtype=object)
         for row, entry in entries.items():
@@ -47,11 +49,11 @@ class MembershipExchange:
         self._step += 1
 
     def conclude(self) -> Membership:
-        """The roster, once the walk is over. If the epoch may go on, the masks get their keys."""
-        roster = Membership(self._held[0], self._problem)
-        if self.masks and not roster.obstacle:
-            self.masks.meet(roster)
-        return roster
+        """Call it once the exchange is over. If the epoch may go on, the masks get their keys."""
+        membership = Membership(self._held[0], self._problem)
+        if self.masks and not membership.obstacle:
+            self.masks.meet(membership)
+        return membership
 
     def state(self) -> State:
         own = self._held[: 1 if self.is_over else len(self._problem.members)]

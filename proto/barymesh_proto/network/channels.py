@@ -71,7 +71,7 @@ async def open_channel(
     split_address(address)
     options: dict[str, Any] = _BOTH_ENDS | _CLIENT
     options["grpc.max_receive_message_length"] = max_receive
-    options["grpc.enable_http_proxy"] = int(_uses_proxy())
+    options["grpc.enable_http_proxy"] = int(_uses_proxy() and not address.startswith("localhost:"))
     # With the scheme spelled out, a host called "unix" is a host.
     target = f"dns:///{address}"
     if keyring is None:

@@ -82,7 +82,7 @@ class Pair:
         self.a, self.b = (Exchange(problem, solver_for, 4) for problem in self.problems.values())
         self.a.connect("b", Position())
         self.b.connect("a", Position())
-        while not self.a.engine.survey_length:
+        while not self.a.engine.setup_length:
             self.step()
 
     def step(self):
