@@ -103,6 +103,8 @@ def main() -> NoReturn:
         sys.stdout.flush()
     except BrokenPipeError:
         code = 141
+    if scratch := sys.modules.get("barymesh.scratch"):
+        scratch.remove_all()
     # An agent that is told to stop may leave a long computation in a thread, which a normal
     # exit would wait for. Everything is written and closed by now.
     os._exit(code)

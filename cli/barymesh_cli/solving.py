@@ -13,9 +13,9 @@ from barymesh.job.spec import blame
 from barymesh.model.problem import Member
 from barymesh.model.settings import METHODS
 from barymesh.notices import collected, show
-from barymesh.privacy.disclosure import noise_line
 from barymesh.reports import folder
 from barymesh.reports.inputs import Input, RunInputs, of_run
+from barymesh.reports.words import noise_in_words
 from barymesh.results.result import RunResult
 from barymesh.results.saving import check_folder
 from barymesh.solvers.families import caveats
@@ -103,7 +103,7 @@ def finish(
     folder.save(result, out, of_run(result, job, members, thinned) if job else RunInputs())
     if not quiet:
         print(f"{_verdict(result)}\nResults are in {out}")
-        if noise := noise_line(result.privacy["epsilon"], result.noise_error):
+        if noise := noise_in_words(result):
             print(noise)
     if absent := result.origin.absent:
         console.warn(f"the barycenter leaves out these absent agents: {', '.join(absent)}.")
@@ -123,6 +123,6 @@ def _verdict(result: RunResult) -> str:
         unit = " in L1" if result.gamma else ""
         agreement = f"Agents differ by at most {result.disagreement:.1e}{unit}"
     return (
-        f"{ending} after {rounds} of {result.method} in {result.solve_seconds:.2f} s, {blur}. "
+        f"{ending} after {rounds} of {result.solver} in {result.solve_seconds:.2f} s, {blur}. "
         f"{agreement}."
     )

@@ -39,6 +39,10 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        from importlib.metadata import version
+
+        return version("barymesh")
     # It imports scikit-learn if that is there, which no agent should wait for.
     if name == "GroupAligner":
         from barymesh.aligner import GroupAligner

@@ -1,7 +1,7 @@
 """The calls that Python users make."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,21 +11,22 @@ from numpy.typing import ArrayLike
 
 from barymesh import arguments
 from barymesh.arrays import Array
-from barymesh.building import build_problem, checked_settings
+from barymesh.building import build_problem, checked_settings, review_weights
 from barymesh.errors import InputError
 from barymesh.job.load import Job, load_either, load_job
 from barymesh.model.fitting import fixed_instead
 from barymesh.model.privacy import Privacy
-from barymesh.model.problem import Member, Problem, check_names, check_weights
+from barymesh.model.problem import Member, Problem, check_agent_count
 from barymesh.model.routes import RouteChoice
 from barymesh.model.settings import METHODS, Batch, Debias, MethodName
 from barymesh.model.supports import Free, Space, Support
 from barymesh.notices import collected, show, warn
-from barymesh.privacy.release import with_noise
+from barymesh.privacy.release import check_keys_listed, with_noise
 from barymesh.progress import progress
 from barymesh.reports.inputs import of_run
 from barymesh.result import Result, warn_if_unconverged
 from barymesh.results import frames
+from barymesh.results.history import Check
 from barymesh.results.result import RunResult
 from barymesh.simulation import solve
 from barymesh.solvers import transport as site_maps
@@ -33,10 +34,10 @@ from barymesh.solvers.families import caveats
 
 
 def barycenter(
-    measures: Iterable[Any] | Mapping[str, Any],
+    measures: Iterable[Any] | Mapping[Any, Any],
     support: Support | Free | None = None,
     *,
-    weights: Iterable[float] | Mapping[str, float] | None = None,
+    weights: Iterable[float] | Mapping[Any, float] | None = None,
     graph: str | Iterable[Any] | Mapping[str, Any] | None = None,
     gamma: float | None = None,
     method: MethodName = "sinkhorn",
@@ -51,6 +52,7 @@ def barycenter(
     privacy: Mapping[str, Any] | None = None,
     robust: bool = False,
     reach: float | None = None,
+    callback: Callable[[Check], object] | None = None,
 ) -> Result:
     """The p on the support that minimises Σ w_i W_γ(μ_i, p), with all agents in this process.
 
@@ -62,17 +64,21 @@ def barycenter(
 
     Raises `InputError` for bad input. A run that does not converge gives a `BarymeshWarning`.
     """
+    if callback is not None and not callable(callback):
+        raise InputError("callback: give a function that takes one check of the run.")
     with collected() as notes:
         values = arguments.by_name(measures)
         names = list(values)
-        check_names(names)
+        check_agent_count(len(names))
         held = arguments.as_measures(values)
         space: Space = arguments.chosen_support(support, held)
         held = arguments.fitting(held, space, arguments.column_names(space, held.values()))
         asked = Privacy().tightened(Privacy.of(privacy))
         given = arguments.site_weights(weights, names, are_named=isinstance(measures, Mapping))
         stated = {name: w if name in held else 0.0 for name, w in zip(names, given, strict=True)}
-        warn(*check_weights(stated, masked=asked.masked))
+        warn(*review_weights(stated, masked=asked.masked, noisy=names if asked.epsilon else ()))
+        if asked.epsilon:
+            check_keys_listed(is_keyed=bool(space.by), is_listed=bool(support and support.keys))
         members = [Member(name, held.get(name), stated[name], asked) for name in names]
 
         if isinstance(space, Free) and method in METHODS and method != "sinkhorn":
@@ -96,10 +102,11 @@ def barycenter(
             "robust": robust,
             "reach": reach,
         }
-        network = arguments.graph_of(graph, names, choices["seed"])
+        labels = list(measures) if isinstance(measures, Mapping) else names
+        network = arguments.graph_of(graph, labels, choices["seed"])
         settings = checked_settings(space, choices, stated, network, masked=asked.masked)
         problem = build_problem(space, settings, members, network)
-    return _solved(problem, notes)
+    return _solved(problem, notes, callback=callback)
 
 
 def simulate(job: str | os.PathLike[str]) -> Result:
@@ -114,7 +121,7 @@ def simulate(job: str | os.PathLike[str]) -> Result:
 
 def transport(
     result: Result,
-    agent: str,
+    agent: str | int,
     rows: ArrayLike,
     *,
     amount: float = 1.0,
@@ -132,7 +139,7 @@ def transport(
     rng = arguments.generator(seed) if split_ties else None
 
     def move(one: RunResult, values: Any) -> Array:
-        return site_maps.move(one, agent, values, amount, rng)
+        return site_maps.move(one, str(agent), values, amount, rng)
 
     with collected() as notes:
         moved = frames.moved(result, rows, move)
@@ -141,8 +148,8 @@ def transport(
 
 
 def transport_costs(
-    result: Result, measures: Iterable[Any] | Mapping[str, Any] | str | os.PathLike[str]
-) -> dict[str, float]:
+    result: Result, measures: Iterable[Any] | Mapping[Any, Any] | str | os.PathLike[str]
+) -> dict[Any, float]:
     """Each agent's mean cost of carrying its data to the barycenter.
 
     `measures` is what `barycenter` was given, a mapping of only some agents, or the path of a job
@@ -155,7 +162,8 @@ def transport_costs(
         return {m.name: site_maps.cost(result, m.name, m.measure) for m in members if m.measure}
     held = arguments.as_measures(arguments.by_name(measures))
     held = arguments.fitting(held, result.support, result.columns or result.support.names)
-    return {name: site_maps.cost(result, name, measure) for name, measure in held.items()}
+    given = {str(name): name for name in (measures if isinstance(measures, Mapping) else held)}
+    return {given[name]: site_maps.cost(result, name, measure) for name, measure in held.items()}
 
 
 def _need_result(result: Any) -> None:
@@ -177,13 +185,20 @@ def _members_in(path: Path, result: Result) -> Iterable[Member]:
     return map(loaded.member, held or [0])
 
 
-def _solved(problem: Problem, notes: list[str], job: Job | None = None) -> Result:
-    support = problem.support
-    notes = list(dict.fromkeys([*notes, *problem.warnings]))
+def _solved(
+    problem: Problem,
+    notes: list[str],
+    job: Job | None = None,
+    callback: Callable[[Check], object] | None = None,
+) -> Result:
+    measures = (member.measure for member in problem.members if member.measure)
+    columns = arguments.column_names(problem.support, measures)
+    with collected() as of_noise:
+        noisy = with_noise(problem, None)
+    notes = list(dict.fromkeys([*notes, *problem.warnings, *of_noise]))
     show(notes)
-    columns = arguments.column_names(support, (m.measure for m in problem.members if m.measure))
     with progress(problem.settings) as on_round:
-        result = solve(with_noise(problem, None), on_round)
+        result = solve(noisy, on_round, callback)
     source = of_run(result, job, problem.members)
     result = replace(result, warnings=tuple(notes), columns=columns, _source=source)
     show(caveats(result))

@@ -26,9 +26,9 @@ _OBSERVATIONS = " A bare array is masses: wrap observations in Samples(...)."
 
 
 def by_name(measures: Any) -> Mapping[str, Any]:
-    """The agents' values by their names."""
+    """The agents' values by their names. A name that is no text, such as a number, becomes one."""
     if isinstance(measures, Mapping):
-        return measures
+        return _by_text(measures, "measures")
     if isinstance(measures, str | bytes | os.PathLike):
         raise InputError(
             "measures: this is a text or a path. Run a job file with simulate(path), or give a "
@@ -45,6 +45,13 @@ def by_name(measures: Any) -> Mapping[str, Any]:
             "for each site, or a mapping by name."
         )
     return {f"agent-{k}": measure for k, measure in enumerate(measures)}
+
+
+def _by_text(given: Mapping[Any, Any], what: str) -> dict[str, Any]:
+    found = {str(name): value for name, value in given.items()}
+    if len(found) < len(given):
+        raise InputError(f"{what}: two names read alike, as 1 and '1' do. Rename one of them.")
+    return found
 
 
 def as_measures(values: Mapping[str, Any]) -> dict[str, Measure]:
@@ -146,11 +153,12 @@ def fitting(
 
 def site_weights(weights: Any, names: list[str], *, are_named: bool) -> list[float]:
     """One for each agent. A Series is matched to named agents by its index."""
-    if is_series(weights) and are_named and list(weights.index) != list(range(len(weights))):
+    if is_series(weights) and are_named and not _is_in_order(weights, names):
         if not weights.index.is_unique:
             raise InputError("weights: its index repeats a name. Give one weight for each site.")
-        weights = {str(name): weight for name, weight in weights.items()}
+        weights = dict(weights.items())
     if isinstance(weights, Mapping):
+        weights = _by_text(weights, "weights")
         if set(weights) != set(names):
             raise InputError("weights: its names differ from the measures'. Give one for each.")
         weights = [weights[name] for name in names]
@@ -164,30 +172,42 @@ def site_weights(weights: Any, names: list[str], *, are_named: bool) -> list[flo
     return [float(value) for value in values]
 
 
-def graph_of(given: Any, names: list[str], seed: int) -> Graph:
-    """From a kind, from pairs of names or positions, from a networkx graph, or from job keys."""
+def _is_in_order(weights: Any, names: list[str]) -> bool:
+    """Whether a Series has only the default index, which names none of the sites."""
+    positions = list(range(len(weights)))
+    return list(weights.index) == positions and set(map(str, positions)) != set(names)
+
+
+def graph_of(given: Any, labels: list[Any], seed: int) -> Graph:
+    """From a kind, from pairs of names or positions, from a networkx graph, or from job keys.
+
+    `labels` are the agents' names as the user gave them.
+    """
+    names = [str(label) for label in labels]
     if not isinstance(given, Mapping):
-        return Graph(_edges(given, names, seed))
+        return Graph(_edges(given, labels, seed))
     if "graphs" in given and given.keys() <= {"kind", "graphs"}:
-        return graphs.sequence([_pairs(each, names) for each in given["graphs"]], names)
+        return graphs.sequence([_pairs(each, labels) for each in given["graphs"]], names)
     if not given.keys() <= {"kind", "edges", "active"}:
         raise InputError("graph: give a mapping with `kind` or `edges`, and `active`; or `graphs`.")
-    return Graph(_edges(given.get("edges", given.get("kind")), names, seed), given.get("active"))
+    return Graph(_edges(given.get("edges", given.get("kind")), labels, seed), given.get("active"))
 
 
-def _edges(given: Any, names: list[str], seed: int) -> tuple[Edge, ...]:
+def _edges(given: Any, labels: list[Any], seed: int) -> tuple[Edge, ...]:
+    names = [str(label) for label in labels]
     if given is None or isinstance(given, str):
-        return graphs.named_edges(given, names, seed)
-    return graphs.listed_edges(_pairs(given, names), names)
+        return graphs.named_edges(given, labels, seed)
+    return graphs.listed_edges(_pairs(given, labels), names)
 
 
-def _pairs(given: Any, names: list[str]) -> list[list[str]]:
+def _pairs(given: Any, labels: list[Any]) -> list[list[str]]:
     if hasattr(given, "is_directed"):
         if given.is_directed():
             warn("graph: it is directed, but agents swap vectors, so each edge is used both ways.")
         given = given.edges()
-    # A site whose name is a number is found by that name, and not by its position.
-    by_position: dict[Any, str] = {} if _are_numbers(names) else dict(enumerate(names))
+    # Where sites are named by numbers, a number is a name and not a position.
+    has_numbers = any(isinstance(label, Integral) for label in labels)
+    by_position: dict[Any, str] = {} if has_numbers else dict(enumerate(map(str, labels)))
     try:
         return [[by_position.get(end, str(end)) for end in edge] for edge in given]
     except TypeError:
@@ -195,10 +215,6 @@ def _pairs(given: Any, names: list[str]) -> list[list[str]]:
             'graph: give a kind such as "cycle", pairs such as [(0, 1), (1, 2)], or a networkx '
             "graph."
         ) from None
-
-
-def _are_numbers(names: list[str]) -> bool:
-    return any(name.isdigit() for name in names)
 
 
 def whole_seed(seed: Any) -> int:

@@ -15,7 +15,7 @@ def test_every_public_function_and_class_has_a_docstring():
         members = vars(thing).items() if inspect.isclass(thing) else ()
         for key, member in members:
             is_code = callable(member) or hasattr(member, "__get__")
-            if is_code and not key.startswith("_"):
+            if is_code and not key.startswith("_") and key in dir(thing):
                 things[f"{name}.{key}"] = getattr(thing, key)
     assert len(things) > 40
     # A dataclass without one is given its signature.

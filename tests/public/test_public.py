@@ -7,7 +7,9 @@ import pytest
 
 from tests.public.surface import NEEDS, PARTS
 
-SPECIMEN = json.loads(Path(__file__).with_name("0.1.0.json").read_text())
+SPECIMENS = {
+    path.stem: json.loads(path.read_text()) for path in Path(__file__).parent.glob("*.json")
+}
 
 
 def breaks(promised, present):
@@ -24,8 +26,11 @@ def breaks(promised, present):
 
 @pytest.mark.parametrize("part", PARTS)
 def test_nothing_public_is_lost(part):
-    assert len(SPECIMEN[part]) > 10
-    assert breaks(SPECIMEN[part], PARTS[part]()) == []
+    present = PARTS[part]()
+    assert {"0.1.0", "0.2.0"} <= SPECIMENS.keys()
+    for specimen in SPECIMENS.values():
+        assert len(specimen[part]) > 10
+        assert breaks(specimen[part], present) == []
 
 
 def test_losses_and_new_demands_are_noticed_and_additions_are_not():

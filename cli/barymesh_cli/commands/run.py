@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import NoReturn
 
 from barymesh.errors import InputError
-from barymesh.job.disclosing import epsilons_of
+from barymesh.job.disclosing import epsilons_of, spending_warnings
 from barymesh.job.inputs import files_read
 from barymesh.job.load import Job, read_site_spec
+from barymesh.notices import warn
 from barymesh.reports.inputs import checked_and_thinned
 from barymesh.results.result import RunResult
 from barymesh_agent.locking import locked
@@ -65,6 +66,7 @@ def execute(arguments: argparse.Namespace) -> Exit:
     with solving.noting_warnings() as notes:
         job = solving.job_from(arguments)
         thinned = checked_and_thinned(job)
+        warn(*spending_warnings(job, solving.ledgers_of(arguments), watch=arguments.watch))
     _check_state(state, job)
     if arguments.resume:
         job = _as_it_was_begun(job, state)

@@ -3,6 +3,7 @@
 import argparse
 from dataclasses import replace
 
+from barymesh.job.disclosing import spending_warnings
 from barymesh.job.fingerprint import job_name
 from barymesh.notices import warn
 from barymesh.privacy.release import with_noise
@@ -21,7 +22,9 @@ def execute(arguments: argparse.Namespace) -> Exit:
         job = solving.job_from(arguments)
         problem = job.problem()
         warn(*problem.warnings)
-    problem = with_noise(problem, solving.ledgers_of(arguments))
+        ledgers = solving.ledgers_of(arguments)
+        warn(*spending_warnings(job, ledgers))
+        problem = with_noise(problem, ledgers)
     settings = job.settings
     with ProgressBar(settings.tolerance, settings.max_rounds, quiet=arguments.quiet) as bar:
 

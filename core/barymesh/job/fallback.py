@@ -1,14 +1,11 @@
 """A job for the free support, rewritten for a method that needs a fixed one."""
 
-import atexit
-import shutil
-import tempfile
 from collections.abc import Iterable
-from pathlib import Path
 
 import numpy as np
 from msgspec.structs import replace
 
+from barymesh import scratch
 from barymesh.job import schema
 from barymesh.job.for_tables import PointsSpec
 from barymesh.model.fitting import fixed_instead
@@ -30,8 +27,6 @@ def for_fixed_method(
         described = schema.GridSpec(axes=listed)
     else:
         # Agents' site files name the points by a path, which must last as long as the run.
-        folder = tempfile.mkdtemp(prefix="barymesh-")
-        atexit.register(shutil.rmtree, folder, ignore_errors=True)
-        np.save(path := Path(folder, "points.npy"), support.points)
+        np.save(path := scratch.folder() / "points.npy", support.points)
         described = PointsSpec(path=str(path))
     return replace(spec, support=described, gamma=spec.gamma or gamma)

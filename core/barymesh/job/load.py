@@ -34,7 +34,6 @@ from barymesh.model.problem import (
     check_name,
     check_names,
     check_quorum,
-    check_weights,
 )
 from barymesh.model.settings import Settings
 from barymesh.model.supports import Space
@@ -192,7 +191,8 @@ def load_job(path: Path, overrides: Mapping[str, Any] | None = None) -> Job:
         graph = _graph(spec, names)
         support, settings = _shared(spec, spec.agents, graph, path.parent)
         weights = {agent.name: agent.stated_weight for agent in spec.agents}
-        warn(*check_weights(weights, masked=settings.masked))
+        noisy = [agent.name for agent in spec.agents if privacy_of(spec, agent).epsilon]
+        warn(*building.review_weights(weights, masked=settings.masked, noisy=noisy))
         check_quorum(spec.quorum, sum(bool(a.measure) for a in spec.agents), masked=settings.masked)
         return Job(path, spec, support, settings, graph)
 

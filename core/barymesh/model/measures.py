@@ -3,7 +3,7 @@
 from __future__ import annotations  # Naming np.random would import it, in every agent.
 
 import copy
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from types import MappingProxyType
@@ -17,11 +17,12 @@ from barymesh.errors import InputError
 from barymesh.model import covariates as cells
 from barymesh.model.covariates import Covariates
 from barymesh.model.labels import as_names, by_label, names_of
+from barymesh.model.public import PublicClass
 from barymesh.model.supports import Circle, Space, Support
 from barymesh.notices import warn
 
 
-class Measure(ABC):
+class Measure(PublicClass):
     """A probability measure. Its methods are for barymesh's own use."""
 
     names: tuple[str, ...] | None = None

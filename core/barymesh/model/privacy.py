@@ -26,8 +26,9 @@ class Privacy:
             return Privacy()
         if not isinstance(keys, Mapping) or not set(keys) <= set(known):
             raise InputError(f"privacy: give a mapping with some of the keys {', '.join(known)}.")
-        if not isinstance(keys.get("masked", False), bool):
-            raise InputError(f"privacy.masked: {keys['masked']!r} will not do. Use True or False.")
+        for key, left_out in (("masked", False), ("allow_differences", None)):
+            if (value := keys.get(key, left_out)) is not left_out and not isinstance(value, bool):
+                raise InputError(f"privacy.{key}: {value!r} will not do. Use True or False.")
         numbers = {
             key: positive(keys[key], f"privacy.{key}")
             for key in ("epsilon", "budget")

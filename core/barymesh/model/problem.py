@@ -1,13 +1,13 @@
 """A job once it is read and checked: what the simulator and an agent start from."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from barymesh.errors import InputError
 from barymesh.limits import MAX_AGENTS
 from barymesh.model.measures import Measure
-from barymesh.model.privacy import LEAST_MASKED_SITES, Privacy, check_enough_sites
+from barymesh.model.privacy import LEAST_MASKED_SITES, Privacy
 from barymesh.model.settings import Settings
 from barymesh.model.supports import Space, Support
 
@@ -27,6 +27,10 @@ class Member:
     """The stricter of the job's and the site's own."""
     noise_error: float | None = None
     """Once `measure` is a noisy histogram: the estimated W₁ error that the noise adds to it."""
+    epsilon_spent: float | None = None
+    """Once `measure` is noisy: the sum of ε in the site's ledger, if it keeps one."""
+    selection: str = ""
+    """Which rows and columns of its table it was asked for. Noise is never reused for others."""
 
 
 @dataclass(frozen=True)
@@ -54,9 +58,14 @@ class FixedProblem(Problem):
     support: Support
 
 
+def check_agent_count(count: int) -> None:
+    if not 1 <= count <= MAX_AGENTS:
+        raise InputError(f"agents: there are {count:,}. Give between 1 and {MAX_AGENTS:,}.")
+
+
 def check_names(names: Sequence[str]) -> None:
-    if not 1 <= len(names) <= MAX_AGENTS:
-        raise InputError(f"agents: there are {len(names):,}. Give between 1 and {MAX_AGENTS:,}.")
+    """Refuse names that real agents could not have."""
+    check_agent_count(len(names))
     seen: dict[str, int] = {}
     for k, name in enumerate(names):
         check_name(name, f"agents[{k}].name")
@@ -66,22 +75,6 @@ def check_names(names: Sequence[str]) -> None:
                 f"agents[{k}].name: {name!r} is taken by agents[{first}]. "
                 "Give each agent a name that differs in more than letter case."
             )
-
-
-def check_weights(weights: Mapping[str, float], *, masked: bool) -> list[str]:
-    """Refuse weights that cannot be used, and return any warnings. A relay's weight is 0."""
-    if not any(weights.values()):
-        raise InputError("agents: none has both data and a weight above 0. Give at least one.")
-    if not masked:
-        return []
-    check_enough_sites(sum(weight > 0 for weight in weights.values()))
-    heaviest = max(weights, key=weights.__getitem__)
-    if weights[heaviest] <= 0.9 * sum(weights.values()):
-        return []
-    return [
-        f"masks hide little of {heaviest}: with over 90% of the weight, the totals are nearly "
-        "its own vectors. Even out the weights, or add privacy.epsilon."
-    ]
 
 
 def check_quorum(quorum: int | None, sites: int, *, masked: bool) -> None:
@@ -94,8 +87,12 @@ def check_quorum(quorum: int | None, sites: int, *, masked: bool) -> None:
         )
 
 
+def is_safe_name(name: object) -> bool:
+    return isinstance(name, str) and bool(re.fullmatch(NAME_PATTERN, name))
+
+
 def check_name(name: str, where: str) -> None:
-    if not isinstance(name, str) or not re.fullmatch(NAME_PATTERN, name):
+    if not is_safe_name(name):
         raise InputError(
             f"{where}: {name!r} is not a safe name. Use up to 63 letters, digits, dots, hyphens "
             "and underscores, with a letter or digit first and last."

@@ -59,7 +59,7 @@ class Settings:
         if self.route == "tree" and self.has_changing_graph:
             raise InputError(
                 "graph: only gossip can use other edges in each round, and this job runs on sums "
-                "over a fixed tree, as masks, relays and free supports do. Use one fixed graph."
+                "over a fixed tree, as masks, relays, reach and free supports do. Use one graph."
             )
         if self.batch is not None and self.epsilon is not None:
             raise InputError("batch: epsilon sets the batch size too. Remove one of the two.")

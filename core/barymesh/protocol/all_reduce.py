@@ -12,8 +12,9 @@ import numpy as np
 
 from barymesh.arrays import Array, State, nest, unnest
 from barymesh.errors import PeerError, overflowed
-from barymesh.model.problem import Problem
+from barymesh.model.problem import Member, Problem
 from barymesh.privacy import fixed_point
+from barymesh.privacy.exposure import exposed_in_run, squared_weight
 from barymesh.privacy.fixed_point import Layout, Parcel, Words
 from barymesh.privacy.secure_aggregation import Masks
 from barymesh.protocol.contracts import AllReduceMethod, Ending, Payload, Summands, Traffic
@@ -21,7 +22,7 @@ from barymesh.protocol.delta_sums import DeltaSum, block_count
 from barymesh.protocol.payloads import check_lengths
 from barymesh.protocol.tree import Tree
 from barymesh.protocol.wiring import Wiring
-from barymesh.results.history import History
+from barymesh.results.history import History, LastCheck
 from barymesh.results.result import Outcome
 
 _HEADROOM_BITS = 4
@@ -45,12 +46,10 @@ class AllReduceRoute:
         self._degrees = wiring.degrees
         self._tree = tree
         self._settings = problem.settings
-        self._noises = np.array(
-            [(m.weight, (m.weight * (m.noise_error or 0)) ** 2) for m in problem.members]
-        )
-        """A site's noise error tells its number of rows, so it is only ever summed."""
+        self._members = problem.members
+        self._moments = np.array([_moments_of(member) for member in problem.members])
+        self._total_moments = np.zeros(3)
         self._holds_data = np.array([m.measure is not None for m in problem.members], dtype=float)
-        self._noise_error = 0.0
         self._masks = masks
         self.history = History()
         self.round = 0
@@ -78,8 +77,8 @@ class AllReduceRoute:
     @property
     def _layout(self) -> Layout:
         summands = self._summands
-        # Beside the method's scalars and the vectors' sizes: two for the noise, and the final 0.
-        scalars = summands.figures.shape[1] + len(summands.vectors) + 3
+        # Beside the method's scalars and the vectors' sizes: three moments, and the final 0.
+        scalars = summands.figures.shape[1] + len(summands.vectors) + 4
         entries = sum(values.shape[1] for values in self._carried.values())
         if summands.tracked is None:
             return Layout(scalars, entries)
@@ -136,7 +135,7 @@ class AllReduceRoute:
             if self._delta is None:
                 scalars += [largest, self._holds_data]
         # The total of the zeros shows whether the masks cancelled.
-        every = np.column_stack([*scalars, self._noises, np.zeros(self._own)])
+        every = np.column_stack([*scalars, self._moments, np.zeros(self._own)])
         _refuse_overflow(every, self.round)
         fits = np.ones(self._own, dtype=bool)
         for name in self._carried:
@@ -163,8 +162,8 @@ class AllReduceRoute:
             return
         if check := self.method.take(totals, self.round):
             is_stopped = self.history.add(check)
-            is_last = is_stopped or self.round >= self._settings.max_rounds
-            self.finished = is_last or check.error <= self._settings.tolerance
+            is_last = isinstance(check, LastCheck) or self.round >= self._settings.max_rounds
+            self.finished = is_stopped or is_last or check.error <= self._settings.tolerance
         if not self.finished:
             self._begin_sum(self.method.terms())
 
@@ -173,13 +172,13 @@ class AllReduceRoute:
         summands = self._summands
         knew_scales = self._knows_scales
         scalars = fixed_point.unpack_scalars(total.scalars, self._layout.scalars)
-        *rest, weight, noise_variance, zero = scalars.tolist()
-        if zero != 0:
+        rest = scalars[:-4].tolist()
+        if scalars[-1] != 0:
             raise PeerError(
                 f"the masks of sum {self.round} did not cancel: a member changed a key or a sum on "
                 "its way. Find that member before you run again."
             )
-        self._noise_error = math.sqrt(noise_variance) / weight if weight else 0.0
+        self._total_moments = scalars[-4:-1]
         count = summands.figures.shape[1]
         sizes = dict(zip(summands.vectors, rest[count:], strict=False))
         vectors, words = self._decoded_vectors(total.words, sizes)
@@ -217,7 +216,13 @@ class AllReduceRoute:
         checks = tuple(self.history.checks)
         converged = checks[-1].error <= self._settings.tolerance
         outcomes = self.method.outcomes(Ending(converged, self.round, checks))
-        return [replace(outcome, noise_error=self._noise_error) for outcome in outcomes]
+        weight, squares, noise_variance = self._total_moments.tolist()
+        noise_error = math.sqrt(noise_variance) / weight if weight else 0.0
+        if self._masks and self._own == 1:
+            # A process that holds the whole job was warned of its weights before the run.
+            exposed = exposed_in_run(self._members[0], weight, squares)
+            outcomes = [replace(outcomes[0], own_warnings=(*outcomes[0].own_warnings, *exposed))]
+        return [replace(outcome, noise_error=noise_error) for outcome in outcomes]
 
     def state(self) -> State:
         summands = self._summands
@@ -225,7 +230,7 @@ class AllReduceRoute:
         held = [] if self.finished else [self._encoded(each) for each in self._held[: self._own]]
         return {
             "counters": np.array([self._step, self.round, self.finished]),
-            "noise_error": np.array(self._noise_error),
+            "moments": self._total_moments,
             "scalars": summands.figures,
             **({} if summands.tracked is None else {"tracked": summands.tracked}),
             **nest("vectors", dict(summands.vectors)),
@@ -240,7 +245,7 @@ class AllReduceRoute:
     def restore(self, state: State) -> None:
         self._step, self.round, finished = state["counters"].tolist()
         self.finished = bool(finished)
-        self._noise_error = float(state["noise_error"])
+        self._total_moments = state["moments"]
         self._summands = Summands(state["scalars"], unnest("vectors", state), state.get("tracked"))
         self._exponents = {name: int(e) for name, e in unnest("exponents", state).items()}
         delta = unnest("delta", state)
@@ -251,6 +256,15 @@ class AllReduceRoute:
             self._held[row] = Parcel.from_bytes(vector, notes, self._layout)
         self.history.restore(unnest("history", state))
         self.method.restore(unnest("method", state))
+
+
+def _moments_of(member: Member) -> tuple[float, float, float]:
+    """Its weight, the weight's square, and the variance that its noise adds to a weighted sum.
+
+    A site's noise tells its number of rows, so it leaves the site only within a sum.
+    """
+    noise = member.weight * (member.noise_error or 0)
+    return member.weight, squared_weight(member.weight), noise**2
 
 
 def _sizes(vectors: Array) -> Array:

@@ -57,6 +57,9 @@ class Route(Protocol):
     def outgoing(self) -> list[Payload]:
         """What the one own agent sends to each neighbour in this step, by their rows."""
 
+    def sent_bytes(self) -> Traffic:
+        """What all own agents send in this step, without building the payloads."""
+
     def check(self, step: int, payload: Payload) -> None:
         """Raise `PeerError` for what cannot be right. Another thread may be in `advance`."""
 

@@ -193,5 +193,6 @@ def _with_privacy(outcome: Outcome, member: Member) -> Outcome:
         outcome,
         holds_data=holds_data,
         epsilon=member.privacy.epsilon if holds_data else None,
+        epsilon_spent=member.epsilon_spent,
         noise_error=outcome.noise_error or member.noise_error or 0.0,
     )

@@ -7,11 +7,12 @@ import numpy as np
 
 from barymesh.errors import InputError
 from barymesh.formats.files import counted
-from barymesh.privacy.disclosure import noise_line, who_learns_what
+from barymesh.privacy.disclosure import who_learns_what
 from barymesh.reports.plots import network
 from barymesh.reports.plots.lettering import joined, svg
 from barymesh.reports.plots.scene import Scene
 from barymesh.reports.plots.sheet import Sheet
+from barymesh.reports.words import noise_in_words
 from barymesh.results import summaries
 from barymesh.results.keys import each_key
 from barymesh.results.result import Outcome, RunResult
@@ -93,7 +94,7 @@ def _verdict(result: RunResult) -> str:
     if not result.converged:
         return '<p class="box bad"><b>Not converged: do not rely on this result.</b></p>'
     words = "This is the sites' barycenter: their average, with its shape kept."
-    if noise := noise_line(result.privacy["epsilon"], result.noise_error):
+    if noise := noise_in_words(result):
         words += f" {noise}"
     return f'<p class="box good"><b>Converged.</b> {escape(words)}</p>'
 
@@ -196,6 +197,8 @@ def _facts(agent: Outcome, result: RunResult) -> list[str]:
         facts.append(f"weight {agent.weight:g}")
     if agent.epsilon:
         facts.append(f"ε = {agent.epsilon:g}")
+    if agent.epsilon_spent:
+        facts.append(f"ε = {agent.epsilon_spent:g} spent in total")
     if agent.bytes_sent:
         facts.append(f"{agent.bytes_sent / 1e3:,.0f} kB sent")
     if agent.restarts:
@@ -209,9 +212,7 @@ def _privacy(scene: Scene) -> str:
     result = scene.result
     epsilons = [agent.epsilon for agent in result.agents.values() if agent.holds_data]
     lines = who_learns_what(masked=result.masked, route=result.route, epsilons=epsilons)
-    if not result.converged and (
-        noise := noise_line(result.privacy["epsilon"], result.noise_error)
-    ):
+    if not result.converged and (noise := noise_in_words(result)):
         lines.append(noise)
     if scene.sites:
         lines.append("Whoever reads this page sees the inputs that are drawn above.")

@@ -27,6 +27,11 @@ class Check:
         return max(self.disagreement, self.residual)
 
 
+@dataclass(frozen=True)
+class LastCheck(Check):
+    """A check after which a method has nothing more to sum, whether or not it has converged."""
+
+
 class History:
     """Checks spread evenly over the run, and always the latest, in bounded memory."""
 
@@ -40,6 +45,7 @@ class History:
 
     def add(self, check: Check) -> bool:
         """Record a check. True if the listener asks the run to stop."""
+        check = Check(*astuple(check))
         stride = self._stride()
         if self.checks and (self.count - 1) % stride:
             self.checks.pop()

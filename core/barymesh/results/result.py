@@ -5,7 +5,7 @@ from __future__ import annotations  # Naming np.random would import it, in every
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -24,8 +24,24 @@ class MixedResultsError(InputError):
     """Results that were to be merged are not of one run."""
 
 
+class ByName(dict[str, "Outcome"]):
+    """Outcomes by their agents' names. A site that was named 1 is found under 1 and under "1"."""
+
+    def __getitem__(self, name: object) -> Outcome:
+        return super().__getitem__(str(name))
+
+    def __contains__(self, name: object) -> bool:
+        return super().__contains__(str(name))
+
+    def get(self, name: object, default: Any = None) -> Any:
+        return super().get(str(name), default)
+
+
 class SiteMap(ABC):
     """What carries one site's data to the barycenter. Each family of solvers has its own kind."""
+
+    version: ClassVar[int] = 3
+    """The result format that `to_array` follows. A map that an earlier release found keeps its."""
 
     @abstractmethod
     def to_array(self) -> Array:
@@ -136,6 +152,13 @@ class RunResult:
     """The data's own names for the coordinates of a support that has none."""
     solver: str = ""
     """What found the answer: the `method` on a fixed support, and else the free support's own."""
+    reach: float | None = None
+    """The job's `reach`, if transport was unbalanced."""
+    robust: bool = False
+    """Whether this is the Wasserstein median, and not the mean."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "agents", ByName(self.agents))
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -195,10 +218,18 @@ class RunResult:
 
     @property
     def privacy(self) -> dict[str, Any]:
-        """`masked`; the `epsilon` that holds for all sites in the result; and `noise_error`."""
+        """`masked`, `noise_error`, and two values of ε that hold for all sites in the result.
+
+        `epsilon` is that of this release. `epsilon_spent` is the most that any site has spent in
+        total, and is there only if the sites keep ledgers.
+        """
         spent = [agent.epsilon for agent in self.agents.values() if agent.holds_data]
         epsilon = None if not spent or None in spent else max(filter(None, spent))
-        return {"masked": self.masked, "epsilon": epsilon, "noise_error": self.noise_error}
+        found = {"masked": self.masked, "epsilon": epsilon, "noise_error": self.noise_error}
+        totals = [agent.epsilon_spent for agent in self.agents.values() if agent.epsilon]
+        if totals and None not in totals:
+            found["epsilon_spent"] = max(filter(None, totals))
+        return found
 
     def _pooled(self, errors: Sequence[float]) -> float:
         """The effect on the barycenter of independent errors at the agents."""
@@ -255,6 +286,8 @@ def gather(
         edges=tuple(edges),
         route=settings.route,
         masked=settings.masked,
+        reach=settings.reach,
+        robust=settings.robust,
     )
 
 

@@ -1,18 +1,20 @@
 """Results on disk. docs/results.md describes the folder."""
 
-from collections.abc import Callable, Mapping
+import hashlib
+from collections import Counter
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import asdict
 from typing import Any, Protocol
 
 from barymesh.arrays import Array
 from barymesh.errors import InputError
-from barymesh.model.problem import check_name
+from barymesh.model.problem import is_safe_name
 from barymesh.model.supports import Support, stored_support
 from barymesh.results.findings import Findings
 from barymesh.results.history import Check
 from barymesh.results.result import Origin, Outcome, RunResult, SiteMap
 
-VERSION = 2
+VERSION = 3
 _PLAIN: tuple[str, ...] = (
     "converged",
     "rounds",
@@ -22,10 +24,24 @@ _PLAIN: tuple[str, ...] = (
     "debias",
     "solve_seconds",
 )
-_PLAIN += ("route", "masked")
+_PLAIN += ("route", "masked", "reach", "robust")
 _PER_AGENT: tuple[str, ...] = ("pid", "bytes_sent", "restarts", "weight", "sampling_error")
 _PER_AGENT += ("epsilon", "noise_error", "holds_data", "own_warnings", "epsilon_spent")
 """Format 1 lacks the second line of each, and the origin and warnings. Their defaults suit it."""
+
+
+def _file_stems(names: Collection[str]) -> dict[str, str]:
+    """Each agent's name, or a digest of it where the name would not do as a file's.
+
+    A call from Python allows any name, and some file systems take A.npy and a.npy for one file.
+    """
+    uses = Counter(name.lower() for name in names)
+    return {
+        name: name
+        if is_safe_name(name) and uses[name.lower()] == 1
+        else "_" + hashlib.sha256(ascii(name).encode()).hexdigest()[:16]
+        for name in names
+    }
 
 
 def to_parts(result: RunResult) -> tuple[dict[str, Any], dict[str, Array]]:
@@ -35,12 +51,12 @@ def to_parts(result: RunResult) -> tuple[dict[str, Any], dict[str, Array]]:
         raise InputError("a result with a cost function cannot be stored. Save its arrays.")
     described, arrays = support.to_stored()
     arrays["barycenter"] = result.barycenter
-    for name, agent in result.agents.items():
-        arrays[f"agents/{name}"] = agent.estimate
-        if agent.potential is not None:
-            arrays[f"potentials/{name}"] = agent.potential
+    stems = _file_stems(result.agents)
+    maps = {name: agent.site_map for name, agent in result.agents.items() if agent.site_map}
+    arrays |= {f"agents/{stems[name]}": agent.estimate for name, agent in result.agents.items()}
+    arrays |= {f"potentials/{stems[name]}": each.to_array() for name, each in maps.items()}
     summary = {
-        "version": VERSION,
+        "version": min((each.version for each in maps.values()), default=VERSION),
         **{key: getattr(result, key) for key in _PLAIN},
         **asdict(result.origin),
         "solver": result.solver,
@@ -89,13 +105,13 @@ def from_parts(
     history = tuple(Check(**check) for check in summary["history"])
     findings = Findings.from_summary(summary)
     agents = {}
-    for name, figures in summary["agents"].items():
-        check_name(name, "agents")
-        own = {key: figures[key] for key in _PER_AGENT if key in figures}
-        stored = array(f"potentials/{name}")
+    stems = _file_stems(summary["agents"])
+    for name, stated in summary["agents"].items():
+        own = {key: stated[key] for key in _PER_AGENT if key in stated}
+        stored = array(f"potentials/{stems[name]}")
         agents[name] = Outcome(
             name=name,
-            estimate=required(f"agents/{name}"),
+            estimate=required(f"agents/{stems[name]}"),
             site_map=None if stored is None else family.read_map(stored, summary["version"]),
             support=support,
             converged=summary["converged"],

@@ -1,9 +1,11 @@
+from functools import partial
+
 import numpy as np
 import pytest
 
 from barymesh import Grid, Points
 from barymesh.model.graphs import named_edges
-from barymesh.model.routes import choose_route
+from barymesh.model.routes import choose_route, is_stiff
 
 LINE = Grid((0, 999, 1000))
 SCATTERED = Points(np.random.default_rng(0).random(200))
@@ -12,8 +14,8 @@ SCATTERED = Points(np.random.default_rng(0).random(200))
 def route(graph, weights, method="sinkhorn", choice="auto", support=LINE):
     pulls = {f"s{k}": weight for k, weight in enumerate(weights)}
     edges = named_edges(graph, list(pulls))
-    kernel = (support, support.default_gamma())
-    return choose_route(choice, method, pulls, edges, needs_sums=False, kernel=kernel)
+    stiff = partial(is_stiff, support, support.default_gamma())
+    return choose_route(choice, method, pulls, edges, needs_sums=False, prefers_sums=stiff)
 
 
 @pytest.mark.parametrize(

@@ -171,7 +171,7 @@ def test_bad_questions(normal, ask, complaint):
 
 
 def test_a_map_needs_a_potential_and_coordinates(normal):
-    fetched = replace(normal, agents={"a": replace(normal.agents["a"], potential=None)})
+    fetched = replace(normal, agents={"a": replace(normal.agents["a"], site_map=None)})
     with pytest.raises(InputError, match="stays on site"):
         barymesh.transport(fetched, "a", [0])
     categories = barymesh.barycenter([[1, 2]], Points(cost_matrix=1 - np.eye(2)))

@@ -35,9 +35,8 @@ class Marginal(NamedTuple):
 class Support(Space):
     """The n points that every agent shares, with a cost c.
 
-    Its public members are `points`, `costs`, `default_gamma`, `shape`, `size`, `dimension`, `cost`,
-    `names`, `by`, `keys` and `levels`. The others are for barymesh's own use: their defaults suit
-    scattered points in flat space, and `masses` always has the support's shape.
+    The members that `dir()` lists are public, and the others are for barymesh's own use. Their
+    defaults suit scattered points in flat space, and `masses` always has the support's shape.
     """
 
     kind: ClassVar[str]

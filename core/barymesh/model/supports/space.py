@@ -1,15 +1,16 @@
 """What fixed and free supports have in common: the space in which the sites' data lie."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from typing import ClassVar
 
 from barymesh.arrays import Array
 from barymesh.errors import InputError
 from barymesh.model.labels import Key
+from barymesh.model.public import PublicClass
 from barymesh.model.supports.axis import Axis
 
 
-class Space(ABC):
+class Space(PublicClass):
     """Coordinates, keys and a cost. It has no points: a `Support` adds those."""
 
     is_circular: ClassVar[bool] = False
@@ -86,5 +87,5 @@ class Space(ABC):
             "if these are observations, give them as samples."
         )
 
-    def check_table(self, what_needs: str) -> None:  # noqa: B027
+    def check_table(self, what_needs: str) -> None:
         """Raise `InputError` unless the support takes keys and quantile tables."""
