@@ -6,8 +6,7 @@ import time
 from collections.abc import Awaitable, Callable
 from typing import Any
 
-from barymesh.errors import PeerError
-from barymesh.protocol.epochs import Stance
+from barymesh.protocol.epochs import Announcement
 from barymesh.protocol.exchange import Message
 from barymesh_agent import frames
 from barymesh_agent.link import Link
@@ -35,7 +34,7 @@ class Carrier:
         self._write = write
         self._heard_at = time.monotonic()
         self._greeting_bytes = 0
-        self._their_stance: Stance | None = None
+        self._their_announcement: Announcement | None = None
 
     async def greet(self) -> None:
         data = pb.Frame(hello=self._mesh.hello(self._link)).SerializeToString()
@@ -99,9 +98,9 @@ class Carrier:
                     self._mesh.changed.set()
                 return
             case "stance":
-                self._their_stance = frames.stance_in(link.name, frame)
+                self._their_announcement = frames.announcement_in(link.name, frame)
                 link.upload.resume_from(frame.stance.partial)
-                node.hear(link.name, self._their_stance)
+                node.hear(link.name, self._their_announcement)
             case "piece":
                 self._take_piece(frame.piece)
             case "receipt":
@@ -111,8 +110,8 @@ class Carrier:
                 # Excuses lead to ever earlier exchanges, so they cannot go round in a circle.
                 if node.current and frame.waiting.exchange < node.current.engine.exchange:
                     link.excused_at = time.monotonic()
-            case "done" if self._their_stance:
-                if self._their_stance.epoch == node.epoch:
+            case "done" if self._their_announcement:
+                if self._their_announcement.epoch == node.epoch:
                     link.done = True
                     link.settled = link.settled or frame.done.heard
             case "ask" if self._mesh.calls_only:
@@ -122,7 +121,7 @@ class Carrier:
                     if not question.done():
                         question.set_result(frame.status)
             case _:
-                raise PeerError(f"{link.name} sent a frame that has no place here.")
+                self._mesh.take(link, frame)
         link.wake.set()
         self._mesh.changed.set()
 
@@ -158,14 +157,14 @@ class Carrier:
             else:
                 await link.wake.wait()
 
-    async def _send_item(self, item: Stance | Message) -> None:
+    async def _send_item(self, item: Announcement | Message) -> None:
         link = self._link
-        if isinstance(item, Stance):
-            await self._send_frame(frames.stance_frame(item, link.download.partial))
+        if isinstance(item, Announcement):
+            await self._send_frame(frames.announcement_frame(item, link.download.partial))
             return
         data = self._mesh.encoded(item)
         self._mesh.audit.note_frame(link.name, data)
-        if len(data) > link.upload.piece_size:
+        if len(data) > link.upload.window:
             link.upload.begin(data, item.digest)
         else:
             await self._send_bytes(data)

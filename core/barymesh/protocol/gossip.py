@@ -5,7 +5,7 @@ import numpy as np
 from barymesh.arrays import Floats, State, nest, unnest
 from barymesh.errors import overflowed
 from barymesh.model.settings import Settings
-from barymesh.protocol.contracts import Ending, GossipMethod, Payload
+from barymesh.protocol.contracts import Ending, GossipMethod, Payload, Traffic
 from barymesh.protocol.payloads import check_finite_notes, check_lengths
 from barymesh.protocol.stopping import Checker, Figure
 from barymesh.protocol.tree import Tree
@@ -23,6 +23,7 @@ class GossipRoute:
     ) -> None:
         self.method = method
         self._own = wiring.own
+        self._degrees = wiring.degrees
         self._settings = settings
         self._checker = Checker(wiring, tree)
         self._check_length = tree.length
@@ -61,6 +62,10 @@ class GossipRoute:
         # Neighbours that are told the same share one payload, in memory and in checkpoints.
         payloads = {aside: Payload(vector, notes + aside) for aside in set(asides)}
         return [payloads[aside] for aside in asides]
+
+    def sent_bytes(self) -> Traffic:
+        vector = self.method.coding.length(self.round + 1) if self.sends_vectors else 0
+        return Traffic(self._degrees, self._degrees * (vector + FIGURES_BYTES))
 
     def check(self, step: int, payload: Payload) -> None:
         has_vector = step < self._settings.max_rounds
@@ -115,11 +120,11 @@ class GossipRoute:
     def _conclude_if_due(self) -> None:
         if self._step - self._check_began == self._check_length:
             check = self._checker.outcome(self._check_round, self.method.farthest)
-            self.history.add(check)
+            is_stopped = self.history.add(check)
             self.method.observe(check)
             self._check_round = 0
             is_last = check.round == self._settings.max_rounds
-            self.finished = is_last or check.error <= self._settings.tolerance
+            self.finished = is_stopped or is_last or check.error <= self._settings.tolerance
             if self.finished:
                 # Working out the answer and writing it take as much memory again.
                 self.method.retire()

@@ -4,7 +4,7 @@ from __future__ import annotations  # Naming np.random would import it, in every
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -121,6 +121,8 @@ class Origin:
     absent: tuple[str, ...] = ()
     data_versions: Mapping[str, str] = field(default_factory=dict)
     """By site: a token that changes with its data, and says nothing of it."""
+    question: str = ""
+    """A digest of what the sites were asked to read."""
 
 
 @dataclass(frozen=True)
@@ -150,6 +152,7 @@ class RunResult:
     """What the job was warned of before it ran."""
     columns: tuple[str, ...] = field(default=(), repr=False)
     """The data's own names for the coordinates of a support that has none."""
+    _: KW_ONLY
     solver: str = ""
     """What found the answer: the `method` on a fixed support, and else the free support's own."""
     reach: float | None = None

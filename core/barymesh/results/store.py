@@ -131,6 +131,7 @@ def from_parts(
             summary.get("epoch", 0),
             tuple(summary.get("absent", ())),
             summary.get("data_versions", {}),
+            summary.get("question", ""),
         ),
         solver=summary.get("solver") or family.earlier_solver(summary["method"]),
         columns=tuple(summary.get("columns", ())),
