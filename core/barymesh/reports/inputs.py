@@ -18,7 +18,7 @@ from barymesh.model.measures import Measure, Samples
 from barymesh.model.problem import Member
 from barymesh.model.supports import Support
 from barymesh.notices import collected
-from barymesh.reports.plots.scene import Scene, ShownSite, laws_of
+from barymesh.reports.plots.scene import Scene, ShownSite, distributions_of
 from barymesh.results.result import RunResult
 
 
@@ -69,10 +69,10 @@ def checked_and_thinned(job: Job) -> dict[str, Input]:
 
     def keep(member: Member) -> None:
         if isinstance(member.measure, Samples):
-            law = laws_of(member.measure, job.support, (), len(job.sites))[()]
-            assert law.points is not None
+            distribution = distributions_of(member.measure, job.support, (), len(job.sites))[()]
+            assert distribution.points is not None
             thinned[member.name] = Input(
-                member.name, Samples(law.points, law.masses), member.weight
+                member.name, Samples(distribution.points, distribution.masses), member.weight
             )
 
     job.check_data(keep)
@@ -152,18 +152,22 @@ def scene_of(result: RunResult, source: RunInputs, keys: Sequence[Key]) -> Scene
         count = len(job.sites)
 
     def site(given: Input) -> ShownSite:
-        laws = laws_of(given.measure, support, [source.key] if source.key else keys, count)
-        laws = {() if source.key else key: law for key, law in laws.items()}
+        distributions = distributions_of(
+            given.measure, support, [source.key] if source.key else keys, count
+        )
+        distributions = {
+            () if source.key else key: distribution for key, distribution in distributions.items()
+        }
         images = len(getattr(given.measure, "images", ())) or 1
         label = labels.get(given.name, "")
-        return ShownSite(given.name, laws, given.weight, label, images, given.is_former)
+        return ShownSite(given.name, distributions, given.weight, label, images, given.is_former)
 
     sites = []
     # An input may have moved during a long run, which must not cost the result.
     with suppress(InputError):
         sites = list(map(site, inputs))
     if source.key:
-        sites = [each for each in sites if each.laws]
+        sites = [each for each in sites if each.distributions]
     names = list(result.columns) or coordinate_names(support, job)
     is_image = _is_image(result, job, sites)
     return Scene(result, names, is_image, sites, job.path.name if job else "", labels)
@@ -194,7 +198,11 @@ def coordinate_names(support: Support, job: Job | None) -> list[str]:
 def _is_image(result: RunResult, job: Job | None, sites: Sequence[ShownSite]) -> bool:
     if job:
         return isinstance(job.spec.support, PixelsSpec)
-    has_rows = any(law.points is not None for site in sites for law in site.laws.values())
+    has_rows = any(
+        distribution.points is not None
+        for site in sites
+        for distribution in site.distributions.values()
+    )
     # A stored support does not say how the job described it. Either way the axes are labelled.
     support = result.support
     is_from_zero = support.point_spacing is not None and not support.bounding_box()[0].any()

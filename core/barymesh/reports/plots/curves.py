@@ -1,4 +1,4 @@
-"""Laws of one coordinate: on a line, on a circle, and on separate points."""
+"""Distributions of one coordinate: on a line, on a circle, and on separate points."""
 
 import math
 from typing import NamedTuple
@@ -47,15 +47,23 @@ class Heights(NamedTuple):
         return 1.06 * max(own, min(others, _TALLEST * own)) or 1.0
 
 
-def laws_at(scene: Scene, key: Key) -> list[Distribution]:
+def distributions_at(scene: Scene, key: Key) -> list[Distribution]:
     """The barycenter, and then those of the sites drawn that have the key."""
-    return [scene.answer(key), *(site.laws[key] for site, _ in pens(scene) if key in site.laws)]
+    return [
+        scene.answer(key),
+        *(site.distributions[key] for site, _ in pens(scene) if key in site.distributions),
+    ]
+
+
+laws_at = distributions_at
 
 
 def _heights(scene: Scene, key: Key, along: Ruler) -> Heights:
     support = scene.result.support
     each = [
-        binned(site.laws[key], support, [along]) if key in site.laws else np.zeros(along.bins)
+        binned(site.distributions[key], support, [along])
+        if key in site.distributions
+        else np.zeros(along.bins)
         for site in scene.sites
     ]
     return _gathered(scene, key, binned(scene.answer(key), support, [along]), each)
@@ -63,7 +71,7 @@ def _heights(scene: Scene, key: Key, along: Ruler) -> Heights:
 
 def _gathered(scene: Scene, key: Key, answer: Array, each: list[Array]) -> Heights:
     drawn = zip(each[:: stride(scene)], pens(scene), strict=True)
-    others = [(heights, pen) for heights, (site, pen) in drawn if key in site.laws]
+    others = [(heights, pen) for heights, (site, pen) in drawn if key in site.distributions]
     if scene.has_mixture:
         others.append((scene.shares(key) @ np.array(each), MIXTURE))
     return Heights(answer, others)
@@ -103,7 +111,7 @@ def line(scene: Scene, keys: list[Key], column: int = 0) -> Sheet:
     sheet, panels = multiples(scene, keys, scene.names[column], "density", indent=0.14)
     is_any_log = False
     for key, axes in zip(keys, panels, strict=True):
-        along = ruler(support, laws_at(scene, key), column, _BINS, may_be_log=True)
+        along = ruler(support, distributions_at(scene, key), column, _BINS, may_be_log=True)
         draw_curves(axes, scene, key, along, thin=len(keys) > 1)
         scale(axes, "x")
         is_any_log |= along.is_log
@@ -150,12 +158,12 @@ def stems(scene: Scene) -> Sheet:
     is_binned = support.size > along.bins
     x = along.centres if is_binned else np.unique(support.points[:, 0])
 
-    def masses(law: Distribution) -> Array:
-        places = (support.points if law.points is None else law.points)[:, 0]
+    def masses(distribution: Distribution) -> Array:
+        places = (support.points if distribution.points is None else distribution.points)[:, 0]
         nearest = np.searchsorted((x[1:] + x[:-1]) / 2, places)
-        return np.asarray(np.bincount(nearest, law.masses, len(x)), float)
+        return np.asarray(np.bincount(nearest, distribution.masses, len(x)), float)
 
-    each = [masses(site.laws[()]) for site in scene.sites]
+    each = [masses(site.distributions[()]) for site in scene.sites]
     heights = _gathered(scene, (), masses(scene.answer()), each)
     is_numbered = np.array_equal(support.points[:, 0], np.arange(support.size))
     is_numbered = is_numbered and support.given_costs is not None

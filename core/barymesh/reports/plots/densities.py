@@ -11,7 +11,7 @@ from barymesh.model.supports import Atoms, Support
 from barymesh.reports.plots.scene import Distribution
 
 _TAIL = 0.005
-"""The share at each end of a law that a picture need not reach."""
+"""The share at each end of a distribution that a picture need not reach."""
 _SKEW = 12
 """A positive column whose upper tail is so many times its lower one gets a logarithmic axis."""
 
@@ -53,13 +53,13 @@ class Ruler(NamedTuple):
 
 def ruler(
     support: Support,
-    laws: Sequence[Distribution],
+    distributions: Sequence[Distribution],
     column: int,
     most: int,
     *,
     may_be_log: bool = False,
 ) -> Ruler:
-    """Up to `most` bins over a fixed support, or else over all but the tails of the laws."""
+    """Up to `most` bins over a fixed support, or else over the distributions without tails."""
     if steps := support.point_spacing:
         count = support.shape[column]
         step = steps[column] or 1.0
@@ -71,7 +71,9 @@ def ruler(
         low, high = (float(end[column]) for end in support.bounding_box())
         return _padded(column, low, high, most)
     levels = np.array([0, _TAIL, 0.5, 1 - _TAIL])
-    least, lows, middles, highs = np.transpose([quantiles(law, column, levels) for law in laws])
+    least, lows, middles, highs = np.transpose(
+        [quantiles(distribution, column, levels) for distribution in distributions]
+    )
     is_skewed = highs[0] - middles[0] > _SKEW * (middles[0] - lows[0]) > 0
     if may_be_log and is_skewed and least.min() > 0:
         span = _padded(column, math.log10(lows.min()), math.log10(highs.max()), most)
@@ -86,12 +88,12 @@ def _padded(column: int, low: float, high: float, bins: int) -> Ruler:
     return Ruler(column, low - margin, high + margin, bins)
 
 
-def quantiles(law: Distribution, column: int, levels: Array) -> Array:
-    """Of one coordinate of a law that has its own points."""
-    assert law.points is not None
-    if law.levels is not None:
-        return np.asarray(np.interp(levels, law.levels, law.points[:, column]))
-    return _quantiles(law.points[:, column], law.masses, levels)
+def quantiles(distribution: Distribution, column: int, levels: Array) -> Array:
+    """Of one coordinate of a distribution that has its own points."""
+    assert distribution.points is not None
+    if distribution.levels is not None:
+        return np.asarray(np.interp(levels, distribution.levels, distribution.points[:, column]))
+    return _quantiles(distribution.points[:, column], distribution.masses, levels)
 
 
 def _quantiles(values: Array, masses: Array, levels: Array) -> Array:
@@ -101,27 +103,27 @@ def _quantiles(values: Array, masses: Array, levels: Array) -> Array:
     return np.asarray(values[order[rows]])
 
 
-def binned(law: Distribution, support: Support, rulers: Sequence[Ruler]) -> Array:
+def binned(distribution: Distribution, support: Support, rulers: Sequence[Ruler]) -> Array:
     """The mass in each bin of the rulers, in their order. Rows are smoothed, and masses are not."""
-    if law.points is None and support.point_spacing:
-        letters = "ijk"[: law.masses.ndim]
+    if distribution.points is None and support.point_spacing:
+        letters = "ijk"[: distribution.masses.ndim]
         kept = "".join(letters[each.column] for each in rulers)
-        masses = np.einsum(f"{letters}->{kept}", law.masses)
+        masses = np.einsum(f"{letters}->{kept}", distribution.masses)
         for k, each in enumerate(rulers):
             masses = pooled(masses.swapaxes(0, k), each.bins).swapaxes(0, k)
         return np.asarray(masses)
-    points = support.points if law.points is None else law.points
+    points = support.points if distribution.points is None else distribution.points
     places = [each.places(points) for each in rulers]
     shape = [each.bins for each in rulers]
     is_inside = np.all([(at >= 0) & (at < n) for at, n in zip(places, shape, strict=True)], axis=0)
     cells = np.ravel_multi_index([at[is_inside].astype(np.intp) for at in places], shape)
-    masses = np.bincount(cells, law.masses[is_inside], math.prod(shape)).reshape(shape)
+    masses = np.bincount(cells, distribution.masses[is_inside], math.prod(shape)).reshape(shape)
     for k, (each, at) in enumerate(zip(rulers, places, strict=True)):
-        if law.points is None:
+        if distribution.points is None:
             # A third of the way from one of the support's points to the next, if they are many.
             width = each.bins / 3 / max(support.size ** (1 / min(support.dimension, 2)), 12)
         else:
-            width = _bandwidth(at, law.masses, len(rulers))
+            width = _bandwidth(at, distribution.masses, len(rulers))
         if not support.point_spacing:
             width = max(width, each.bins / 200, 0.8)
         masses = np.moveaxis(np.tensordot(_smoother(each, width), masses, (1, k)), 0, k)
@@ -131,7 +133,7 @@ def binned(law: Distribution, support: Support, rulers: Sequence[Ruler]) -> Arra
 def _bandwidth(places: Array, masses: Array, dimension: int) -> float:
     """Silverman's rule, by one of the densest quarters of the mass so that modes stay apart."""
     marks = _quantiles(places, masses, np.linspace(0, 1, 9)[1:-1])
-    # The middle quarter of a normal law is 0.64 standard deviations wide.
+    # The middle quarter of a normal distribution is 0.64 standard deviations wide.
     spread = float(np.sort(marks[2:] - marks[:-2])[1]) / 0.64
     rows = min(1 / float(masses @ masses), 5000)
     return float((0.9 if dimension == 1 else 1.3) * spread * rows ** (-1 / (4 + dimension)))

@@ -32,10 +32,12 @@ def _bands(levels: Array) -> str:
 def _mixture(scene: Scene, key: Key, levels: Array) -> Array:
     """The quantiles of the sites' mixture, from fine slices of each."""
     slices = (np.arange(1000) + 0.5) / 1000
-    held = [(w, s.laws[key]) for w, s in zip(scene.shares(key), scene.sites, strict=True) if w]
+    held = [
+        (w, s.distributions[key]) for w, s in zip(scene.shares(key), scene.sites, strict=True) if w
+    ]
     if not held:
         return np.full(len(levels), np.nan)
-    values = np.concatenate([quantiles(law, 0, slices) for _, law in held])
+    values = np.concatenate([quantiles(distribution, 0, slices) for _, distribution in held])
     masses = np.repeat([share for share, _ in held], len(slices))
     return np.asarray(np.quantile(values, levels, weights=masses, method="inverted_cdf"))
 
@@ -76,8 +78,11 @@ def _draw_fan(axes: Axes, scene: Scene, series: Series, levels: Array) -> None:
         axes.fill_between(times, answer[k], answer[-1 - k], color=BLUE, alpha=_SHADE, linewidth=0)
     axes.plot(times, answer[middle], **BARYCENTER)
     for site, pen in pens(scene):
-        laws = [site.laws.get(key) for key in keys]
-        medians = [quantiles(law, 0, levels)[middle] if law else np.nan for law in laws]
+        distributions = [site.distributions.get(key) for key in keys]
+        medians = [
+            quantiles(distribution, 0, levels)[middle] if distribution else np.nan
+            for distribution in distributions
+        ]
         axes.plot(times, medians, marker=".", markersize=3, **pen)
     if scene.has_mixture:
         axes.plot(times, [_mixture(scene, key, levels[[0, -1]]) for key in keys], **MIXTURE)
@@ -90,7 +95,11 @@ def intervals(scene: Scene, keys: list[Key]) -> Sheet:
     sheet, panels = multiples(scene, keys, scene.names[0], "", indent=0.14)
     for key, axes in zip(keys, panels, strict=True):
         others = [(_mixture(scene, key, levels), MIXTURE)] if scene.has_mixture else []
-        others += [(quantiles(s.laws[key], 0, levels), p) for s, p in pens(scene) if key in s.laws]
+        others += [
+            (quantiles(s.distributions[key], 0, levels), p)
+            for s, p in pens(scene)
+            if key in s.distributions
+        ]
         depth = max(len(others) / 2, 1.5)
         answer = quantiles(scene.answer(key), 0, levels)
         for k in range(middle):

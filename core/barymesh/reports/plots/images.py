@@ -26,11 +26,13 @@ class _Shown(NamedTuple):
     masses: Array
 
 
-def _on_grid(scene: Scene, law: Distribution) -> Array:
+def _on_grid(scene: Scene, distribution: Distribution) -> Array:
     support = scene.result.support
-    if law.points is None:
-        return law.masses
-    return binned(law, support, [ruler(support, [], k, n) for k, n in enumerate(support.shape)])
+    if distribution.points is None:
+        return distribution.masses
+    return binned(
+        distribution, support, [ruler(support, [], k, n) for k, n in enumerate(support.shape)]
+    )
 
 
 def _leading(scene: Scene) -> list[_Shown]:
@@ -39,13 +41,13 @@ def _leading(scene: Scene) -> list[_Shown]:
     if scene.has_mixture:
         mixture = np.zeros(scene.result.support.shape)
         for share, site in zip(scene.shares(), scene.sites, strict=True):
-            mixture += share * _on_grid(scene, site.laws[()])
+            mixture += share * _on_grid(scene, site.distributions[()])
         shown.append(_Shown("plain mixture", "", mixture))
     return shown
 
 
 def _of_site(scene: Scene, site: ShownSite) -> _Shown:
-    return _Shown(site.label or site.name, site.name, _on_grid(scene, site.laws[()]))
+    return _Shown(site.label or site.name, site.name, _on_grid(scene, site.distributions[()]))
 
 
 def _about_sites(scene: Scene, most: int) -> str:

@@ -31,18 +31,23 @@ class Distribution(NamedTuple):
 
 @dataclass(frozen=True)
 class ShownSite:
-    """One input. Without keys, its law is under the empty one."""
+    """One input. Without keys, its distribution is under the empty one."""
 
     name: str
-    laws: Mapping[Key, Distribution]
+    distributions: Mapping[Key, Distribution]
     weight: float | None = None
     """In the mixture; None if that cannot be formed."""
     label: str = ""
     """What the user calls it, in any script, if not by its name."""
     images: int = 1
-    """For a cohort, of whose images the law is the mean."""
+    """For a cohort, of whose images the distribution is the mean."""
     is_former: bool = False
     """Rows before they were moved. They share a colour with the next site, which is after."""
+
+    @property
+    def laws(self) -> Mapping[Key, Distribution]:
+        """The former name of `distributions`."""
+        return self.distributions
 
 
 @dataclass(frozen=True)
@@ -68,7 +73,9 @@ class Scene:
 
     def shares(self, key: Key = ()) -> Array:
         """Each site's share of the mixture, which is 0 if it lacks the key."""
-        weights = np.array([(site.weight or 0.0) * (key in site.laws) for site in self.sites])
+        weights = np.array(
+            [(site.weight or 0.0) * (key in site.distributions) for site in self.sites]
+        )
         return np.asarray(weights / (weights.sum() or 1.0))
 
     @property
@@ -86,7 +93,7 @@ class Scene:
         return Distribution(masses[span], atoms.points[span], atoms.levels)
 
 
-def laws_of(
+def distributions_of(
     measure: Measure, support: Space, keys: Sequence[Key], sites: int
 ) -> dict[Key, Distribution]:
     """A measure in few enough rows to draw, as one of so many `sites`. `keys` are those wanted."""
@@ -95,33 +102,33 @@ def laws_of(
     if isinstance(measure, Keyed):
         return _by_key(measure, keys, most, rng)
     if isinstance(measure, Cohort):
-        law = Distribution(measure.images.mean(axis=0).reshape(support.shape))
+        distribution = Distribution(measure.images.mean(axis=0).reshape(support.shape))
     elif isinstance(measure, Histogram):
-        law = Distribution(measure.masses.reshape(support.shape))
+        distribution = Distribution(measure.masses.reshape(support.shape))
     elif isinstance(measure, Quantiles):
-        law = _table(measure.values[:, None], measure.levels)
+        distribution = _table(measure.values[:, None], measure.levels)
     elif isinstance(measure, Samples):
-        law = _thinned(measure.points, measure.masses, most, rng)
+        distribution = _thinned(measure.points, measure.masses, most, rng)
     else:
-        law = Distribution(np.full(most, 1 / most), measure.draw(support, rng, most))
-    return {(): law}
+        distribution = Distribution(np.full(most, 1 / most), measure.draw(support, rng, most))
+    return {(): distribution}
 
 
 def _by_key(
     measure: Keyed, keys: Sequence[Key], most: int, rng: np.random.Generator
 ) -> dict[Key, Distribution]:
     numbers = {key: k for k, key in enumerate(measure.keys)}
-    laws = {}
+    distributions = {}
     for key in filter(numbers.__contains__, keys):
         rows = np.flatnonzero(measure.index == numbers[key])
         weights = np.ones(len(rows)) if measure.weights is None else measure.weights[rows]
         if not weights.any():
             continue
         if measure.levels is None:
-            laws[key] = _thinned(measure.points[rows], weights / weights.sum(), most, rng)
+            distributions[key] = _thinned(measure.points[rows], weights / weights.sum(), most, rng)
         else:
-            laws[key] = _table(measure.points[rows], measure.levels[rows])
-    return laws
+            distributions[key] = _table(measure.points[rows], measure.levels[rows])
+    return distributions
 
 
 def _table(values: Array, levels: Array) -> Distribution:
