@@ -29,7 +29,7 @@ def _problem(support: Support, measures: list[Measure], gamma: float, graph: str
 
 
 def _gaussians(count: int, graph: str | None = None, points: int = 100) -> Problem:
-    measures: list[Measure] = [Gaussian(law["mean"], law["std"]) for law in gaussians(count)]
+    measures: list[Measure] = [Gaussian(each["mean"], each["std"]) for each in gaussians(count)]
     return _problem(Grid((-5, 5, points)), measures, 0.1, graph)
 
 

@@ -16,7 +16,7 @@ from barymesh.protocol.gossip import GossipRoute
 from barymesh.simulation import solve
 from barymesh.solvers.families import solver_for
 from barymesh.solvers.fixed.oracles import ExactOracle
-from barymesh.solvers.fixed.quantisation import changes_bytes
+from barymesh.solvers.fixed.quantisation import quantised_length
 from benchmarks.agents import bare_round_seconds
 from benchmarks.peers import PEERS, Peer
 from benchmarks.tools import ACCURACY, CASES, Row, run, worst_error
@@ -130,7 +130,9 @@ def mri(*, peers: bool = True) -> Iterator[Row]:
     ours, how = timed("--max-rounds", rounds)
     yield Row("mri-4, four agents with TLS, stopped at the accuracy as the peers are", how)
     yield Row("mri-4, the same, stopping by themselves", timed("--tolerance", ACCURACY)[1])
-    bare = min(bare_round_seconds(4, rounds, changes_bytes(case.expected.size)) for _ in range(3))
+    bare = min(
+        bare_round_seconds(4, rounds, quantised_length(case.expected.size)) for _ in range(3)
+    )
     yield Row("mri-4, bare gRPC streams for those rounds", f"{bare * rounds:.3f} s")
     peak = run(job, memory=True).peak_mb
     yield Row("mri-4, memory of an agent", f"{peak:.0f} MB")

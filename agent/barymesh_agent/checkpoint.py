@@ -13,9 +13,9 @@ import numpy as np
 from barymesh.arrays import State
 from barymesh.errors import InputError
 from barymesh.formats.ownership import sync_folder
-from barymesh_agent.migration import from_format_2
+from barymesh_agent.migration import upgraded
 
-VERSION = 3
+VERSION = 4
 _MAGIC = b"barymesh checkpoint "
 _DIGEST_BYTES = 32
 
@@ -79,7 +79,7 @@ def load(path: Path) -> tuple[dict[str, Any], State]:
                 file.readinto(array.ravel().view(np.uint8).data)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Mend the folder's permissions.") from None
-    return (facts, state) if version == VERSION else from_format_2(facts, state)
+    return (facts, state) if version == VERSION else upgraded(version, facts, state)
 
 
 def _is_whole(file: BinaryIO) -> bool:

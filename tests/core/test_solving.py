@@ -97,9 +97,9 @@ def unstable(monkeypatch):
     """A problem for momentum that never restarts, and whose steps are stretched by this much."""
 
     def problem(stretch):
-        monkeypatch.setattr(sinkhorn_gossip, "bumps_on", lambda *_: None)
+        monkeypatch.setattr(sinkhorn_gossip, "spline_basis", lambda *_: None)
         monkeypatch.setattr(
-            sinkhorn_gossip, "ALONE", sinkhorn_gossip.ALONE._replace(stretch=stretch)
+            sinkhorn_gossip, "SINGLE_LEVEL", sinkhorn_gossip.SINGLE_LEVEL._replace(stretch=stretch)
         )
         monkeypatch.setattr(sinkhorn_gossip, "row_sums", lambda terms: np.ones(len(terms)))
         options = {"weights": [1, 1], "gamma": 2.0, "tolerance": 1e-8, "max_rounds": 900}

@@ -1,4 +1,4 @@
-"""Whether a job's vectors travel along the edges, or as sums over the tree."""
+"""The choice between gossip (`route: edges`) and the tree all-reduce (`route: tree`)."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Literal
@@ -13,10 +13,10 @@ from barymesh.model.supports import Support
 RouteChoice = Literal["auto", "edges", "tree"]
 
 _STIFF = 2000.0
-"""Where costs are this many times γ, steps without bumps take many hundreds of rounds."""
+"""Where costs are this many times γ, single-level steps take many hundreds of rounds."""
 
 _SLOW = 16.0
-"""A graph with less slowness than this costs the edges few extra rounds."""
+"""A graph with less slowness than this costs gossip few extra rounds."""
 
 _MOST_EIGENVALUES = 400
 _HEAVIEST = 1e40
@@ -38,7 +38,7 @@ def choose_route(
     idle = next((name for name, weight in weights.items() if weight == 0), None)
     if idle and (choice == "edges" or method != "sinkhorn"):
         raise InputError(
-            f"{idle} has no data or a weight of 0, and steps along the edges divide by each "
+            f"{idle} has no data or a weight of 0, and gossip divides by each "
             "agent's weight. Use method: sinkhorn and no route, or leave that agent out."
         )
     is_summable = not edges or 1 / _HEAVIEST < max(weights.values()) < _HEAVIEST
@@ -46,7 +46,7 @@ def choose_route(
         if not is_summable and any(weights.values()):
             raise InputError(
                 f"weight: the largest is {max(weights.values()):g}, which is beyond the range of "
-                "sums over the tree. Only ratios matter, so scale all weights to be near 1."
+                "the all-reduce. Only ratios matter, so scale all weights to be near 1."
             )
         return "tree"
     if choice != "auto":
@@ -57,9 +57,9 @@ def choose_route(
 
 
 def is_slow_graph(weights: Mapping[str, float], edges: Sequence[Edge]) -> bool:
-    """Whether steps along the edges would take more exchanges than sums over the tree.
+    """Whether gossip would take more exchanges than the all-reduce.
 
-    The edges need about √slowness rounds for each sum, and a sum crosses the graph.
+    Gossip needs about √slowness rounds for each sum, and a sum crosses the graph.
     """
     slowness = _slowness(weights, edges)
     return slowness > _SLOW and slowness > _diameter(edges) ** 2
@@ -92,7 +92,7 @@ def _diameter(edges: Sequence[Edge]) -> int:
 
 
 def is_stiff(support: Support, gamma: float) -> bool:
-    """Whether mass has many kernel widths to cross, on a support that has no spline bumps."""
+    """Whether mass has many kernel widths to cross, on a support that has no spline basis."""
     if support.cost == "squared" and support.point_spacing is not None:
         return False
     return largest_cost(support) > _STIFF * gamma

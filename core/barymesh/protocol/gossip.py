@@ -5,15 +5,16 @@ import numpy as np
 from barymesh.arrays import Floats, State, nest, unnest
 from barymesh.errors import overflowed
 from barymesh.model.settings import Settings
-from barymesh.protocol.contracts import Ending, GossipMethod, Payload, Traffic
+from barymesh.protocol.contracts import Ending, Payload, Traffic
+from barymesh.protocol.gossip_contracts import GossipMethod
 from barymesh.protocol.payloads import check_finite_notes, check_lengths
-from barymesh.protocol.stopping import Checker, Figure
+from barymesh.protocol.stopping import Checker, Scalar
 from barymesh.protocol.tree import Tree
 from barymesh.protocol.wiring import Wiring
 from barymesh.results.history import History
 from barymesh.results.result import Outcome
 
-FIGURES_BYTES = 8 * len(Figure)
+FIGURES_BYTES = 8 * len(Scalar)
 """The stop check's share of a message's notes. The rest is the method's aside."""
 
 
@@ -49,39 +50,39 @@ class GossipRoute:
     def _propose(self) -> None:
         proposed = self.method.propose(self.round + 1)
         try:
-            self.method.coding.encode(self.round + 1, proposed, self.vectors[: self._own])
+            self.method.codec.encode(self.round + 1, proposed, self.vectors[: self._own])
         except OverflowError:
             raise overflowed(self.round + 1) from None
 
     def outgoing(self) -> list[Payload]:
-        vector = self.method.coding.outgoing(self.vectors[0]) if self.sends_vectors else b""
+        vector = self.method.codec.outgoing(self.vectors, 0) if self.sends_vectors else b""
         notes = self._checker.notes[0].astype("<f8", copy=False).tobytes()
         asides = [b""] * (len(self.vectors) - 1)
-        if self.method.aside and self.sends_vectors:
-            asides = self.method.aside.outgoing()
+        if self.method.side_channel and self.sends_vectors:
+            asides = self.method.side_channel.outgoing()
         # Neighbours that are told the same share one payload, in memory and in checkpoints.
         payloads = {aside: Payload(vector, notes + aside) for aside in set(asides)}
         return [payloads[aside] for aside in asides]
 
     def sent_bytes(self) -> Traffic:
-        vector = self.method.coding.length(self.round + 1) if self.sends_vectors else 0
+        vector = self.method.codec.length(self.round + 1) if self.sends_vectors else 0
         return Traffic(self._degrees, self._degrees * (vector + FIGURES_BYTES))
 
     def check(self, step: int, payload: Payload) -> None:
         has_vector = step < self._settings.max_rounds
-        if self.method.aside and has_vector:
-            self.method.aside.check(payload.notes[FIGURES_BYTES:])
+        if self.method.side_channel and has_vector:
+            self.method.side_channel.check(payload.notes[FIGURES_BYTES:])
             payload = Payload(payload.vector, payload.notes[:FIGURES_BYTES])
-        vector_bytes = self.method.coding.length(step + 1) if has_vector else 0
+        vector_bytes = self.method.codec.length(step + 1) if has_vector else 0
         check_lengths(payload, vector_bytes, FIGURES_BYTES)
         check_finite_notes(payload.notes)
         if payload.vector:
-            self.method.coding.check(payload.vector)
+            self.method.codec.check(payload.vector)
 
     def load(self, row: int, payload: Payload) -> None:
-        self._checker.notes[row] = np.frombuffer(payload.notes, "<f8", len(Figure))
-        if self.method.aside and self.sends_vectors:
-            self.method.aside.load(row, payload.notes[FIGURES_BYTES:])
+        self._checker.notes[row] = np.frombuffer(payload.notes, "<f8", len(Scalar))
+        if self.method.side_channel and self.sends_vectors:
+            self.method.side_channel.load(row, payload.notes[FIGURES_BYTES:])
         if payload.vector:
             self._heard[row] = payload.vector
 
@@ -89,7 +90,7 @@ class GossipRoute:
         is_new_round = self.sends_vectors
         while self._heard:
             row, data = self._heard.popitem()
-            self.method.coding.decode(data, self.vectors[row])
+            self.method.codec.decode(data, self.vectors[row])
         if is_new_round:
             self.method.absorb(self.vectors)
             self.round += 1
@@ -139,7 +140,7 @@ class GossipRoute:
         counters = (self._step, self.round, self.finished, self._check_began, self._check_round)
         return {
             "counters": np.array(counters),
-            **self.method.coding.state(self.vectors, self._own),
+            **self.method.codec.state(self.vectors, self._own),
             "notes": self._checker.notes,
             "gaps": self._checker.gaps,
             **nest("history", self.history.state()),
@@ -152,7 +153,7 @@ class GossipRoute:
         self._step, self.round, finished, self._check_began, self._check_round = counters
         self.finished = bool(finished)
         if not self.finished:
-            self.method.coding.restore(state, self.vectors)
+            self.method.codec.restore(state, self.vectors)
         self._checker.notes[:] = state["notes"]
         self._checker.gaps[:] = state["gaps"]
         self.history.restore(unnest("history", state))

@@ -1,6 +1,6 @@
-"""How agents that talk along the edges learn, from scalars, how far they are from agreement.
+"""The stop rule of gossip: agents learn from scalars how far they are from agreement.
 
-A check reviews one round. Its figures walk the spanning tree, after which every agent holds the
+A check reviews one round. Its scalars walk the spanning tree, after which every agent holds the
 same totals, so all draw the same conclusion at the same round.
 """
 
@@ -9,18 +9,18 @@ from enum import IntEnum
 import numpy as np
 
 from barymesh.arrays import Array, Indices
-from barymesh.protocol.contracts import Review
+from barymesh.protocol.gossip_contracts import Review
 from barymesh.protocol.tree import Tree
 from barymesh.protocol.wiring import Wiring
 from barymesh.results.history import Check
 
 
-class Figure(IntEnum):
+class Scalar(IntEnum):
     """The columns of what an agent tells its neighbours during a check, for its subtree."""
 
-    REACH = 0
+    DESCENT = 0
     """The longest path from the agent's parent down, an edge's length being its gap."""
-    SPAN = 1
+    DIAMETER = 1
     """The longest path within. By the triangle inequality no two estimates differ by more."""
     RESIDUAL = 2
     CONSENSUS_SQUARED = 3
@@ -33,17 +33,17 @@ class Checker:
         self._tree = tree
         self.branches = tree.branches.where(tree.branches.children < wiring.own)
         """From each own agent to its parent. The method measures a gap along each."""
-        self.notes = np.zeros((len(wiring.names), len(Figure)))
+        self.notes = np.zeros((len(wiring.names), len(Scalar)))
         self.gaps = np.zeros(wiring.own)
 
     def begin(self, review: Review) -> None:
         self.gaps[self.branches.children] = review.gaps
         notes = self.notes[: self._own]
-        notes[:, Figure.REACH] = self.gaps
-        notes[:, Figure.SPAN] = 0
-        notes[:, Figure.RESIDUAL] = review.residuals
-        notes[:, Figure.CONSENSUS_SQUARED] = review.consensus_terms
-        notes[:, Figure.DUAL_VALUE] = review.dual_values
+        notes[:, Scalar.DESCENT] = self.gaps
+        notes[:, Scalar.DIAMETER] = 0
+        notes[:, Scalar.RESIDUAL] = review.residuals
+        notes[:, Scalar.CONSENSUS_SQUARED] = review.consensus_terms
+        notes[:, Scalar.DUAL_VALUE] = review.dual_values
 
     def advance(self, step: int) -> None:
         self._tree.walk(step, self.notes, self.notes, self._combine)
@@ -52,11 +52,11 @@ class Checker:
         for parent, below in zip(parents.tolist(), subtrees, strict=True):
             above = notes[parent]
             gap = self.gaps[parent]
-            through = above[Figure.REACH] - gap + below[Figure.REACH]
-            above[Figure.SPAN] = max(above[Figure.SPAN], below[Figure.SPAN], through)
-            above[Figure.REACH] = max(above[Figure.REACH], below[Figure.REACH] + gap)
-            above[Figure.RESIDUAL] = max(above[Figure.RESIDUAL], below[Figure.RESIDUAL])
-            above[Figure.CONSENSUS_SQUARED :] += below[Figure.CONSENSUS_SQUARED :]
+            through = above[Scalar.DESCENT] - gap + below[Scalar.DESCENT]
+            above[Scalar.DIAMETER] = max(above[Scalar.DIAMETER], below[Scalar.DIAMETER], through)
+            above[Scalar.DESCENT] = max(above[Scalar.DESCENT], below[Scalar.DESCENT] + gap)
+            above[Scalar.RESIDUAL] = max(above[Scalar.RESIDUAL], below[Scalar.RESIDUAL])
+            above[Scalar.CONSENSUS_SQUARED :] += below[Scalar.CONSENSUS_SQUARED :]
 
     def outcome(self, round_number: int, farthest: float) -> Check:
         """`farthest` is the most by which any two estimates can differ."""

@@ -64,6 +64,13 @@ class Tree:
         sent = value() if any(due) else nothing
         return [sent if is_due else nothing for is_due in due]
 
+    def senders(self, step: int) -> Indices:
+        """The row of the sending end of each branch that carries a value in this step."""
+        children, parents = self.branches
+        if step < self.height:
+            return children[self.depths[children] == self.height - step]
+        return parents[self.depths[children] == step - self.height + 1]
+
     def carries(self, step: int, sender: int, receiver: int) -> bool:
         """Whether this step takes a value from one row to the other."""
         children, parents = self.branches

@@ -1,4 +1,4 @@
-"""Before the first round, agents learn what they need of the whole graph by passing scalars.
+"""The spanning-tree setup: before the first round, agents learn about the graph from scalars.
 
 Each agent floods the least identity that it has heard of, which grows a breadth-first tree from
 that agent. Totals climb the tree once a subtree is complete. The root then announces them, with
@@ -17,7 +17,7 @@ from barymesh.protocol.wiring import Wiring
 
 
 class Finding(IntEnum):
-    """The columns of what an agent tells its neighbours during the survey."""
+    """The columns of what an agent tells its neighbours during the setup."""
 
     IDENTITY = 0
     DEGREE = 1
@@ -45,7 +45,7 @@ _RULES: dict[Finding, np.ufunc] = {
 
 @dataclass(frozen=True)
 class Network:
-    """What the survey finds. Arrays have a row for each row of the wiring."""
+    """What the setup finds. Arrays have a row for each row of the wiring."""
 
     size: int
     lambda_max: float
@@ -69,7 +69,7 @@ def opening_notes(wiring: Wiring, weights: Array) -> Array:
 
 
 def advance(wiring: Wiring, notes: Array, exchange: int) -> bool:
-    """Update the own rows from the neighbours' notes. True once the survey has ended."""
+    """Update the own rows from the neighbours' notes. True once the setup has ended."""
     heard = notes.copy()
     own = notes[: wiring.own]
     _follow_least_root(own, wiring.agent, heard[wiring.neighbour])

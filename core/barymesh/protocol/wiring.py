@@ -48,7 +48,7 @@ class Wiring:
 
 
 class _Sparse:
-    """A small stand-in for scipy.sparse, which would double an agent's start-up time."""
+    """A small replacement for scipy.sparse, which would double an agent's start-up time."""
 
     def __init__(self, rows: Indices, columns: Indices, entries: Array, shape: tuple[int, int]):
         self._height = shape[0]

@@ -21,7 +21,7 @@ _FINEST = 20
 _HIDING, _HIDING_ONE_SITE = 1.5, 3.0
 """How many times the data's standard deviation the blur may be. One site may be the narrow one."""
 _MOST_EIGENVALUES = 1500
-_WITHIN_REACH = 1e-3
+_ATTAINABLE = 1e-3
 """At tighter tolerances, a run with a fixed batch ends as unconverged and says so."""
 
 
@@ -119,7 +119,7 @@ def _of_gamma(support: Support, settings: Settings) -> Iterator[str]:
 
 def _of_batch(settings: Settings) -> Iterator[str]:
     is_fixed = settings.epsilon is None and settings.batch != "exact"
-    if settings.method == "accelerated" and is_fixed and settings.tolerance >= _WITHIN_REACH:
+    if settings.method == "accelerated" and is_fixed and settings.tolerance >= _ATTAINABLE:
         yield (
             "a fixed batch leaves a bias that the stop rule cannot see, so the error may be "
             "several times the tolerance. Use epsilon, or batch: exact."

@@ -1,4 +1,4 @@
-"""Along the edges, a site with several images speaks as one. See docs/method.md."""
+"""How a site with several images sends one vector in gossip. See docs/method.md."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from barymesh.model.supports import Support
 from barymesh.solvers.fixed.consensus_step import ConsensusStep
 from barymesh.solvers.fixed.gossip_base import log_normalised
 from barymesh.solvers.fixed.momentum import StallWatch
-from barymesh.solvers.fixed.multilevel_points import bumps_or_patches
+from barymesh.solvers.fixed.multilevel_points import multilevel_basis
 from barymesh.solvers.fixed.oracles import ExactOracle
 
 
@@ -20,9 +20,9 @@ class Cohorts:
 
     def __init__(self, oracle: ExactOracle, support: Support, gamma: float) -> None:
         self._oracle = oracle
-        bumps = bumps_or_patches(support, gamma)
-        self._pulls = {
-            site: ConsensusStep(count, support.size, bumps)
+        basis = multilevel_basis(support, gamma)
+        self._consensus = {
+            site: ConsensusStep(count, support.size, basis)
             for site, count in enumerate(oracle.counts.tolist())
             if count > 1
         }
@@ -36,19 +36,19 @@ class Cohorts:
         """Each site's mean log gradient and mean value at its potential. Then its images step."""
         oracle = self._oracle
         self.potentials = np.repeat(potentials, oracle.counts, axis=0)
-        for site, pull in self._pulls.items():
-            self.potentials[oracle.rows[site]] += pull.potentials
+        for site, consensus in self._consensus.items():
+            self.potentials[oracle.rows[site]] += consensus.potentials
         logs, values = oracle.evaluate(self.potentials)
-        for site, pull in self._pulls.items():
-            self._step(site, pull, logs[oracle.rows[site]], watch)
+        for site, consensus in self._consensus.items():
+            self._step(site, consensus, logs[oracle.rows[site]], watch)
         return oracle.site_means(logs), oracle.site_means(values)
 
-    def _step(self, site: int, pull: ConsensusStep, logs: Array, watch: StallWatch) -> None:
-        terms = pull.terms(logs)
-        means = {name: values.mean(axis=0) for name, values in terms.items()}
-        pull.step(terms, means, watch, is_uphill=self._descents[site] < 0)
+    def _step(self, site: int, consensus: ConsensusStep, logs: Array, watch: StallWatch) -> None:
+        summands = consensus.summands(logs)
+        means = {name: values.mean(axis=0) for name, values in summands.items()}
+        consensus.step(summands, means, watch, is_uphill=self._descents[site] < 0)
         shortfalls = floored_exp(log_normalised(means["logs"])) - floored_exp(logs.copy())
-        self._descents[site] = np.vecdot(shortfalls, pull.velocities).sum()
+        self._descents[site] = np.vecdot(shortfalls, consensus.momentum.velocities).sum()
         self.gaps[site] = np.abs(shortfalls).sum(axis=1).max()
 
     def state(self) -> State:
@@ -57,13 +57,13 @@ class Cohorts:
             "gaps": self.gaps,
             "descents": self._descents,
         }
-        for site, pull in self._pulls.items():
-            state |= nest(str(site), pull.state())
+        for site, consensus in self._consensus.items():
+            state |= nest(str(site), consensus.state())
         return state
 
     def restore(self, state: State) -> None:
         self.potentials = state["potentials"]
         self.gaps = state["gaps"]
         self._descents = state["descents"]
-        for site, pull in self._pulls.items():
-            pull.restore(unnest(str(site), state))
+        for site, consensus in self._consensus.items():
+            consensus.restore(unnest(str(site), state))

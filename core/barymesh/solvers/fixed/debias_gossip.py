@@ -1,4 +1,4 @@
-"""Exact debiasing along the edges: misfits and steps walk the tree beside the rounds, in cycles.
+"""Exact debiasing in gossip: misfits and steps walk the tree beside the rounds, in cycles.
 
 The misfit is summed on the way up, the root works out a step, and the step comes down for all to
 take in the same round.
@@ -15,8 +15,8 @@ from barymesh.protocol.wiring import Wiring
 from barymesh.solvers.fixed.debias import LEAST_CYCLE, Debiasing
 
 
-class DebiasingWalk(Debiasing):
-    """What it carries is part of the vector that an agent shows to all its neighbours."""
+class TreeDebiasing(Debiasing):
+    """What it carries is part of the vector that an agent sends to all its neighbours."""
 
     def __init__(self, support: Support, gamma: float, wiring: Wiring, network: Network) -> None:
         super().__init__(support, gamma)
@@ -38,10 +38,10 @@ class DebiasingWalk(Debiasing):
             self._carried = self._weights * (logs - (self.log_scaling + self._blurred))
         if self._phase == self._tree.height:
             for root in self._tree.roots:
-                self._carried[root] = self._answer(self._carried[root])
+                self._carried[root] = self._step_at_root(self._carried[root])
         return self._carried
 
-    def _answer(self, total: Array) -> Array:
+    def _step_at_root(self, total: Array) -> Array:
         if not self._counts.total_weight:
             self._counts.total_weight = float(total[0])
             return np.zeros_like(total)
@@ -65,7 +65,7 @@ class DebiasingWalk(Debiasing):
         self._carried = state["carried"].copy()
 
 
-class DebiasingAside(DebiasingWalk):
+class DebiasingSideChannel(TreeDebiasing):
     """For long vectors, what it carries goes only where the walk needs it.
 
     It stays in floats. K damps fine detail, so a step's rounding would never be noticed and mended.
@@ -88,6 +88,10 @@ class DebiasingAside(DebiasingWalk):
         """A root that waits has a step of zeros, which takes no bytes."""
         carried = self._carried[0].astype(self._heard.dtype)
         return self._tree.addressed(self._phase, carried.tobytes if carried.any() else bytes, b"")
+
+    def sent_bytes(self) -> Array:
+        counts = np.bincount(self._tree.senders(self._phase), minlength=len(self._carried))
+        return counts * self._carried.any(axis=1) * float(self._heard[0].nbytes)
 
     def check(self, data: bytes) -> None:
         if len(data) not in (0, self._heard[0].nbytes):

@@ -18,7 +18,7 @@ from barymesh.solvers.fixed import advice, diagnosis, maps, quadrature
 from barymesh.solvers.fixed.debias import LEAST_CYCLE
 from barymesh.solvers.fixed.kernels.cloud import MAX_CACHED
 from barymesh.solvers.fixed.oracles import CONDENSE_ABOVE
-from barymesh.solvers.fixed.quantisation import changes_bytes, sends_changes
+from barymesh.solvers.fixed.quantisation import is_quantised, quantised_length
 from barymesh.solvers.fixed.solver import FixedSolver, vector_bytes
 
 
@@ -66,12 +66,12 @@ class FixedFamily:
 
     def message_bytes(self, settings: Settings) -> int:
         size = self._support.size
-        in_full = vector_bytes(self._support, settings)
-        if not sends_changes(size, settings):
-            return in_full + FIGURES_BYTES
+        as_floats = vector_bytes(self._support, settings)
+        if not is_quantised(size, settings):
+            return as_floats + FIGURES_BYTES
         # Half of a vector in floats is debiasing's. It crosses an edge at most once in a cycle.
-        aside = in_full // (2 * LEAST_CYCLE) if settings.debias is True else 0
-        return changes_bytes(size) + aside + FIGURES_BYTES
+        debiasing = as_floats // (2 * LEAST_CYCLE) if settings.debias is True else 0
+        return quantised_length(size) + debiasing + FIGURES_BYTES
 
     def measure_bytes(self, settings: Settings, measure: Measure) -> int:
         support = self._support

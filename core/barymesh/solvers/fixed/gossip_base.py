@@ -1,4 +1,4 @@
-"""What the edge methods share: their estimates are masses on the support, compared in L1."""
+"""What the gossip methods share: their estimates are masses on the support, compared in L1."""
 
 from abc import ABC, abstractmethod
 
@@ -7,7 +7,8 @@ import numpy as np
 from barymesh.arrays import Array, Floats, State, floored_exp
 from barymesh.model.problem import FixedProblem
 from barymesh.model.settings import Settings
-from barymesh.protocol.contracts import Aside, Coding, Ending, Review
+from barymesh.protocol.contracts import Ending
+from barymesh.protocol.gossip_contracts import Codec, Review, SideChannel
 from barymesh.protocol.tree import Branches
 from barymesh.protocol.wiring import Wiring
 from barymesh.results.result import Outcome
@@ -22,7 +23,7 @@ _FLOAT32_TOLERANCE = 1e-5
 
 
 def vector_layout(size: int, settings: Settings) -> tuple[int, np.dtype[np.floating]]:
-    """The length and type of the vector that an agent shows in a round."""
+    """The length and type of the vector that an agent shares in a round."""
     wire = np.dtype("<f4" if settings.tolerance >= _FLOAT32_TOLERANCE else "<f8")
     return size * (2 if settings.debias is True else 1), wire
 
@@ -49,8 +50,8 @@ class GossipBase(ABC):
         self._wiring = wiring
         self._weights = np.array([member.weight for member in problem.members], dtype=np.float64)
         self.width, self.wire = vector_layout(problem.support.size, problem.settings)
-        self.coding: Coding = FullPrecision(self.width, self.wire)
-        self.aside: Aside | None = None
+        self.codec: Codec = FullPrecision(self.width, self.wire)
+        self.side_channel: SideChannel | None = None
         self.potentials = np.zeros((wiring.own, problem.support.size))
         """The u at which the latest gradients were taken."""
         self.values = np.zeros(wiring.own)
@@ -86,7 +87,7 @@ class GossipBase(ABC):
         )
 
     def retire(self) -> None:  # noqa: B027
-        """Short vectors are not worth letting go of."""
+        """Short vectors are not worth freeing."""
 
     def site_potentials(self, potentials: Array) -> list[Array]:
         """Each own agent's share of the potentials that were kept, as its outcome holds it."""

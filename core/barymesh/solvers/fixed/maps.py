@@ -133,8 +133,10 @@ def _oracles(
             image = measure.masses.reshape(1, *support.shape)
             return lambda near: SeparableOracle(image, axes, axes, near)
         if isinstance(measure, Gaussian):
-            nodes, bells = quadrature.lattice(measure, support, gamma)
-            return lambda near: SeparableOracle(quadrature.product(bells)[None], nodes, axes, near)
+            nodes, masses_by_axis = quadrature.lattice(measure, support, gamma)
+            return lambda near: SeparableOracle(
+                quadrature.product(masses_by_axis)[None], nodes, axes, near
+            )
     atoms = quadrature.atoms_of(measure, support, gamma, generator(0, name, 0))
     held = atoms.masses > 0
     sources, masses = atoms.sources[held], atoms.masses[held]

@@ -1,17 +1,20 @@
 """The momentum of Sinkhorn's iteration, and when to do without it."""
 
 import math
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
-from barymesh.arrays import Array
+from barymesh.arrays import Array, Floats, Indices, Mask, State
 from barymesh.results.history import Check
 
-Age = TypeVar("Age", float, Array)
+Rows = slice | Indices
+ALL = slice(None)
 
 
-class Momentum(NamedTuple):
+class Tuning(NamedTuple):
+    """The constants of `Momentum`."""
+
     lookahead: float
     """Between the heavy ball at 0 and Nesterov's method at 1."""
     stretch: float
@@ -19,20 +22,79 @@ class Momentum(NamedTuple):
     half_age: int
     """The age at which β is ½."""
 
-    def beta(self, age: Age) -> Age:
-        """The share of its velocity that is kept at the age t: t / (t + half_age)."""
-        return age / (age + self.half_age)
+
+SINGLE_LEVEL = Tuning(lookahead=0.25, stretch=1.5, half_age=3)
+MULTILEVEL = Tuning(lookahead=0.5, stretch=0.7, half_age=4)
+"""A multilevel correction leaves fewer slow modes, so damping is worth more than speed."""
 
 
-ALONE = Momentum(lookahead=0.25, stretch=1.5, half_age=3)
-WITH_BUMPS = Momentum(lookahead=0.5, stretch=0.7, half_age=4)
-"""Bumps leave fewer slow modes to hurry, so damping is worth more than speed."""
+class Momentum:
+    """Velocities v with ages t. For a direction d and a plain step length h, a round is:
+
+        s = h (1 + stretch·β) d                                β = t / (t + half_age)
+        v = β v + s
+        t = t + 1, or at most `restart_age` if v points uphill
+        x = x + lookahead·s + (1 − lookahead + lookahead·β′) v        β′ is β at the new t
+
+    Each line is a method, so that a caller can take long vectors a few columns at a time.
+    """
+
+    def __init__(self, tuning: Tuning, velocities: Floats, ages: int, restart_age: int = 0) -> None:
+        """`ages` is the number of rows of `velocities`, or 1 if all rows share an age."""
+        self._tuning = tuning
+        self._restart_age = restart_age
+        self.velocities = velocities
+        self.ages = np.zeros((ages, 1))
+
+    def _beta(self, rows: Rows) -> Array:
+        ages = self.ages[rows]
+        return ages / (ages + self._tuning.half_age)
+
+    def step_lengths(self, plain: Array | float, rows: Rows = ALL) -> Floats:
+        """The factors that turn these rows' directions into their steps."""
+        lengths = plain * (1 + self._tuning.stretch * self._beta(rows))
+        return lengths.astype(self.velocities.dtype)
+
+    def accelerate(self, steps: Floats, rows: Rows = ALL, columns: slice = ALL) -> Floats:
+        """Add the steps to this part of the velocities, and return that part."""
+        velocities = self.velocities[rows, columns]
+        velocities *= self._beta(rows).astype(velocities.dtype)
+        velocities += steps
+        self.velocities[rows, columns] = velocities
+        return velocities
+
+    def restart(self) -> None:
+        """Make the next step a plain one."""
+        self.ages[:] = 0
+
+    def grow_older(self, is_uphill: Mask | bool, rows: Rows = ALL) -> None:
+        ages = self.ages[rows]
+        self.ages[rows] = np.where(is_uphill, np.minimum(ages, self._restart_age), ages + 1)
+
+    def displacement(
+        self, steps: Floats, rows: Rows = ALL, columns: slice = ALL, start: Array | None = None
+    ) -> Floats:
+        """The change of x, added to `start` if there is one. It overwrites `steps`."""
+        lookahead = self._tuning.lookahead
+        carried = 1 - lookahead + lookahead * self._beta(rows)
+        steps *= lookahead
+        if start is not None:
+            steps += start
+        steps += self.velocities[rows, columns] * carried.astype(steps.dtype)
+        return steps
+
+    def state(self) -> State:
+        return {"velocities": self.velocities, "ages": self.ages}
+
+    def restore(self, state: State) -> None:
+        self.velocities = state["velocities"]
+        self.ages = state["ages"]
 
 
 class StallWatch:
-    """Turns momentum off for a spell when neither agreement nor the dual value improves.
+    """Turns momentum off for a while when neither agreement nor the dual value improves.
 
-    Without momentum a round is a descent step on the dual, so that spell makes progress.
+    Without momentum a round is a descent step on the dual, so those rounds make progress.
     """
 
     def __init__(self, patience: int) -> None:

@@ -1,7 +1,7 @@
-"""Smooth bumps on a grid or circle, in levels of growing width. See docs/method.md.
+"""The multilevel correction on a grid or circle: B-splines in levels of growing width.
 
-A plain step moves mass by about the kernel's width. A step on a wide bump moves it by about the
-bump's width, so that distance costs few rounds.
+A plain step moves mass by about the kernel's width. A step on a wide spline moves it by about the
+spline's width, so that distance costs few rounds. See docs/method.md.
 """
 
 import math
@@ -14,13 +14,14 @@ import numpy as np
 from barymesh.arrays import Array, Floats, Mask, State, along_axis, row_chunks
 from barymesh.model.supports import Support
 from barymesh.solvers.fixed.kernels.bands import Bands, along_each
+from barymesh.solvers.fixed.momentum import Rows
 from barymesh.solvers.fixed.portable import rough_exp
 
 _RATIO = 4
 """Between the widths of two levels, and between the first and the kernel's standard deviation."""
 
 BACKGROUND = 0.2
-"""Mass spread over the support, so that bumps which hold next to none take next to no step."""
+"""Mass spread over the support, so that splines which hold next to none take next to no step."""
 
 _MAX_MATRIX = 1 << 20
 
@@ -35,35 +36,37 @@ _SHRINK, _GROWTH, _LEAST_GAIN = 0.7, 0.1, 0.01
 class _Level:
     width: float
     heights: list[Array]
-    """For each axis: each bump's height at each point, or bump, of the level below."""
+    """For each axis: each spline's height at each point, or spline, of the level below."""
     rounded: list[Array]
     place: slice
-    """In a vector that has an entry for each bump."""
+    """In a vector that has an entry for each spline."""
 
 
-class MultilevelBasis:
+class SplineBasis:
+    """Restricts masses to the splines, and prolongs the splines' amounts to the support."""
+
     def __init__(self, levels: list[_Level], gamma: float, points: int) -> None:
         self._levels, self._floor = levels, (BACKGROUND / points + _ROUNDER) - _ROUNDER
         self.size = levels[-1].place.stop
-        self.reach = np.empty(self.size)
-        """The gain that suits each bump where the transport plan is as narrow as the kernel."""
+        self.max_gains = np.empty(self.size)
+        """The gain that suits each spline where the transport plan is as narrow as the kernel."""
         for level in levels:
-            self.reach[level.place] = 2 * level.width * level.width / gamma
+            self.max_gains[level.place] = 2 * level.width * level.width / gamma
 
-    def masses(self, masses: Floats) -> Array:
-        """The mass under each bump, for rows that sum to about 1. It is never 0."""
-        under = np.empty((len(masses), self.size))
+    def restrict(self, masses: Floats) -> Array:
+        """The mass under each spline, for rows that sum to about 1. It is never 0."""
+        coarse = np.empty((len(masses), self.size))
         values, back = masses, _ROUNDER - self._floor
         for level in self._levels:
             for axis in range(len(level.rounded)):
-                coarse = np.add(values, _ROUNDER, dtype=np.float64)
-                coarse -= back
-                values, back = _along(coarse, level.rounded, axis), _ROUNDER
-            under[:, level.place] = values
-        return under
+                rounded = np.add(values, _ROUNDER, dtype=np.float64)
+                rounded -= back
+                values, back = _along(rounded, level.rounded, axis), _ROUNDER
+            coarse[:, level.place] = values
+        return coarse
 
-    def masses_from_logs(self, logs: Floats) -> Array:
-        """As `masses`, with the first axis last, so that a large grid can be taken in slabs."""
+    def restrict_logs(self, logs: Floats) -> Array:
+        """As `restrict`, with the first axis last, so that a large grid can be taken in slabs."""
         first, *others = self._gathering
         shape = [len(matrix) for matrix in self._levels[0].rounded]
         slabs = logs.reshape(-1, *shape[1:])
@@ -77,20 +80,20 @@ class MultilevelBasis:
             parts.append(values)
         narrowed = np.concatenate(parts).reshape(len(logs), shape[0], *parts[0].shape[1:])
         values = first.times(narrowed, 1).reshape(len(logs), -1)
-        under = np.empty((len(logs), self.size))
-        under[:, self._levels[0].place] = values
+        coarse = np.empty((len(logs), self.size))
+        coarse[:, self._levels[0].place] = values
         for level in self._levels[1:]:
             for axis in range(len(level.rounded)):
                 values = _along(_on_grain(values), level.rounded, axis)
-            under[:, level.place] = values
-        return under
+            coarse[:, level.place] = values
+        return coarse
 
-    def sum(self, amounts: Array) -> Array:
-        """The bumps times their amounts, added up at each point of the support, for each row."""
+    def prolong(self, amounts: Array) -> Array:
+        """The splines times their amounts, added up at each point of the support, for each row."""
         return np.asarray(_summed(self._levels, amounts))
 
-    def sum_in_slabs(self, amounts: Array) -> Iterator[tuple[slice, Array]]:
-        """As `sum`, for one run of the support's points after another."""
+    def prolong_in_slabs(self, amounts: Array) -> Iterator[tuple[slice, Array]]:
+        """As `prolong`, for one run of the support's points after another."""
         finest, *coarser = self._levels
         first, *others = self._spreading
         total = amounts[:, finest.place] + _summed(coarser, amounts)
@@ -110,22 +113,21 @@ class MultilevelBasis:
 
 
 class Gains:
-    """Each edge's step lengths on the bumps. Where mass splits, `reach` is far too long."""
+    """Each edge's step lengths on the coarse entries. Where mass splits, `most` is far too long."""
 
-    def __init__(self, reach: Array, edges: int, height: int, wire: np.dtype[np.floating]) -> None:
-        self._reach, self._settling = reach.astype(wire), 50 + 5 * height
+    def __init__(self, most: Array, edges: int, height: int, wire: np.dtype[np.floating]) -> None:
+        self._most, self._settling = most.astype(wire), 50 + 5 * height
         self._changes = np.array([1 + _GROWTH, _SHRINK], dtype=wire)
-        self._gains = np.tile(self._reach, (edges, 1))
+        self._gains = np.tile(self._most, (edges, 1))
         self._misfits = np.zeros_like(self._gains)
 
-    def steps(self, edges: slice, misfits: Floats, round_number: int) -> Floats:
+    def steps(self, edges: Rows, misfits: Floats, round_number: int) -> Floats:
         """The steps for these misfits. One that changes sign shows a step that was too long."""
-        before = self._misfits[edges]
-        gains = self.adapt(edges, misfits * before < 0, round_number)
-        before[:] = misfits
+        gains = self.adapt(edges, misfits * self._misfits[edges] < 0, round_number)
+        self._misfits[edges] = misfits
         return gains * misfits
 
-    def adapt(self, edges: slice, overshot: Mask, round_number: int) -> Floats:
+    def adapt(self, edges: Rows, overshot: Mask, round_number: int) -> Floats:
         """The gains, once those that overshot have shrunk and the others grown."""
         if round_number > self._settling:
             # Gains that kept growing would keep overshooting, and each time restart the momentum.
@@ -133,7 +135,8 @@ class Gains:
             self._changes[0] = 1 + _GROWTH * share * share
         gains = self._gains[edges]
         gains *= self._changes.take(overshot)
-        np.minimum(np.maximum(gains, _LEAST_GAIN, out=gains), self._reach, out=gains)
+        np.minimum(np.maximum(gains, _LEAST_GAIN, out=gains), self._most, out=gains)
+        self._gains[edges] = gains
         return gains
 
     def state(self) -> State:
@@ -144,7 +147,7 @@ class Gains:
 
 
 def _summed(levels: list[_Level], amounts: Array) -> Array | float:
-    """These levels' bumps, added up at each point, or bump, of the level below them."""
+    """These levels' splines, added up at each point, or spline, of the level below them."""
     total: Array | float = 0.0
     for level in reversed(levels):
         total = total + amounts[:, level.place]
@@ -166,7 +169,7 @@ def _along(values: Array, matrices: list[Array], axis: int) -> Array:
     return along_axis(values, matrices[axis], math.prod(len(m) for m in matrices[axis + 1 :]))
 
 
-def bumps_on(support: Support, gamma: float) -> MultilevelBasis | None:
+def spline_basis(support: Support, gamma: float) -> SplineBasis | None:
     """None where points have no order, the cost is not squared, or the kernel is wide anyway."""
     if support.cost != "squared" or support.point_spacing is None:
         return None
@@ -190,7 +193,7 @@ def bumps_on(support: Support, gamma: float) -> MultilevelBasis | None:
         rounded = [np.ceil(h * _GRAIN) / _GRAIN for h in heights]
         levels.append(_Level(width, heights, rounded, slice(start, start + math.prod(counts))))
         width *= _RATIO
-    return MultilevelBasis(levels, gamma, support.size) if levels else None
+    return SplineBasis(levels, gamma, support.size) if levels else None
 
 
 def _splines(points: int, spacing: float, closed: bool) -> Array:

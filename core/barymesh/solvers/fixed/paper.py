@@ -9,7 +9,7 @@ from barymesh.errors import InputError
 from barymesh.model.cohort import Cohort
 from barymesh.model.problem import FixedProblem
 from barymesh.model.settings import Settings
-from barymesh.protocol.contracts import Review
+from barymesh.protocol.gossip_contracts import Review
 from barymesh.protocol.tree import Branches
 from barymesh.protocol.tree_setup import Network
 from barymesh.protocol.wiring import Wiring
@@ -52,7 +52,7 @@ class _GradientMethod(GossipBase):
         wiring: Wiring,
         network: Network,
         *,
-        as_changes: bool,
+        quantised: bool,
     ) -> None:
         super().__init__(problem, wiring)
         _refuse_cohorts(problem)
@@ -69,8 +69,8 @@ class _GradientMethod(GossipBase):
         """The estimated variance of each entry of the own averages."""
         self._unrounded: Array | None = None
         """Where gradients are rounded to travel as changes, the own averages of the true ones."""
-        if as_changes:
-            self.coding = DeltaQuantiser(wiring.own, self.width, of_logs=False)
+        if quantised:
+            self.codec = DeltaQuantiser(wiring.own, self.width, of_logs=False)
             self._unrounded = np.zeros_like(self.potentials)
 
     def _gradients(self, duals: Array, round_number: int, batch: int, share: float) -> Array:

@@ -1,4 +1,4 @@
-"""Fixed atoms that stand in for a continuous measure, or for very many samples on a line."""
+"""Quadrature rules: fixed atoms for a continuous measure, or for very many samples on a line."""
 
 from __future__ import annotations  # Naming np.random would import it, in every agent.
 
@@ -14,7 +14,7 @@ from barymesh.errors import InputError
 from barymesh.model.measures import Gaussian, Histogram, Measure, Sampler, Samples, VonMises
 from barymesh.model.supports import Axis, Support
 
-REACH = 6.0
+_RADIUS = 6.0
 """Standard deviations covered on each side. The mass beyond is 2e-9."""
 
 MAX_NODES = 1 << 18
@@ -33,7 +33,7 @@ class QuadratureRule:
 def atoms_of(
     measure: Measure, support: Support, gamma: float, rng: np.random.Generator
 ) -> QuadratureRule:
-    """The measure itself if it is finite, or else a fixed stand-in for it."""
+    """The measure itself if it is finite, or else a quadrature rule for it."""
     match measure:
         case Samples():
             return QuadratureRule(measure.points, measure.masses)
@@ -59,24 +59,24 @@ def own_atoms(masses: Array, support: Support) -> QuadratureRule:
     return QuadratureRule(support.sources_at(held), masses.ravel()[held])
 
 
-def lattice(law: Gaussian, support: Support, gamma: float) -> tuple[list[Axis], list[Array]]:
+def lattice(measure: Gaussian, support: Support, gamma: float) -> tuple[list[Axis], list[Array]]:
     """Quadrature nodes and masses along each coordinate."""
-    means, stds = (np.broadcast_to(x, support.dimension) for x in (law.mean, law.std))
+    means, stds = (np.broadcast_to(x, support.dimension) for x in (measure.mean, measure.std))
     axes = [
-        nodes(mean, REACH * std, spacing(support, gamma, std))
+        nodes(mean, _RADIUS * std, spacing(support, gamma, std))
         for mean, std in zip(means, stds, strict=True)
     ]
-    bells = [np.exp(-0.5 * (np.linspace(-1, 1, axis.points) * REACH) ** 2) for axis in axes]
-    return axes, [bell / bell.sum() for bell in bells]
+    densities = [np.exp(-0.5 * (np.linspace(-1, 1, axis.points) * _RADIUS) ** 2) for axis in axes]
+    return axes, [each / each.sum() for each in densities]
 
 
-def _on_circle(law: VonMises, support: Support, gamma: float) -> QuadratureRule:
-    std = 1 / math.sqrt(max(law.kappa, 1.0))
-    radius = min(math.pi, 1.5 * REACH * std)
+def _on_circle(measure: VonMises, support: Support, gamma: float) -> QuadratureRule:
+    std = 1 / math.sqrt(max(measure.kappa, 1.0))
+    radius = min(math.pi, 1.5 * _RADIUS * std)
     # On a whole turn the last node is the first again.
     angles = nodes(0, radius, spacing(support, gamma, std)).values[:-1]
-    masses = np.exp(-2 * law.kappa * np.sin(angles / 2) ** 2)
-    return QuadratureRule(law.mean + angles[:, None], masses / masses.sum())
+    masses = np.exp(-2 * measure.kappa * np.sin(angles / 2) ** 2)
+    return QuadratureRule(measure.mean + angles[:, None], masses / masses.sum())
 
 
 def spacing(support: Support, gamma: float, std: float) -> float:
@@ -93,7 +93,7 @@ def spacing(support: Support, gamma: float, std: float) -> float:
 
 
 def nodes(centre: float, radius: float, step: float) -> Axis:
-    """Nodes of the trapezoid rule, which is exponentially accurate for smooth bells."""
+    """Nodes of the trapezoid rule, which is exponentially accurate for smooth densities."""
     count = 2 * math.ceil(radius / step) + 1
     if count > MAX_NODES:
         raise InputError(

@@ -1,4 +1,4 @@
-"""How a vector travels along an edge: as floats, or as its change in about a byte a point."""
+"""How a vector travels along an edge: as floats, or delta-quantised in about a byte a point."""
 
 import math
 from collections.abc import Iterator
@@ -24,12 +24,12 @@ _OVERSHOOT = 0.5
 _NO_MASS = -60.0
 
 
-def sends_changes(points: int, settings: Settings) -> bool:
-    """Short vectors weigh less than their frames."""
+def is_quantised(points: int, settings: Settings) -> bool:
+    """Short vectors travel as floats, since their frames' overhead would hide the saving."""
     return settings.route == "edges" and points >= _FROM_POINTS
 
 
-def changes_bytes(points: int, layers: int = 1) -> int:
+def quantised_length(points: int, layers: int = 1) -> int:
     """The length of `DeltaQuantiser`. It is odd, which tells it from floats in an audit record."""
     return (1 + layers * _layer_bytes(points)) | 1
 
@@ -54,27 +54,27 @@ class FullPrecision:
     def length(self, round_number: int) -> int:
         return self._width * self._wire.itemsize
 
-    def encode(self, round_number: int, proposed: Floats, shown: Floats) -> None:
-        shown[:] = proposed
+    def encode(self, round_number: int, proposed: Floats, decoded: Floats) -> None:
+        decoded[:] = proposed
 
-    def outgoing(self, shown: Floats) -> bytes:
-        return shown.tobytes()
+    def outgoing(self, decoded: Floats, row: int) -> bytes:
+        return decoded[row].tobytes()
 
     def check(self, data: bytes) -> None:
         check_finite_vector(data, self._wire)
 
-    def decode(self, data: bytes, shown: Floats) -> None:
-        shown[:] = np.frombuffer(data, self._wire)
+    def decode(self, data: bytes, decoded: Floats) -> None:
+        decoded[:] = np.frombuffer(data, self._wire)
 
-    def state(self, shown: Floats, own: int) -> State:
-        return {"vectors": shown[:own]}
+    def state(self, decoded: Floats, own: int) -> State:
+        return {"vectors": decoded[:own]}
 
-    def restore(self, state: State, shown: Floats) -> None:
-        shown[: len(state["vectors"])] = state["vectors"]
+    def restore(self, state: State, decoded: Floats) -> None:
+        decoded[: len(state["vectors"])] = state["vectors"]
 
 
 class DeltaQuantiser:
-    """The change from what the neighbours hold, which starts at 0.
+    """Delta quantisation with error feedback: the change from what the neighbours hold.
 
     A point with the code c changes by c·|c| times its block's scale. Squares leave fine steps
     for a point with mass beside empty ones that change a thousand times as much. The product is
@@ -88,36 +88,36 @@ class DeltaQuantiser:
         """The values are masses or, with `of_logs`, their logarithms."""
         self._of_logs = of_logs
         self.errors = np.zeros(own)
-        """With logs, a bound on the L1 distance from each own agent's masses to those shown."""
+        """With logs, a bound on the L1 distance from each own agent's masses to the decoded."""
         self._points = points
         self._packed = np.zeros((own, 0), dtype=np.uint8)
         self._slight = -math.log(10 * points)
 
     def length(self, round_number: int) -> int:
-        return changes_bytes(self._points, _layers_in(round_number))
+        return quantised_length(self._points, _layers_in(round_number))
 
-    def encode(self, round_number: int, proposed: Floats, shown: Floats) -> None:
+    def encode(self, round_number: int, proposed: Floats, decoded: Floats) -> None:
         if self._packed.shape[1] != (length := self.length(round_number)):
-            self._packed = np.zeros((len(shown), length), dtype=np.uint8)
+            self._packed = np.zeros((len(decoded), length), dtype=np.uint8)
             self._packed[:, 0] = self._head(length)
         for scales, codes in _layers(self._packed, self._points):
-            self._encode_layer(proposed, shown, scales, codes)
+            self._encode_layer(proposed, decoded, scales, codes)
 
     def _head(self, length: int) -> int:
         layers, filler = divmod(length - 1, _layer_bytes(self._points))
         return 2 * layers + filler
 
     def _encode_layer(
-        self, proposed: Floats, shown: Floats, scales: NDArray[np.uint8], codes: NDArray[np.int8]
+        self, proposed: Floats, decoded: Floats, scales: NDArray[np.uint8], codes: NDArray[np.int8]
     ) -> None:
         self.errors[:] = 0
-        for columns in column_chunks(*shown.shape):
-            wanted = _in_blocks(proposed[:, columns].astype(shown.dtype, copy=False))
-            before = _in_blocks(shown[:, columns])
+        for columns in column_chunks(*decoded.shape):
+            wanted = _in_blocks(proposed[:, columns].astype(decoded.dtype, copy=False))
+            before = _in_blocks(decoded[:, columns])
             after, block_scales, block_codes = self._nearest(wanted, before)
             scales[:, _blocks_of(columns)] = block_scales[..., 0]
             codes[:, columns] = _in_line(block_codes, columns)
-            shown[:, columns] = _in_line(after, columns)
+            decoded[:, columns] = _in_line(after, columns)
             if self._of_logs:
                 # |exp a − exp b| ≤ |a − b| exp max(a, b)
                 masses = np.exp(np.maximum(np.maximum(after, wanted), _NO_MASS))
@@ -125,7 +125,7 @@ class DeltaQuantiser:
                 self.errors += np.vecdot(_in_line(misses, columns), _in_line(masses, columns))
 
     def _nearest(self, wanted: Floats, before: Floats) -> tuple[Floats, NDArray[np.uint8], Floats]:
-        """What will be shown, with the scales' bytes and the codes that lead to it."""
+        """The decoded values, with the scales' bytes and the codes that lead to it."""
         change = wanted - before
         sizes = np.abs(change)
         largest = sizes.max(axis=-1, keepdims=True)
@@ -137,13 +137,13 @@ class DeltaQuantiser:
         codes = np.copysign(np.rint(np.sqrt(sizes, out=sizes), out=sizes), change, out=change)
         after = before + _steps(codes, scales)
         if self._of_logs and largest.max() > _OVERSHOOT * _TOP / 4:
-            # Bumps add up masses exactly only while those sum to little more than 1.
+            # Coarse masses are exact only while the masses sum to little more than 1.
             codes -= after > np.maximum(wanted + _OVERSHOOT, self._slight)
             after = before + _steps(codes, scales)
         return after, (exponents + _BIAS).astype(np.uint8), codes
 
-    def outgoing(self, shown: Floats) -> bytes:
-        return self._packed[:1].tobytes()
+    def outgoing(self, decoded: Floats, row: int) -> bytes:
+        return self._packed[row].tobytes()
 
     def check(self, data: bytes) -> None:
         if data[0] != self._head(len(data)):
@@ -152,14 +152,14 @@ class DeltaQuantiser:
             if scales.min() < _LEAST_BYTE or scales.max() > _MOST_BYTE:
                 raise PeerError("sent a scale that cannot be")
 
-    def decode(self, data: bytes, shown: Floats) -> None:
-        _add_changes(data, shown)
+    def decode(self, data: bytes, decoded: Floats) -> None:
+        _add_changes(data, decoded)
 
-    def state(self, shown: Floats, own: int) -> State:
-        return {"vectors": shown, "packed": self._packed, "errors": self.errors}
+    def state(self, decoded: Floats, own: int) -> State:
+        return {"vectors": decoded, "packed": self._packed, "errors": self.errors}
 
-    def restore(self, state: State, shown: Floats) -> None:
-        shown[:] = state["vectors"]
+    def restore(self, state: State, decoded: Floats) -> None:
+        decoded[:] = state["vectors"]
         self._packed = state["packed"]
         self.errors[:] = state["errors"]
 
@@ -180,12 +180,12 @@ def _layers_in(round_number: int) -> int:
     return 2 if round_number == 1 else 1
 
 
-def _add_changes(data: bytes, shown: Floats) -> None:
-    for scales, codes in _layers(np.frombuffer(data, np.uint8), len(shown)):
-        factors = np.ldexp(shown.dtype.type(1), scales.astype(np.int32) - _BIAS)[:, None]
-        for columns in column_chunks(1, len(shown)):
-            blocks = _in_blocks(codes[columns].astype(shown.dtype))
-            shown[columns] += _in_line(_steps(blocks, factors[_blocks_of(columns)]), columns)
+def _add_changes(data: bytes, decoded: Floats) -> None:
+    for scales, codes in _layers(np.frombuffer(data, np.uint8), len(decoded)):
+        factors = np.ldexp(decoded.dtype.type(1), scales.astype(np.int32) - _BIAS)[:, None]
+        for columns in column_chunks(1, len(decoded)):
+            blocks = _in_blocks(codes[columns].astype(decoded.dtype))
+            decoded[columns] += _in_line(_steps(blocks, factors[_blocks_of(columns)]), columns)
 
 
 def _steps(codes: Floats, scales: Floats) -> Floats:

@@ -17,7 +17,7 @@ from barymesh.solvers.fixed.debias_smooth import SmoothDebiasing
 from barymesh.solvers.fixed.gossip_base import FARTHEST, rounding
 from barymesh.solvers.fixed.maps import site_map
 from barymesh.solvers.fixed.momentum import StallWatch
-from barymesh.solvers.fixed.multilevel_points import bumps_or_patches
+from barymesh.solvers.fixed.multilevel_points import multilevel_basis
 from barymesh.solvers.fixed.oracles import ExactOracle
 
 
@@ -37,8 +37,8 @@ class _Figure(IntEnum):
 
 def summed_entries(support: Support, gamma: float) -> int:
     """The length of all vectors of one sum together."""
-    bumps = bumps_or_patches(support, gamma)
-    return support.size + (2 * bumps.size if bumps else 0)
+    basis = multilevel_basis(support, gamma)
+    return support.size + (2 * basis.size if basis else 0)
 
 
 class AllReduceSinkhorn:
@@ -54,8 +54,8 @@ class AllReduceSinkhorn:
         self._oracle = oracle
         self._holders = [k for k, m in enumerate(problem.members) if m.measure is not None]
         self._weights = np.array([problem.members[k].weight for k in self._holders], dtype=float)
-        bumps = bumps_or_patches(support, settings.gamma)
-        self._pull = ConsensusStep(int(oracle.counts.sum()), support.size, bumps)
+        basis = multilevel_basis(support, settings.gamma)
+        self._consensus = ConsensusStep(int(oracle.counts.sum()), support.size, basis)
         """Its potentials are without debiasing's share."""
         self._debiasing: Debiasing | SmoothDebiasing | None = None
         if settings.debias == "smooth":
@@ -73,11 +73,11 @@ class AllReduceSinkhorn:
         self._checked: State = {}
 
     def terms(self) -> Summands:
-        potentials = self._pull.potentials
+        potentials = self._consensus.potentials
         if self._debiasing:
             potentials = potentials + self._debiasing.log_scaling
         logs, values = self._oracle.evaluate(potentials)
-        vectors = self._pull.terms(logs)
+        vectors = self._consensus.summands(logs)
         self._latest = {"potentials": potentials, "values": values, **vectors}
         sums = {name: self._oracle.site_means(rows) for name, rows in vectors.items()}
         # The turns and the descent are not weighted: a light site must be heard if it overshoots.
@@ -101,7 +101,7 @@ class AllReduceSinkhorn:
             self._watch.observe(check)
         means = {name: v / totals.figures[_Figure.WEIGHT] for name, v in totals.vectors.items()}
         is_uphill = totals.figures[_Figure.DESCENT] < 0
-        self._pull.step(self._latest, means, self._watch, is_uphill=is_uphill)
+        self._consensus.step(self._latest, means, self._watch, is_uphill=is_uphill)
         self._review(means["logs"], round_number)
         if self._debiasing:
             self._debiasing.follow(means["logs"])
@@ -123,7 +123,9 @@ class AllReduceSinkhorn:
         figures[:, _Figure.RESIDUAL] = weights * most(residuals)
         figures[:, _Figure.CONSENSUS_SQUARED] = mean(np.vecdot(shortfalls, shortfalls))
         figures[:, _Figure.DUAL_VALUE] = weights * gamma * mean(self._latest["values"])
-        figures[:, _Figure.DESCENT] = mean(np.vecdot(shortfalls, self._pull.velocities))
+        figures[:, _Figure.DESCENT] = mean(
+            np.vecdot(shortfalls, self._consensus.momentum.velocities)
+        )
         if round_number.bit_count() == 1 or not self._reviewed:
             # It costs several gradients, and changes little.
             errors = mean(self._oracle.sampling_errors(potentials))
@@ -167,7 +169,7 @@ class AllReduceSinkhorn:
 
     def state(self) -> State:
         return {
-            **self._pull.state(),
+            **self._consensus.state(),
             "figures": self._figures,
             "watch": self._watch.state(),
             **nest("latest", self._latest),
@@ -178,7 +180,7 @@ class AllReduceSinkhorn:
         }
 
     def restore(self, state: State) -> None:
-        self._pull.restore(state)
+        self._consensus.restore(state)
         self._figures = state["figures"]
         self._watch.restore(state["watch"])
         self._latest = unnest("latest", state)

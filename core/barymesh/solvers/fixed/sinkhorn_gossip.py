@@ -1,31 +1,31 @@
-"""The default method: Sinkhorn's iteration along the edges, with momentum. See docs/method.md."""
+"""The default method: Sinkhorn's iteration by gossip, with momentum. See docs/method.md."""
 
 import numpy as np
 
-from barymesh.arrays import Array, Floats, State, floored_exp, nest, row_chunks, unnest
-from barymesh.errors import InputError
+from barymesh.arrays import Array, Floats, Indices, State, floored_exp, nest, row_chunks, unnest
+from barymesh.errors import DivergedError
 from barymesh.model.problem import FixedProblem
-from barymesh.protocol.contracts import Review
+from barymesh.protocol.gossip_contracts import Review
 from barymesh.protocol.tree import Branches
 from barymesh.protocol.tree_setup import Network
 from barymesh.protocol.wiring import Wiring
 from barymesh.results.history import Check
 from barymesh.solvers.fixed.cohorts import Cohorts
-from barymesh.solvers.fixed.debias_gossip import DebiasingWalk
+from barymesh.solvers.fixed.debias_gossip import TreeDebiasing
 from barymesh.solvers.fixed.debias_smooth import SmoothDebiasing
 from barymesh.solvers.fixed.gossip_base import GossipBase, log_normalised
-from barymesh.solvers.fixed.momentum import ALONE, WITH_BUMPS, StallWatch
-from barymesh.solvers.fixed.multilevel import Gains, bumps_on
+from barymesh.solvers.fixed.momentum import MULTILEVEL, SINGLE_LEVEL, Momentum, Rows, StallWatch
+from barymesh.solvers.fixed.multilevel import Gains, spline_basis
 from barymesh.solvers.fixed.oracles import ExactOracle
 from barymesh.solvers.fixed.portable import rough_exp, row_sums
 
 
 class GossipSinkhorn(GossipBase):
-    """Agents share log gradients, and each edge carries a flow f with a velocity v and an age t.
+    """Agents share log gradients, and each edge carries a flow with its own momentum.
 
     Flows are antisymmetric, so Σ w_i u_i = 0 always, and agreement is the whole optimality
     condition. That holds exactly, since both ends of an edge do the same portable arithmetic.
-    A flow has an entry for each point of the support, and then one for each bump.
+    A flow has an entry for each point of the support, and then those of the multilevel basis.
     """
 
     def __init__(
@@ -34,37 +34,43 @@ class GossipSinkhorn(GossipBase):
         super().__init__(problem, wiring)
         support, gamma = problem.support, problem.settings.gamma
         height = network.tree.height
-        bumps = bumps_on(support, gamma)
+        self._basis = basis = spline_basis(support, gamma)
         self._oracle = oracle
         self._size = size = support.size
         self._debiasing = None
         if problem.settings.debias is True:
-            self._debiasing = self._walk(network)
+            self._debiasing = self._tree_debiasing(network)
         self._smooth = None
         if problem.settings.debias == "smooth":
             self._smooth = SmoothDebiasing((wiring.own, size))
         self._cohorts = Cohorts(oracle, support, gamma) if oracle.counts.max() > 1 else None
-        loads = network.degrees / network.weights
-        if self._smooth:
-            # A settled gradient answers a step up to twice as strongly.
-            loads = 2 * loads
+        # Under smooth debiasing, the shared vectors answer a step up to twice as strongly.
+        self._stiffness = 2 if self._smooth else 1
+        self._weights_by_row = network.weights
         # Weights are taken relative to the least, to keep velocities within float32's range.
-        unit = network.least_weight
-        self._scales = unit / network.weights[: wiring.own, None]
-        self._steps = (1 / (loads[wiring.first] + loads[wiring.second]) / unit)[:, None]
-        # News needs this long to cross the graph; a full restart would lose the slow modes' speed.
-        self._restart_age = max(height - 1, 0)
-        self._bumps = bumps
-        self._momentum = WITH_BUMPS if bumps else ALONE
-        self._gains = Gains(bumps.reach, len(self._steps), height, self.wire) if bumps else None
-        self._flows = np.zeros((len(self._steps), size + (bumps.size if bumps else 0)))
-        self._velocities = np.zeros(self._flows.shape, dtype=self.wire)
-        self._chunks = list(row_chunks(*self._flows.shape))
-        self._ages = np.zeros_like(self._steps)
+        self._least_weight = network.least_weight
+        self._scales = network.least_weight / network.weights[: wiring.own, None]
+        self._plain_lengths = self._lengths_for(network.degrees)
+        edges = len(wiring.first)
+        self._gains = Gains(basis.max_gains, edges, height, self.wire) if basis else None
+        self._flows = np.zeros((edges, size + (basis.size if basis else 0)))
+        self._momentum = Momentum(
+            MULTILEVEL if basis else SINGLE_LEVEL,
+            np.zeros(self._flows.shape, dtype=self.wire),
+            ages=edges,
+            # News needs this long to cross the graph. A full restart would stop the slow modes.
+            restart_age=max(height - 1, 0),
+        )
         self._watch = StallWatch(patience=300 + 20 * height)
 
-    def _walk(self, network: Network) -> DebiasingWalk:
-        return DebiasingWalk(self._support, self._settings.gamma, self._wiring, network)
+    def _lengths_for(self, degrees: Array) -> Array:
+        """Each edge's plain step length, 1 / (d_i/w_i + d_j/w_j), given every row's degree d."""
+        loads = self._stiffness * (degrees / self._weights_by_row)
+        lengths = 1 / (loads[self._wiring.first] + loads[self._wiring.second]) / self._least_weight
+        return lengths[:, None]
+
+    def _tree_debiasing(self, network: Network) -> TreeDebiasing:
+        return TreeDebiasing(self._support, self._settings.gamma, self._wiring, network)
 
     def propose(self, round_number: int) -> Floats:
         self._watch.round = round_number
@@ -79,8 +85,8 @@ class GossipSinkhorn(GossipBase):
     def _net_potentials(self) -> Array:
         """The flows' share of the potentials."""
         potentials = net = self._wiring.net(self._flows)
-        if self._bumps:
-            potentials = self._bumps.sum(net[:, self._size :])
+        if self._basis:
+            potentials = self._basis.prolong(net[:, self._size :])
             potentials += net[:, : self._size]
         potentials *= self._scales
         return potentials
@@ -100,72 +106,56 @@ class GossipSinkhorn(GossipBase):
             return settled
         # While a cohort's images disagree, the mass of their mean log gradient is short of 1.
         # Neighbours want masses, but debiasing reads that shortfall.
-        shown = log_normalised(logs) if self._cohorts else logs
+        shared = log_normalised(logs) if self._cohorts else logs
         if self._debiasing is None:
-            return shown
+            return shared
         carried = self._debiasing.propose(logs)
-        return shown if self.aside else np.hstack([shown, carried])
+        return shared if self.side_channel else np.hstack([shared, carried])
 
     def absorb(self, shared: Floats) -> None:
-        logs = shared[:, : self._size]
-        masses = rough_exp(logs)
-        if self._bumps:
-            under = self._bumps.masses(masses).astype(shared.dtype, copy=False)
-            logs, masses = (np.concatenate([part, under], axis=1) for part in (logs, masses))
+        logs, masses = self._with_coarse_masses(shared[:, : self._size])
         if self._watch.is_plain:
-            self._ages[:] = 0
-        for edges in self._chunks:
-            self._step(edges, logs, masses)
+            self._momentum.restart()
+        for edges in row_chunks(*self._flows.shape):
+            self._step(edges, self._wiring.first[edges], self._wiring.second[edges], logs, masses)
         if self._debiasing:
             self._debiasing.absorb(shared[:, self._size :])
 
-    def _step(self, edges: slice, logs: Floats, masses: Floats) -> None:
-        """Move the flow on each edge from i to j, with β = t / (t + half_age):
+    def _with_coarse_masses(self, logs: Floats) -> tuple[Floats, Floats]:
+        """The log gradients and their masses, both as wide as a flow."""
+        masses = rough_exp(logs)
+        if not self._basis:
+            return logs, masses
+        coarse = self._basis.restrict(masses).astype(logs.dtype, copy=False)
+        return np.concatenate([logs, coarse], axis=1), np.concatenate([masses, coarse], axis=1)
 
-            s = h (1 + stretch·β) (l_j − l_i)        on a bump, g (Q_j − Q_i) / (Q_j + Q_i)
-            v = β v + s
-            t = t + 1, unless v points uphill: ⟨p_j − p_i, v⟩ < 0
-            f = f + lookahead·s + (1 − lookahead + lookahead·β′) v,      β′ being β at the new t
+    def _step(self, edges: Rows, i: Indices, j: Indices, logs: Floats, masses: Floats) -> None:
+        """Move the flows on these edges, whose ends' vectors are in the rows i and j.
 
-        h is the edge's step length, l a log gradient, p its masses, and Q the mass under a bump.
+        The direction is l_j − l_i for the log gradients l. It is uphill if ⟨p_j − p_i, v⟩ < 0,
+        for the masses p and the velocity v.
         """
-        i = self._wiring.first[edges]
-        j = self._wiring.second[edges]
-        momentum = self._momentum
-        age = self._ages[edges]
-        beta = momentum.beta(age)
+        momentum, coarse = self._momentum, slice(self._size, None)
         masses_at_i = masses.take(i, 0)
         masses_at_j = masses.take(j, 0)
-
-        step = logs.take(j, 0)
-        step -= logs.take(i, 0)
-        if self._gains:
-            step[:, self._size :] = self._bump_steps(edges, self._gains, masses_at_i, masses_at_j)
-        step *= (self._steps[edges] * (1 + momentum.stretch * beta)).astype(self.wire)
-
-        velocity = self._velocities[edges]
-        velocity *= beta.astype(self.wire)
-        velocity += step
-
+        steps = logs.take(j, 0)
+        steps -= logs.take(i, 0)
+        if self._basis:
+            at_i, at_j = masses_at_i[:, coarse], masses_at_j[:, coarse]
+            steps[:, coarse] = self._coarse_direction(edges, at_i, at_j)
+        steps *= momentum.step_lengths(self._plain_lengths[edges], edges)
+        velocities = momentum.accelerate(steps, edges)
         if not self._watch.is_plain:
-            descent = np.subtract(masses_at_j, masses_at_i, out=masses_at_j)
-            descent *= velocity
-            is_uphill = row_sums(descent)[:, None] < 0
-            age[:] = np.where(is_uphill, np.minimum(age, self._restart_age), age + 1)
+            descents = np.subtract(masses_at_j, masses_at_i, out=masses_at_j)
+            descents *= velocities
+            momentum.grow_older(row_sums(descents)[:, None] < 0, edges)
+        self._flows[edges] += momentum.displacement(steps, edges)
 
-        look = momentum.lookahead
-        change = np.multiply(step, look, out=step)
-        change += velocity * (1 - look + look * age / (age + momentum.half_age)).astype(self.wire)
-        self._flows[edges] += change
-
-    def _bump_steps(
-        self, edges: slice, gains: Gains, masses_at_i: Floats, masses_at_j: Floats
-    ) -> Floats | float:
-        if self._watch.is_plain:
-            return 0.0
-        under_i = masses_at_i[:, self._size :]
-        under_j = masses_at_j[:, self._size :]
-        return gains.steps(edges, (under_j - under_i) / (under_j + under_i), self._watch.round)
+    def _coarse_direction(self, edges: Rows, at_i: Floats, at_j: Floats) -> Floats:
+        """g (Q_j − Q_i) / (Q_j + Q_i), for the coarse masses Q and the gains g."""
+        if self._watch.is_plain or not self._gains:
+            return np.zeros_like(at_i)
+        return self._gains.steps(edges, (at_j - at_i) / (at_j + at_i), self._watch.round)
 
     def estimates(self, shared: Floats) -> Array:
         return floored_exp(shared[:, : self._size].astype(np.float64))
@@ -196,36 +186,27 @@ class GossipSinkhorn(GossipBase):
     def state(self) -> State:
         return {
             "flows": self._flows,
-            "velocities": self._velocities,
-            "ages": self._ages,
             "potentials": self.potentials,
             "values": self.values,
             "watch": self._watch.state(),
+            **self._momentum.state(),
             **nest("oracle", self._oracle.state()),
-            **nest("bumps", self._gains.state() if self._gains else {}),
+            **nest("multilevel", self._gains.state() if self._gains else {}),
             **nest("debiasing", self._debiasing.state() if self._debiasing else {}),
             **nest("smooth", self._smooth.state() if self._smooth else {}),
             **nest("cohorts", self._cohorts.state() if self._cohorts else {}),
         }
 
     def restore(self, state: State) -> None:
-        self._flows, self._velocities, self._ages = (
-            state[key] for key in ("flows", "velocities", "ages")
-        )
+        if state["flows"].shape != self._flows.shape:
+            # Neighbours may have stepped by the other rule already, so the flows would not cancel.
+            raise DivergedError("the checkpoint's flows do not fit this version's method")
+        self._flows = state["flows"]
+        self._momentum.restore(state)
         self.potentials, self.values = state["potentials"], state["values"]
         self._watch.restore(state["watch"])
-        if self._gains and (gains := unnest("bumps", state)):
-            self._gains.restore(gains)
-        elif self._gains:
-            # A run that began in checkpoint format 1 must end without bumps: a neighbour may
-            # have taken the next step already. One still in the survey would begin with them.
-            if self._watch.round == 1:
-                raise InputError(
-                    "the checkpoint is from an older barymesh, and from before the first round. "
-                    "Delete the state folders of all agents and start afresh."
-                )
-            self._bumps = self._gains = None
-            self._momentum = ALONE
+        if self._gains:
+            self._gains.restore(unnest("multilevel", state))
         self._oracle.restore(unnest("oracle", state))
         if self._debiasing:
             self._debiasing.restore(unnest("debiasing", state))

@@ -1,4 +1,4 @@
-"""Sinkhorn's iteration along the edges for long vectors, which travel as their changes.
+"""Sinkhorn's iteration by gossip for long vectors, which travel as quantised changes.
 
 The steps are those of `GossipSinkhorn`. They are taken a few columns at a time, so that no
 temporary is as long as a vector, and an agent keeps only the sum of its flows, its potential.
@@ -11,13 +11,15 @@ import numpy as np
 
 from barymesh.arrays import Array, Floats, State, floored_exp, row_chunks
 from barymesh.model.problem import FixedProblem
-from barymesh.protocol.contracts import Ending, Review
+from barymesh.protocol.contracts import Ending
+from barymesh.protocol.gossip_contracts import Review
 from barymesh.protocol.tree import Branches
 from barymesh.protocol.tree_setup import Network
 from barymesh.protocol.wiring import Wiring
 from barymesh.results.result import Outcome
-from barymesh.solvers.fixed.debias_gossip import DebiasingAside
+from barymesh.solvers.fixed.debias_gossip import DebiasingSideChannel
 from barymesh.solvers.fixed.gossip_base import FARTHEST, rounding
+from barymesh.solvers.fixed.momentum import ALL
 from barymesh.solvers.fixed.oracles import ExactOracle
 from barymesh.solvers.fixed.portable import rough_exp, row_sums
 from barymesh.solvers.fixed.quantisation import DeltaQuantiser, column_chunks
@@ -34,95 +36,89 @@ class _Move(NamedTuple):
 
     shared: Floats
     lengths: Floats
-    bump_steps: Floats
+    coarse_steps: Floats
 
 
 class QuantisedSinkhorn(GossipSinkhorn):
     """The two ends of an edge move by exactly opposite amounts, so Σ w_i u_i = 0 to rounding."""
 
-    aside: DebiasingAside | None
+    side_channel: DebiasingSideChannel | None
 
     def __init__(
         self, problem: FixedProblem, oracle: ExactOracle, wiring: Wiring, network: Network
     ) -> None:
         super().__init__(problem, oracle, wiring, network)
         self.width = self._size
-        self.coding = self._changes = DeltaQuantiser(wiring.own, self._size)
+        self.codec = self._quantiser = DeltaQuantiser(wiring.own, self._size)
         self._flows = np.zeros((wiring.own, self._size))
         """Each own agent's flows, summed and scaled."""
         self._is_debiased = bool(problem.settings.debias)
-        self._is_lean = not self._is_debiased and not self._cohorts
-        """Whether the flows are all that it takes to work out a round's answer again."""
-        self._lead = np.zeros(self._flows.shape if self._is_lean else 0, self.wire)
-        """How far the flows have come since the round under review, in half a copy's memory."""
+        self._recomputes_answer = not self._is_debiased and not self._cohorts
+        """Whether a round's answer follows from its flows alone, so that no copy of it is kept."""
+        self._since_review = np.zeros(
+            self._flows.shape if self._recomputes_answer else 0, self.wire
+        )
+        """The flows' change since the round under review. It takes half the memory of a copy."""
         self._due: _Move | None = None
 
-    def _walk(self, network: Network) -> DebiasingAside:
+    def _tree_debiasing(self, network: Network) -> DebiasingSideChannel:
         gamma = self._settings.gamma
-        self.aside = DebiasingAside(self._support, gamma, self._wiring, network, self.wire)
-        return self.aside
+        self.side_channel = DebiasingSideChannel(
+            self._support, gamma, self._wiring, network, self.wire
+        )
+        return self.side_channel
 
     def _net_potentials(self) -> Array:
         if self._due:
             self._move(self._due)
-            if self.aside and self.aside.step is not None:
+            if self.side_channel and self.side_channel.step is not None:
                 # Log gradients follow a step in log d, so their changes need not carry it again.
-                self._due.shared[:] += self.aside.step
+                self._due.shared[:] += self.side_channel.step
             self._due = None
         return self._flows.copy() if self._is_debiased else self._flows
 
     def _log_gradients(self) -> tuple[Floats, Array]:
-        if not self._is_lean:
+        if not self._recomputes_answer:
             return super()._log_gradients()
         return self._oracle.evaluate_as(self.potentials, self.wire)
 
     def absorb(self, shared: Floats) -> None:
-        """See `GossipSinkhorn._step` for the formulas."""
-        momentum = self._momentum
-        ages = self._ages
         if self._watch.is_plain:
-            ages[:] = 0
-        beta = momentum.beta(ages)
-        lengths = (self._steps * (1 + momentum.stretch * beta)).astype(self.wire)
-        beta = beta.astype(self.wire)
-
-        descents = self._accelerate_points(shared, lengths, beta)
-        bump_steps = self._accelerate_bumps(shared, lengths, beta, descents)
+            self._momentum.restart()
+        lengths = self._momentum.step_lengths(self._plain_lengths)
+        descents = self._accelerate_points(shared, lengths)
+        coarse_steps = self._accelerate_coarse(shared, lengths, descents)
         if not self._watch.is_plain:
-            ages[:] = np.where(descents[:, None] < 0, np.minimum(ages, self._restart_age), ages + 1)
-
-        self._due = _Move(shared, lengths, bump_steps)
-        if self.aside:
-            self.aside.end_round()
+            self._momentum.grow_older(descents[:, None] < 0)
+        self._due = _Move(shared, lengths, coarse_steps)
+        if self.side_channel:
+            self.side_channel.end_round()
 
     def _move(self, due: _Move) -> None:
         """Change the flows in place. It waits until the round before has been reviewed."""
-        look = self._momentum.lookahead
-        ages = self._ages
-        carried = (1 - look + look * ages / (ages + self._momentum.half_age)).astype(self.wire)
         parts: Iterable[tuple[slice, Array | float]]
-        parts = ((columns, 0.0) for columns in column_chunks(len(ages), self._size))
-        if self._bumps:
-            change = look * due.bump_steps + carried * self._velocities[:, self._size :]
-            parts = self._bumps.sum_in_slabs(self._wiring.net(change.astype(np.float64)))
-        for columns, bumps in parts:
-            change = self._differences(due.shared[:, columns])
-            change *= look * due.lengths
-            change += carried * self._velocities[:, columns]
+        parts = ((columns, 0.0) for columns in column_chunks(len(due.lengths), self._size))
+        if self._basis:
+            change = self._momentum.displacement(due.coarse_steps, ALL, slice(self._size, None))
+            parts = self._basis.prolong_in_slabs(self._wiring.net(change.astype(np.float64)))
+        for columns, correction in parts:
+            steps = self._differences(due.shared[:, columns])
+            steps *= due.lengths
+            change = self._momentum.displacement(steps, ALL, columns)
             net = self._wiring.net(change.astype(np.float64, copy=False))
-            net += bumps
+            net += correction
             net *= self._scales
             self._flows[:, columns] += net
-            if self._is_lean:
-                self._lead[:, columns] += net
+            if self._recomputes_answer:
+                self._since_review[:, columns] += net
 
-    def _differences(self, values: Floats, edges: slice = slice(None)) -> Floats:
-        """The second end's less the first end's, for each edge."""
+    def _differences(self, values: Floats, edges: slice = ALL) -> Floats:
+        """For each edge, the value at its second end minus that at its first."""
         differences = values[self._wiring.second[edges]]
         differences -= values[self._wiring.first[edges]]
         return differences
 
-    def _accelerate_points(self, shared: Floats, lengths: Floats, beta: Floats) -> Array:
+    def _accelerate_points(self, shared: Floats, lengths: Floats) -> Array:
         """Update the velocities, and return ⟨p_j − p_i, v⟩ for each edge."""
         descents = np.zeros(len(lengths))
         for start in range(0, self._size, _SUMMED_AT_ONCE):
@@ -130,32 +126,22 @@ class QuantisedSinkhorn(GossipSinkhorn):
             logs = shared[:, columns]
             masses = rough_exp(logs)
             for edges in row_chunks(len(lengths), logs.shape[1]):
-                step = self._differences(logs, edges)
-                step *= lengths[edges]
-                velocity = self._velocities[edges, columns]
-                velocity *= beta[edges]
-                velocity += step
+                steps = self._differences(logs, edges)
+                steps *= lengths[edges]
                 descent = self._differences(masses, edges)
-                descent *= velocity
+                descent *= self._momentum.accelerate(steps, edges, columns)
                 descents[edges] += row_sums(descent)
         return descents
 
-    def _accelerate_bumps(
-        self, shared: Floats, lengths: Floats, beta: Floats, descents: Array
-    ) -> Floats:
-        """Update the velocities, add their share to `descents`, and return the steps."""
-        velocity = self._velocities[:, self._size :]
-        steps = np.zeros_like(velocity)
-        if not self._bumps or not self._gains:
-            return steps
-        under = self._bumps.masses_from_logs(shared).astype(self.wire)
-        differences = self._differences(under)
-        if not self._watch.is_plain:
-            misfits = differences / (under[self._wiring.second] + under[self._wiring.first])
-            steps = lengths * self._gains.steps(slice(None), misfits, self._watch.round)
-        velocity *= beta
-        velocity += steps
-        descents += row_sums(differences * velocity)
+    def _accelerate_coarse(self, shared: Floats, lengths: Floats, descents: Array) -> Floats:
+        """Update the coarse velocities, add their share to `descents`, and return their steps."""
+        if not self._basis:
+            return np.zeros(0)
+        coarse = self._basis.restrict_logs(shared).astype(self.wire)
+        at_i, at_j = coarse[self._wiring.first], coarse[self._wiring.second]
+        steps = lengths * self._coarse_direction(ALL, at_i, at_j)
+        velocities = self._momentum.accelerate(steps, ALL, slice(self._size, None))
+        descents += row_sums((at_j - at_i) * velocities)
         return steps
 
     def review(self, shared: Floats, branches: Branches) -> Review:
@@ -167,8 +153,8 @@ class QuantisedSinkhorn(GossipSinkhorn):
             gaps += np.abs(masses[branches.children] - masses[branches.parents]).sum(axis=1)
             precise = masses.astype(np.float64, copy=False)
             consensus_terms += np.vecdot(precise[:own], self._wiring.laplacian(precise))
-        # Agreement of what was shown proves little while that is far from the gradients.
-        residuals = self.residuals(shared) + np.minimum(2 * self._changes.errors, FARTHEST)
+        # Agreement of the decoded vectors proves little while they are far from the gradients.
+        residuals = self.residuals(shared) + np.minimum(2 * self._quantiser.errors, FARTHEST)
         return Review(
             gaps=gaps,
             residuals=np.maximum(residuals, rounding(self.potentials)),
@@ -178,35 +164,35 @@ class QuantisedSinkhorn(GossipSinkhorn):
         )
 
     def _kept(self, shared: Floats) -> State:
-        if self._is_lean:
-            self._lead[:] = 0
+        if self._recomputes_answer:
+            self._since_review[:] = 0
             return {}
         potentials = self._cohorts.potentials if self._cohorts else self.potentials
         return {"logs": shared[: self._wiring.own].copy(), "potentials": potentials}
 
     def retire(self) -> None:
-        if self._is_lean:
-            self._flows -= self._lead
+        if self._recomputes_answer:
+            self._flows -= self._since_review
         self._due = None
-        self._lead = self._velocities = np.zeros(0, self.wire)
+        self._since_review = self._momentum.velocities = np.zeros(0, self.wire)
 
     def outcomes(self, kept: State, ending: Ending) -> list[Outcome]:
-        if self._is_lean:
+        if self._recomputes_answer:
             # The answer must not depend on how often it is asked for.
             before = {key: array.copy() for key, array in self._oracle.state().items()}
             logs, _ = self._oracle.evaluate_as(self._flows, np.dtype(np.float64))
             self._oracle.restore(before)
             kept = {"logs": logs, "potentials": self._flows}
-        estimates = kept["logs"].astype(np.float64, copy=not self._is_lean)
+        estimates = kept["logs"].astype(np.float64, copy=not self._recomputes_answer)
         estimates -= estimates.max(axis=1, keepdims=True)
         return super().outcomes(kept | {"estimates": floored_exp(estimates)}, ending)
 
     def state(self) -> State:
-        state = super().state() | {"lead": self._lead}
+        state = super().state() | {"since_review": self._since_review}
         if not self._is_debiased:
             del state["potentials"]
         return state
 
     def restore(self, state: State) -> None:
         super().restore({"potentials": state["flows"]} | state)
-        self._lead = state["lead"]
+        self._since_review = state["since_review"]

@@ -6,15 +6,16 @@ from barymesh.model.supports import Support
 from barymesh.privacy import fixed_point
 from barymesh.privacy.secure_aggregation import Masks
 from barymesh.protocol.all_reduce import AllReduceRoute
-from barymesh.protocol.contracts import GossipMethod, Route
+from barymesh.protocol.contracts import Route
 from barymesh.protocol.gossip import GossipRoute
+from barymesh.protocol.gossip_contracts import GossipMethod
 from barymesh.protocol.tree_setup import Network
 from barymesh.protocol.wiring import Wiring
 from barymesh.results.result import SolverFacts
 from barymesh.solvers.fixed.gossip_base import vector_layout
 from barymesh.solvers.fixed.oracles import ExactOracle, SampledOracle
 from barymesh.solvers.fixed.paper import Accelerated, Stochastic
-from barymesh.solvers.fixed.quantisation import changes_bytes, sends_changes
+from barymesh.solvers.fixed.quantisation import is_quantised, quantised_length
 from barymesh.solvers.fixed.sinkhorn_all_reduce import AllReduceSinkhorn, summed_entries
 from barymesh.solvers.fixed.sinkhorn_gossip import GossipSinkhorn
 from barymesh.solvers.fixed.sinkhorn_quantised import QuantisedSinkhorn
@@ -36,8 +37,8 @@ class FixedSolver:
         support, settings = problem.support, problem.settings
         self.facts = SolverFacts(settings.method, settings.gamma, settings.debias)
         self.vector_bytes = vector_bytes(support, settings)
-        is_quantised = sends_changes(support.size, settings)
-        self.quantised_bytes = changes_bytes(support.size) if is_quantised else None
+        self._is_quantised = is_quantised(support.size, settings)
+        self.quantised_bytes = quantised_length(support.size) if self._is_quantised else None
         holders = [(m.name, m.measure) for m in problem.members if m.measure is not None]
         is_exact = settings.method == "sinkhorn" or settings.batch == "exact"
         self._oracle = (ExactOracle if is_exact else SampledOracle)(
@@ -48,25 +49,22 @@ class FixedSolver:
             settings.seed,
         )
 
-    def route(
-        self, wiring: Wiring, network: Network, masks: Masks | None, *, in_full: bool = False
-    ) -> Route:
-        """With `in_full`, vectors along the edges travel as floats however long they are."""
+    def route(self, wiring: Wiring, network: Network, masks: Masks | None) -> Route:
         problem, settings = self._problem, self._problem.settings
         if settings.route == "edges":
-            method = self._gossip_method(wiring, network, in_full=in_full)
+            method = self._gossip_method(wiring, network)
             return GossipRoute(method, wiring, network.tree, settings)
         assert isinstance(self._oracle, ExactOracle)
         summed = AllReduceSinkhorn(problem, self._oracle)
         return AllReduceRoute(summed, problem, wiring, network.tree, masks)
 
-    def _gossip_method(self, wiring: Wiring, network: Network, *, in_full: bool) -> GossipMethod:
+    def _gossip_method(self, wiring: Wiring, network: Network) -> GossipMethod:
         problem = self._problem
-        as_changes = sends_changes(problem.support.size, problem.settings) and not in_full
+        quantised = self._is_quantised
         if problem.settings.method == "sinkhorn":
             assert isinstance(self._oracle, ExactOracle)
-            return (QuantisedSinkhorn if as_changes else GossipSinkhorn)(
+            return (QuantisedSinkhorn if quantised else GossipSinkhorn)(
                 problem, self._oracle, wiring, network
             )
         kind = Accelerated if problem.settings.method == "accelerated" else Stochastic
-        return kind(problem, self._oracle, wiring, network, as_changes=as_changes)
+        return kind(problem, self._oracle, wiring, network, quantised=quantised)

@@ -13,7 +13,7 @@ from barymesh.protocol.exchange import Exchange
 from barymesh.simulation import solve
 from barymesh.solvers.families import solver_for
 from barymesh.solvers.fixed import sinkhorn_gossip
-from barymesh.solvers.fixed.multilevel import bumps_on
+from barymesh.solvers.fixed.multilevel import spline_basis
 from tests.known import ROOT, l1, log_gradient
 
 SUPPORTS = {
@@ -39,21 +39,21 @@ def mirrored(rows, shape):
 @pytest.mark.parametrize("name", ["line", "image", "uneven volume"])
 def test_masses_do_not_depend_on_the_order_of_adding(name):
     support, gamma = SUPPORTS[name]
-    bumps, masses = bumps_on(support, gamma), patchy(support, 7)
-    under = bumps.masses(masses)
+    bumps, masses = spline_basis(support, gamma), patchy(support, 7)
+    under = bumps.restrict(masses)
     assert (under > 0).all()
-    assert (under == np.vstack([bumps.masses(row[None]) for row in masses])).all()
-    assert (np.sort(under) == np.sort(bumps.masses(mirrored(masses, support.shape)))).all()
+    assert (under == np.vstack([bumps.restrict(row[None]) for row in masses])).all()
+    assert (np.sort(under) == np.sort(bumps.restrict(mirrored(masses, support.shape)))).all()
 
 
 @each_support
 def test_each_level_sums_to_one_and_weighs_the_mass_under_it(support, gamma):
-    bumps, masses = bumps_on(support, gamma), patchy(support, 3)
+    bumps, masses = spline_basis(support, gamma), patchy(support, 3)
     for reach in set(bumps.reach):
-        assert bumps.sum((bumps.reach == reach)[None] * 1.0) == pytest.approx(1)
-    heights = bumps.sum(np.eye(bumps.size))
+        assert bumps.prolong((bumps.reach == reach)[None] * 1.0) == pytest.approx(1)
+    heights = bumps.prolong(np.eye(bumps.size))
     exact = (masses + 0.2 / support.size) @ heights.T
-    assert bumps.masses(masses) == pytest.approx(exact, rel=0.1, abs=0.02)
+    assert bumps.restrict(masses) == pytest.approx(exact, rel=0.1, abs=0.02)
 
 
 @each_support
@@ -74,7 +74,7 @@ def test_distant_shapes_take_far_fewer_rounds(monkeypatch):
     y, x = np.indices((48, 48))
     discs = [np.hypot(y - a, x - b) < r for a, b, r in [(12, 12, 7), (34, 20, 11), (20, 36, 9)]]
     rounds = barymesh.barycenter(discs, gamma=2).rounds
-    monkeypatch.setattr(sinkhorn_gossip, "bumps_on", lambda *_: None)
+    monkeypatch.setattr(sinkhorn_gossip, "spline_basis", lambda *_: None)
     assert rounds < barymesh.barycenter(discs, gamma=2).rounds / 2
 
 
@@ -100,7 +100,7 @@ def test_a_run_saved_without_bumps_resumes_right_though_one_agent_is_a_round_ahe
             b.receive("a", message)
 
     with monkeypatch.context() as format_1:
-        format_1.setattr(sinkhorn_gossip, "bumps_on", lambda *_: None)
+        format_1.setattr(sinkhorn_gossip, "spline_basis", lambda *_: None)
         a, b = stopped = [Exchange(part) for part in own]
         meet(a, b)
         while a.engine.round < 2:
@@ -125,7 +125,7 @@ def test_a_run_saved_without_bumps_resumes_right_though_one_agent_is_a_round_ahe
 def test_a_run_saved_without_bumps_as_the_survey_ended_is_refused(monkeypatch):
     problem = load_job(ROOT / "tests/formats/1/sinkhorn/job.yaml").problem()
     with monkeypatch.context() as format_1:
-        format_1.setattr(sinkhorn_gossip, "bumps_on", lambda *_: None)
+        format_1.setattr(sinkhorn_gossip, "spline_basis", lambda *_: None)
         stopped = engine.Engine(problem, solver_for)
         while not stopped.survey_length:
             stopped.advance()

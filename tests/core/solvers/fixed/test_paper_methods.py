@@ -129,7 +129,7 @@ def test_a_huge_batch_runs_in_bounded_memory(shape):
 def by_density(laws, cost, gamma=0.05, length=1):
     """The barycenter of two laws on [0, length], by the midpoint rule."""
     nodes = length * (np.arange(400) + 0.5) / 400
-    masses = [law.pdf(nodes) / law.pdf(nodes).sum() for law in laws]
+    masses = [distribution.pdf(nodes) / distribution.pdf(nodes).sum() for distribution in laws]
     return centralised([cost(nodes[:, None])] * 2, masses, [1, 1], gamma)
 
 

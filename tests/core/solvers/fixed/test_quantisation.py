@@ -15,7 +15,7 @@ from barymesh.privacy.membership import Seat
 from barymesh.protocol.exchange import Exchange
 from barymesh.simulation import solve
 from barymesh.solvers.fixed import quantisation
-from barymesh.solvers.fixed.multilevel import bumps_on
+from barymesh.solvers.fixed.multilevel import spline_basis
 from barymesh.solvers.fixed.portable import rough_exp
 from barymesh.solvers.fixed.quantisation import DeltaQuantiser, changes_in
 from tests.faultsim import ending, run_calmly, split
@@ -102,7 +102,7 @@ def test_restarts_and_separate_agents_change_nothing(name):
 def test_debiasing_refuses_vectors_that_cannot_be_right():
     whole = PROBLEMS["debiased"]
     own = split(replace(whole.settings, max_rounds=4), whole.members, EDGES, support=IMAGE)
-    aside = run_calmly(own)["a"].engine.route.method.aside
+    aside = run_calmly(own)["a"].engine.route.method.side_channel
     ones = np.ones(IMAGE.size, "<f4")
     with pytest.raises(PeerError, match="wrong length"):
         aside.check(ones[1:].tobytes())
@@ -118,22 +118,22 @@ def test_debiasing_refuses_vectors_that_cannot_be_right():
 def test_the_receiver_holds_the_senders_bits_and_no_excess_of_mass(points, wire):
     rng = np.random.default_rng(points)
     coding = DeltaQuantiser(1, points)
-    shown, heard = np.zeros((2, 1, points), wire)
+    decoded, heard = np.zeros((2, 1, points), wire)
     for number, depth in enumerate([1e6, 3000, 30, *[0] * 8], start=1):
         if depth:
             logs = -depth * rng.random(points) ** 3
             logs -= np.logaddexp.reduce(logs)
         before = heard.copy()
-        coding.encode(number, logs[None], shown)
-        data = coding.outgoing(shown[0])
+        coding.encode(number, logs[None], decoded)
+        data = coding.outgoing(decoded[0])
         coding.check(data)
         coding.decode(data, heard[0])
         assert len(data) == coding.length(number) < (2.07 if number == 1 else 1.04) * points
-        assert heard.tobytes() == shown.tobytes()
+        assert heard.tobytes() == decoded.tobytes()
         assert np.abs(before + changes_in(data) - heard).max() <= 1e-6 * np.abs(heard).max()
-        assert rough_exp(shown).sum() < 2
-        assert l1(np.exp(shown[0]), np.exp(logs)) < 1.001 * coding.errors[0] + 1e-6
-    assert np.abs(shown - logs).max() < (1e-5 if wire is np.float32 else 1e-11)
+        assert rough_exp(decoded).sum() < 2
+        assert l1(np.exp(decoded[0]), np.exp(logs)) < 1.001 * coding.errors[0] + 1e-6
+    assert np.abs(decoded - logs).max() < (1e-5 if wire is np.float32 else 1e-11)
 
 
 def test_changes_that_no_float_holds_are_refused_at_both_ends():
@@ -149,14 +149,14 @@ def test_changes_that_no_float_holds_are_refused_at_both_ends():
 @pytest.mark.parametrize("support", [Grid((0, 150, 151)), Grid.image((21, 9, 30))])
 def test_bumps_in_slabs_are_the_same_in_any_order_of_adding(support):
     rng = np.random.default_rng(0)
-    bumps = bumps_on(support, 1.0)
+    bumps = spline_basis(support, 1.0)
     logs = np.log(rng.dirichlet(np.full(support.size, 0.2), 3) + 1e-30).astype(np.float32)
-    under = bumps.masses_from_logs(logs)
-    assert under == pytest.approx(bumps.masses(rough_exp(logs)), abs=1e-9)
-    assert (np.sort(under) == np.sort(bumps.masses_from_logs(logs[:, ::-1]))).all()
+    under = bumps.restrict_logs(logs)
+    assert under == pytest.approx(bumps.restrict(rough_exp(logs)), abs=1e-9)
+    assert (np.sort(under) == np.sort(bumps.restrict_logs(logs[:, ::-1]))).all()
     amounts = rng.normal(size=(500, bumps.size))
-    slabs = np.hstack([slab for _, slab in bumps.sum_in_slabs(amounts)])
-    assert np.abs(slabs - bumps.sum(amounts)).max() < 1e-12
+    slabs = np.hstack([slab for _, slab in bumps.prolong_in_slabs(amounts)])
+    assert np.abs(slabs - bumps.prolong(amounts)).max() < 1e-12
 
 
 @pytest.mark.parametrize("keys", [{}, {"debias": True}, {"method": "accelerated"}], ids=str)

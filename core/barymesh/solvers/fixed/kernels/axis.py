@@ -2,7 +2,7 @@
 
     out[j, c] = Σ_k values[k, c] · exp(−(x_j − y_k)²/γ)
 
-Values are wide numbers. Both axes are cut into blocks. Each block of each column is scaled by a
+Values have an extended range. Both axes are cut into blocks. Each block of a column is scaled by a
 power of two that fits it into floats, and so is the kernel between any two blocks. An output block
 is then one product over the few input blocks that matter. A result too small to be sure of is
 computed again from `Tiles`.

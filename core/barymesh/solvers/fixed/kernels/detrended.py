@@ -56,13 +56,13 @@ class DetrendedVolume:
         """Write the log gradient and return the value, or None if the potential is too uneven."""
         u = potential.reshape(self._shape)
         amounts = (self._fit @ u[self._fitted]).reshape(-1, 2)
-        levels = [powers @ pair for powers, pair in zip(self._powers, amounts, strict=True)]
-        kernels = [_Kernel(a - costs) for a, costs in zip(levels, self._costs, strict=True)]
+        trends = [powers @ pair for powers, pair in zip(self._powers, amounts, strict=True)]
+        kernels = [_Kernel(a - costs) for a, costs in zip(trends, self._costs, strict=True)]
         outward = [kernel.outward for kernel in kernels[1:]]
         back = [kernel.back for kernel in kernels[1:]]
-        within = reduce(np.add.outer, levels[1:])
-        top = max(float((slab - within).max()) - a for slab, a in zip(u, levels[0], strict=True))
-        across = levels[0] + (top - _TOP)
+        within = reduce(np.add.outer, trends[1:])
+        top = max(float((slab - within).max()) - a for slab, a in zip(u, trends[0], strict=True))
+        across = trends[0] + (top - _TOP)
 
         middle = np.empty((len(u), *self._masses.shape[1:]))
         for k, slab in enumerate(u):

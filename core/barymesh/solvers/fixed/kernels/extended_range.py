@@ -20,7 +20,7 @@ up by 11, those are an exponent."""
 
 
 def scale_floats(numbers: Array, exponents: Array) -> Array:
-    """Turn normal floats, in place, into wide numbers times 2^exponents, which are whole."""
+    """Turn normal floats, in place, into extended-range ones times 2^exponents, which are whole."""
     bits = numbers.view(np.int64)
     bits >>= 11
     bits |= _FIXED.view(np.int64)
@@ -28,31 +28,31 @@ def scale_floats(numbers: Array, exponents: Array) -> Array:
     return numbers
 
 
-def to_floats(wide: Array, exponents: Array, lift: int) -> Array:
-    """wide/2^exponents·2^lift, which must be below 2^1024. Below 2^−1022 it fades to 0."""
-    numbers = np.subtract(wide, exponents, order="C")
+def to_floats(extended: Array, exponents: Array, lift: int) -> Array:
+    """extended/2^exponents·2^lift, which must be below 2^1024. Below 2^−1022 it fades to 0."""
+    numbers = np.subtract(extended, exponents, order="C")
     numbers += _FIXED + _BIAS + lift
     bits = np.maximum(numbers, _FIXED, out=numbers).view(np.int64)
     bits <<= 11
     return numbers
 
 
-def split(wide: Array) -> tuple[Array, Array]:
+def split(extended: Array) -> tuple[Array, Array]:
     """m and e."""
-    exponents = np.floor(wide)
-    mantissas = wide - exponents
+    exponents = np.floor(extended)
+    mantissas = extended - exponents
     mantissas += 1
     return mantissas, exponents
 
 
 def from_logs(logs: Array) -> Array:
-    wide = logs * (1 / LOG_2)
-    exponents = np.floor(wide)
-    wide -= exponents
-    np.exp2(wide, out=wide)
-    wide -= 1
-    wide += exponents
-    return wide
+    extended = logs * (1 / LOG_2)
+    exponents = np.floor(extended)
+    extended -= exponents
+    np.exp2(extended, out=extended)
+    extended -= 1
+    extended += exponents
+    return extended
 
 
 def logs_of(mantissas: Array, exponents: Array) -> Array:
@@ -62,5 +62,5 @@ def logs_of(mantissas: Array, exponents: Array) -> Array:
     return logs
 
 
-def to_logs(wide: Array) -> Array:
-    return logs_of(*split(wide))
+def to_logs(extended: Array) -> Array:
+    return logs_of(*split(extended))

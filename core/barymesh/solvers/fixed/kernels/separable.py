@@ -27,10 +27,10 @@ class SeparableKernel:
 
     def log_apply(self, values: Array) -> Array:
         """log(K exp(values)) for each row of (agents, source points); safe for any values."""
-        return extended_range.to_logs(self.wide_apply(extended_range.from_logs(values)))
+        return extended_range.to_logs(self.apply_extended(extended_range.from_logs(values)))
 
-    def wide_apply(self, values: Array) -> Array:
-        """K values, in wide numbers."""
+    def apply_extended(self, values: Array) -> Array:
+        """K values, in extended-range numbers."""
         agents, values = len(values), values.T
         # Each pass moves the first axis to the end, which leaves the agents first.
         for kernel in self._passes:
@@ -55,7 +55,7 @@ class SeparableOracle:
         masses, source = _cropped(masses, source)
         self._masses = masses.reshape(len(masses), -1)
         self._empty, self._held = self._masses == 0, self._masses > 0
-        # Wide numbers are made from a float's bits, and −0 has its sign bit set.
+        # Extended-range numbers are made from a float's bits, and −0 has its sign bit set.
         self._mantissas, exponents = np.frexp(np.abs(self._masses))
         self._exponents = np.where(self._held, exponents, extended_range.ZERO)
         self._outward = SeparableKernel(support, source, gamma)
@@ -65,11 +65,11 @@ class SeparableOracle:
         logs, values = np.empty_like(potentials), np.empty(len(potentials))
         for agents in row_chunks(len(potentials), 3 * potentials.shape[1]):
             if not self._outward.is_shallow:
-                logs[agents], values[agents] = self._by_wide_numbers(potentials[agents], agents)
+                logs[agents], values[agents] = self._in_extended_range(potentials[agents], agents)
                 continue
             logs[agents], values[agents], sure = self._by_scaling(potentials[agents], agents)
             if len(rest := agents.start + np.flatnonzero(~sure)):
-                logs[rest], values[rest] = self._by_wide_numbers(potentials[rest], rest)
+                logs[rest], values[rest] = self._in_extended_range(potentials[rest], rest)
         return logs, values
 
     def _by_scaling(self, u: Array, agents: slice) -> tuple[Array, Array, Mask]:
@@ -91,15 +91,15 @@ class SeparableOracle:
         np.log(sums, out=sums, where=self._held[agents])
         return logs, np.vecdot(masses, sums) + top[:, 0], sure
 
-    def _by_wide_numbers(self, u: Array, agents: slice | Indices) -> tuple[Array, Array]:
+    def _in_extended_range(self, u: Array, agents: slice | Indices) -> tuple[Array, Array]:
         mantissas, exponents = extended_range.split(
-            self._outward.wide_apply(extended_range.from_logs(u))
+            self._outward.apply_extended(extended_range.from_logs(u))
         )
         values = np.vecdot(self._masses[agents], extended_range.logs_of(mantissas, exponents))
         np.divide(self._mantissas[agents], mantissas, out=mantissas)
         np.subtract(self._exponents[agents], exponents, out=exponents)
         logs = extended_range.to_logs(
-            self._back.wide_apply(extended_range.scale_floats(mantissas, exponents))
+            self._back.apply_extended(extended_range.scale_floats(mantissas, exponents))
         )
         logs += u
         return logs, values

@@ -15,7 +15,7 @@ from barymesh.solvers.fixed.kernels.separable import SeparableKernel, SeparableO
 
 _FROM_POINTS = 1 << 18
 _LONGEST_AXIS = 1024
-_LEVELLED_ROUNDS = 200
+_DETRENDED_ROUNDS = 200
 """A run that takes longer may be one that needs the tails to find its way."""
 
 
@@ -32,7 +32,7 @@ class VolumeOracle:
         self._images = images
         self._axes = axes
         self._gamma = gamma
-        self._chances = np.full(len(images), _LEVELLED_ROUNDS)
+        self._chances = np.full(len(images), _DETRENDED_ROUNDS)
         """For each image, the rounds left in which its far tails may be skipped."""
 
     @cached_property
@@ -56,7 +56,7 @@ class VolumeOracle:
 
     def _evaluate(self, row: int, potential: Array, logs: Floats) -> float:
         volume = self._volumes[row]
-        if self._chances[row] and (value := volume.levelled.evaluate(potential, logs)) is not None:
+        if self._chances[row] and (value := volume.detrended.evaluate(potential, logs)) is not None:
             self._chances[row] -= 1
             return value
         # Tails that came and went would keep kicking the momentum.
@@ -67,7 +67,7 @@ class VolumeOracle:
         return {"chances": self._chances}
 
     def restore(self, state: State) -> None:
-        self._chances = state.get("chances", self._chances)
+        self._chances = state["chances"]
 
 
 class _Volume:
@@ -80,7 +80,7 @@ class _Volume:
             box.append(slice(held[0], held[-1] + 1))
             source.append(Axis(axis.values[held[0]], axis.values[held[-1]], int(np.ptp(held)) + 1))
         self._masses = masses[tuple(box)]
-        self.levelled = DetrendedVolume(self._masses, source, axes, gamma)
+        self.detrended = DetrendedVolume(self._masses, source, axes, gamma)
         self._slabs = axes[0].points
         self._outward = SeparableKernel(axes[1:], source[1:], gamma)
         self._back = SeparableKernel(source[1:], axes[1:], gamma)
@@ -95,12 +95,12 @@ class _Volume:
         by_slab = middle.reshape(self._slabs, -1)
         slabs = list(row_chunks(self._slabs, 2 * u.shape[1]))
         for part in slabs:
-            by_slab[part] = self._outward.wide_apply(extended_range.from_logs(u[part]))
+            by_slab[part] = self._outward.apply_extended(extended_range.from_logs(u[part]))
         value = 0.0
         for part in row_chunks(middle.shape[1], 2 * middle[:, 0].size):
             value += self._there_and_back(middle[:, part], self._masses[:, part])
         for part in slabs:
-            spread = extended_range.to_logs(self._back.wide_apply(by_slab[part]))
+            spread = extended_range.to_logs(self._back.apply_extended(by_slab[part]))
             np.add(spread, u[part], out=out[part], casting="same_kind")
         return value
 
@@ -111,7 +111,7 @@ class _Volume:
         values[:] = extended_range.ZERO
         if not held.any():
             return 0.0
-        # Wide numbers are made from a float's bits, and −0 has its sign bit set.
+        # Extended-range numbers are made from a float's bits, and −0 has its sign bit set.
         own = np.abs(masses[:, held].T, order="C")
         mantissas, exponents = extended_range.split(self._across.apply(np.ascontiguousarray(lines)))
         value = float(np.vdot(own, extended_range.logs_of(mantissas, exponents)))

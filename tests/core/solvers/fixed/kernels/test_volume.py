@@ -17,7 +17,7 @@ MASSES = NOISE * (np.hypot(np.hypot(X - 7, Y), (Z - 30) / 6) < 3.5)
 
 
 @pytest.mark.parametrize(
-    ("u", "is_levelled"),
+    ("u", "is_detrended"),
     [
         (0 * X, True),
         (30 * Z - 0.3 * Z**2 + 9 * X + 50 * NOISE + 1e4, True),
@@ -26,16 +26,16 @@ MASSES = NOISE * (np.hypot(np.hypot(X - 7, Y), (Z - 30) / 6) < 3.5)
         (5000 * NOISE[::-1], False),
     ],
 )
-def test_masses_and_values_are_exact_and_no_log_is_too_low(u, is_levelled):
+def test_masses_and_values_are_exact_and_no_log_is_too_low(u, is_detrended):
     masses = np.where(MASSES > 0, MASSES / MASSES.sum(), -0.0)
     oracle = VolumeOracle([masses.reshape(GRID.shape)], GRID.axes, GAMMA)
     logs = np.empty((1, GRID.size))
     [value] = oracle.evaluate_into(u[None], logs)
     held = masses > 0
     expected, right = log_gradient(GRID.costs(GRID.points[held]), masses[held], u, GAMMA)
-    assert bool(oracle.state()["chances"]) == is_levelled
+    assert bool(oracle.state()["chances"]) == is_detrended
     assert value == pytest.approx(right, abs=1e-9)
-    exact = expected > (-40 if is_levelled else -np.inf)
+    exact = expected > (-40 if is_detrended else -np.inf)
     assert logs[0, exact] == pytest.approx(expected[exact], abs=1e-8)
     assert (logs[0, ~exact] < -39).all()
     assert (logs[0] > expected - 1e-6).all()
