@@ -23,7 +23,7 @@ def rounds_of(problem: Problem) -> Iterator[tuple[Engine, Array, float]]:
     therefore read before it, and a running average after it.
     """
     engine = Engine(problem, solver_for)
-    while not engine.survey_length:
+    while not engine.setup_length:
         engine.advance()
     averaged = problem.settings.method != "sinkhorn"
     route = engine.route

@@ -19,10 +19,10 @@ from barymesh.model.cohort import Cohort
 from barymesh.model.graphs import named_edges
 from barymesh.model.problem import Member, Problem
 from barymesh.model.settings import Settings
-from barymesh.privacy.membership import Seat
+from barymesh.privacy.membership import Participant
 from barymesh.privacy.secure_aggregation import SiteMasks
 from barymesh.privacy.vault import Vault
-from barymesh.protocol.epochs import Node, Stance
+from barymesh.protocol.epochs import Announcement, Node
 from barymesh.protocol.exchange import Exchange
 from barymesh.solvers.families import solver_for
 
@@ -95,7 +95,7 @@ def ending(exchange):
 
 def run_calmly(problems, interval=None):
     agents = {
-        name: Exchange(problem, solver_for, interval, seat=Seat())
+        name: Exchange(problem, solver_for, interval, participant=Participant())
         for name, problem in problems.items()
     }
     for name, agent in agents.items():
@@ -233,7 +233,7 @@ class Schedule:
     def deliver(self, sender, receiver, item):
         if item is None:
             self.cut(sender, receiver)
-        elif isinstance(item, Stance):
+        elif isinstance(item, Announcement):
             self.live[receiver].hear(sender, item)
         else:
             try:
@@ -273,8 +273,12 @@ class Schedule:
         elif kind == "stop" and a in self.live:
             self.save(a)
             self.crash(a)
-        elif wire is None or not self.live[a].is_met(b) or any(isinstance(x, Stance) for x in wire):
-            # A stream keeps its order. The faults below go further, but not across a stance.
+        elif (
+            wire is None
+            or not self.live[a].is_met(b)
+            or any(isinstance(x, Announcement) for x in wire)
+        ):
+            # A stream keeps its order. The faults below go further, but not across an announcement.
             return
         elif kind == "replay":
             log = self.live[a].exchange._logs[b]

@@ -1,6 +1,6 @@
 """Real agents' sessions on the site files and state folders in one folder, joined in memory."""
 
-from barymesh.protocol.epochs import Stance
+from barymesh.protocol.epochs import Announcement
 from barymesh_agent import frames
 from barymesh_agent.audit import Audit
 from barymesh_agent.directory import Place
@@ -28,32 +28,42 @@ class Sessions:
             self.sessions[name] = session
             self.meshes[name] = session.open("", Audit(state / "audit" if audit else None))
         self.nodes = {name: mesh.node for name, mesh in self.meshes.items()}
+        self.resumed = {node.current.engine.round for node in self.nodes.values() if node.current}
+        """The rounds at which agents carried on from their checkpoints."""
         for node in self.nodes.values():
-            if node.wanted:
-                node.enter(*node.builder()())
             for other in node.neighbours:
                 node.link_up(other)
 
     def save(self):
         for name, session in self.sessions.items():
+            node = self.nodes[name]
+            if node.wanted:
+                node.enter(*node.builder()())
             session.save()
-            self.nodes[name].saved()
+            node.saved()
 
     def go_on(self, until=None):
         """To the end, or to the round `until`."""
-        engine = next(iter(self.nodes.values())).exchange.engine
-        while not engine.finished and engine.round != until:
+        nodes = self.nodes.values()
+        for _ in range(300):
             self.save()
+            engines = [node.exchange.engine for node in nodes]
+            if all(engine.finished or engine.round == until for engine in engines):
+                return
             for name in [*self.nodes] * 2:
                 self._send(name)
-            for node in self.nodes.values():
-                assert node.ready
-                node.advance()
+            if all(node.ready for node in nodes):
+                for node in nodes:
+                    node.advance()
+        raise AssertionError(f"the agents hang: {[engine.obstacle for engine in engines]}")
+
+    def outcome(self, name):
+        return self.nodes[name].exchange.engine.outcomes()[0]
 
     def _send(self, name):
         for other in self.nodes[name].neighbours:
             while item := self.nodes[name].next_for(other):
-                if isinstance(item, Stance):
+                if isinstance(item, Announcement):
                     self.nodes[other].hear(name, item)
                 else:
                     self.meshes[name].audit.note_frame(other, frames.encode(item))

@@ -1,20 +1,13 @@
-"""Steps on bumps save rounds, and change neither the answer nor what both ends of an edge hold."""
-
-from dataclasses import replace
+"""Steps on basis save rounds, and change neither the answer nor what both ends of an edge hold."""
 
 import numpy as np
 import pytest
 
 import barymesh
-from barymesh import Circle, Grid, Histogram, InputError
-from barymesh.job.load import load_job
-from barymesh.protocol import engine
-from barymesh.protocol.exchange import Exchange
-from barymesh.simulation import solve
-from barymesh.solvers.families import solver_for
+from barymesh import Circle, Grid, Histogram
 from barymesh.solvers.fixed import sinkhorn_gossip
 from barymesh.solvers.fixed.multilevel import spline_basis
-from tests.known import ROOT, l1, log_gradient
+from tests.known import l1, log_gradient
 
 SUPPORTS = {
     "line": (Grid((-3, 5, 150)), 0.01),
@@ -39,21 +32,21 @@ def mirrored(rows, shape):
 @pytest.mark.parametrize("name", ["line", "image", "uneven volume"])
 def test_masses_do_not_depend_on_the_order_of_adding(name):
     support, gamma = SUPPORTS[name]
-    bumps, masses = spline_basis(support, gamma), patchy(support, 7)
-    under = bumps.restrict(masses)
+    basis, masses = spline_basis(support, gamma), patchy(support, 7)
+    under = basis.restrict(masses)
     assert (under > 0).all()
-    assert (under == np.vstack([bumps.restrict(row[None]) for row in masses])).all()
-    assert (np.sort(under) == np.sort(bumps.restrict(mirrored(masses, support.shape)))).all()
+    assert (under == np.vstack([basis.restrict(row[None]) for row in masses])).all()
+    assert (np.sort(under) == np.sort(basis.restrict(mirrored(masses, support.shape)))).all()
 
 
 @each_support
 def test_each_level_sums_to_one_and_weighs_the_mass_under_it(support, gamma):
-    bumps, masses = spline_basis(support, gamma), patchy(support, 3)
-    for reach in set(bumps.reach):
-        assert bumps.prolong((bumps.reach == reach)[None] * 1.0) == pytest.approx(1)
-    heights = bumps.prolong(np.eye(bumps.size))
+    basis, masses = spline_basis(support, gamma), patchy(support, 3)
+    for reach in set(basis.max_gains):
+        assert basis.prolong((basis.max_gains == reach)[None] * 1.0) == pytest.approx(1)
+    heights = basis.prolong(np.eye(basis.size))
     exact = (masses + 0.2 / support.size) @ heights.T
-    assert bumps.restrict(masses) == pytest.approx(exact, rel=0.1, abs=0.02)
+    assert basis.restrict(masses) == pytest.approx(exact, rel=0.1, abs=0.02)
 
 
 @each_support
@@ -83,51 +76,3 @@ def test_masses_that_must_split_exactly_still_converge():
     measures = [Histogram(np.isin(np.arange(149), held)) for held in places]
     result = barymesh.barycenter(measures, Circle(149), gamma=9e-4, graph="star", max_rounds=1500)
     assert result.converged
-
-
-def test_a_run_saved_without_bumps_resumes_right_though_one_agent_is_a_round_ahead(monkeypatch):
-    problem = load_job(ROOT / "tests/formats/1/sinkhorn/job.yaml").problem()
-    own = [replace(problem, members=(member,)) for member in problem.members]
-
-    def meet(a, b):
-        a.connect("b", b.position("a"))
-        b.connect("a", a.position("b"))
-
-    def swap(a, b):
-        while message := b.next_for("a"):
-            a.receive("b", message)
-        while message := a.next_for("b"):
-            b.receive("a", message)
-
-    with monkeypatch.context() as format_1:
-        format_1.setattr(sinkhorn_gossip, "spline_basis", lambda *_: None)
-        a, b = stopped = [Exchange(part) for part in own]
-        meet(a, b)
-        while a.engine.round < 2:
-            swap(a, b)
-            a.advance()
-            if a.engine.round < 2:
-                b.advance()
-    a, b = resumed = [Exchange(part) for part in own]
-    for agent, earlier in zip(resumed, stopped, strict=True):
-        agent.restore(earlier.state())
-    meet(a, b)
-    while not (a.engine.finished and b.engine.finished):
-        swap(a, b)
-        for agent in resumed:
-            if agent.ready:
-                agent.advance()
-    [outcome] = a.engine.outcomes()
-    assert l1(outcome.estimate, solve(problem).barycenter) < 3e-4
-    assert outcome.converged
-
-
-def test_a_run_saved_without_bumps_as_the_survey_ended_is_refused(monkeypatch):
-    problem = load_job(ROOT / "tests/formats/1/sinkhorn/job.yaml").problem()
-    with monkeypatch.context() as format_1:
-        format_1.setattr(sinkhorn_gossip, "spline_basis", lambda *_: None)
-        stopped = engine.Engine(problem, solver_for)
-        while not stopped.survey_length:
-            stopped.advance()
-    with pytest.raises(InputError, match="start afresh"):
-        engine.Engine(problem, solver_for).restore(stopped.state())

@@ -11,7 +11,7 @@ from barymesh.errors import PeerError
 from barymesh.model.cohort import Cohort
 from barymesh.model.problem import Member, Problem
 from barymesh.model.settings import Settings
-from barymesh.privacy.membership import Seat
+from barymesh.privacy.membership import Participant
 from barymesh.protocol.exchange import Exchange
 from barymesh.simulation import solve
 from barymesh.solvers.fixed import quantisation
@@ -55,7 +55,7 @@ PROBLEMS = {
     "line": problem(
         [Gaussian(-3, 0.2), Gaussian(2, 0.5), Samples([0, 4])], Grid((-5, 5, 1000)), 0.1
     ),
-    "no bumps": problem(gamma=400.0),
+    "no basis": problem(gamma=400.0),
     "debiased": problem(bells(), debias=True),
     # Two thirds more rounds, if the changes have to carry the steps in log d again.
     "debiased, tight": problem(bells(), debias=True, tolerance=1e-7),
@@ -125,7 +125,7 @@ def test_the_receiver_holds_the_senders_bits_and_no_excess_of_mass(points, wire)
             logs -= np.logaddexp.reduce(logs)
         before = heard.copy()
         coding.encode(number, logs[None], decoded)
-        data = coding.outgoing(decoded[0])
+        data = coding.outgoing(decoded, 0)
         coding.check(data)
         coding.decode(data, heard[0])
         assert len(data) == coding.length(number) < (2.07 if number == 1 else 1.04) * points
@@ -147,16 +147,16 @@ def test_changes_that_no_float_holds_are_refused_at_both_ends():
 
 
 @pytest.mark.parametrize("support", [Grid((0, 150, 151)), Grid.image((21, 9, 30))])
-def test_bumps_in_slabs_are_the_same_in_any_order_of_adding(support):
+def test_splines_in_slabs_are_the_same_in_any_order_of_adding(support):
     rng = np.random.default_rng(0)
-    bumps = spline_basis(support, 1.0)
+    basis = spline_basis(support, 1.0)
     logs = np.log(rng.dirichlet(np.full(support.size, 0.2), 3) + 1e-30).astype(np.float32)
-    under = bumps.restrict_logs(logs)
-    assert under == pytest.approx(bumps.restrict(rough_exp(logs)), abs=1e-9)
-    assert (np.sort(under) == np.sort(bumps.restrict_logs(logs[:, ::-1]))).all()
-    amounts = rng.normal(size=(500, bumps.size))
-    slabs = np.hstack([slab for _, slab in bumps.prolong_in_slabs(amounts)])
-    assert np.abs(slabs - bumps.prolong(amounts)).max() < 1e-12
+    under = basis.restrict_logs(logs)
+    assert under == pytest.approx(basis.restrict(rough_exp(logs)), abs=1e-9)
+    assert (np.sort(under) == np.sort(basis.restrict_logs(logs[:, ::-1]))).all()
+    amounts = rng.normal(size=(500, basis.size))
+    slabs = np.hstack([slab for _, slab in basis.prolong_in_slabs(amounts)])
+    assert np.abs(slabs - basis.prolong(amounts)).max() < 1e-12
 
 
 @pytest.mark.parametrize("keys", [{}, {"debias": True}, {"method": "accelerated"}], ids=str)
@@ -182,7 +182,7 @@ def test_a_run_that_began_in_floats_goes_on_in_floats(exchanges, keys, monkeypat
         # Formats 1 and 2 had no roll call.
         stopped = {name: Exchange(part) for name, part in own.items()}
         go_on(stopped, lambda engine: engine.exchange < exchanges)
-    resumed = {name: Exchange(part, seat=Seat()) for name, part in own.items()}
+    resumed = {name: Exchange(part, participant=Participant()) for name, part in own.items()}
     for name, agent in resumed.items():
         agent.restore(stopped[name].state())
     go_on(resumed, lambda engine: not engine.finished)

@@ -1,0 +1,16 @@
+version: 1
+job: job-f0b1f032bb92
+support:
+  kind: grid
+  axes:
+  - {start: -3.0, stop: 3.0, points: 1003}
+cost: squared
+gamma: 0.4
+method: sinkhorn
+tolerance: 0.0001
+max_rounds: 40
+seed: 0
+debias: false
+agent:
+  name: b
+  measure: {kind: samples, path: b.csv}
