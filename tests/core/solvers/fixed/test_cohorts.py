@@ -6,7 +6,7 @@ import ot
 import pytest
 
 import barymesh
-from barymesh import BarymeshWarning, Grid, Histogram, InputError, Points
+from barymesh import BarymeshWarning, Grid, Histogram, InputError, Points, Result
 from barymesh.model.cohort import Cohort
 from barymesh.model.graphs import named_edges
 from barymesh.model.problem import Member, Problem
@@ -110,7 +110,7 @@ def test_the_papers_methods_refuse(batch):
 @pytest.mark.parametrize("route", ROUTES)
 def test_a_stored_result_gives_the_mean_cost_of_the_images(route):
     summary, arrays = store.to_parts(of_sites(route=route, tolerance=1e-7))
-    result = restored(summary, arrays.get)
+    result = Result(**vars(restored(summary, arrays.get)))
     answer = result.barycenter.ravel()
     each = [ot.sinkhorn2(i.ravel(), answer, COSTS, 1.0, method="sinkhorn_log") for i in IMAGES[4:]]
     costs = barymesh.transport_costs(result, SITES)

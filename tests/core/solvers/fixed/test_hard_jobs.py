@@ -1,5 +1,7 @@
 """Inputs that the default method finds hard, on whichever route it chooses."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -10,6 +12,7 @@ from barymesh.model.graphs import named_edges
 from barymesh.model.problem import Member, Problem
 from barymesh.model.settings import Settings
 from barymesh.simulation import solve
+from barymesh.solvers.families import caveats
 from tests import hard_problems
 from tests.known import case, centralised, expected, l1, log_gradient, worst_error
 from tests.restarts import assert_restarts_change_no_bit, assert_separate_agents_match
@@ -113,7 +116,6 @@ def test_exact_debiasing_warns_of_detail_that_it_cannot_see():
 
 def test_exact_debiasing_that_stalls_gives_no_figure():
     job = load_job(case("solver/debias-box-stalls") / "job.yaml", {"max_rounds": 200})
-    with pytest.warns(BarymeshWarning, match="does not restore detail"):
-        result = solve(job.problem())
-    with pytest.warns(BarymeshWarning, match="how far cannot be told.*debias: smooth"):
-        result.mean()
+    problem = job.problem()
+    assert any("does not restore detail" in warning for warning in problem.warnings)
+    assert re.search("how far cannot be told.*debias: smooth", caveats(solve(problem))[0])

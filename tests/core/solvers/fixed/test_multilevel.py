@@ -42,8 +42,8 @@ def test_masses_do_not_depend_on_the_order_of_adding(name):
 @each_support
 def test_each_level_sums_to_one_and_weighs_the_mass_under_it(support, gamma):
     basis, masses = spline_basis(support, gamma), patchy(support, 3)
-    for reach in set(basis.max_gains):
-        assert basis.prolong((basis.max_gains == reach)[None] * 1.0) == pytest.approx(1)
+    for gain in set(basis.max_gains):
+        assert basis.prolong((basis.max_gains == gain)[None] * 1.0) == pytest.approx(1)
     heights = basis.prolong(np.eye(basis.size))
     exact = (masses + 0.2 / support.size) @ heights.T
     assert basis.restrict(masses) == pytest.approx(exact, rel=0.1, abs=0.02)

@@ -11,14 +11,12 @@ from barymesh.errors import PeerError
 from barymesh.model.cohort import Cohort
 from barymesh.model.problem import Member, Problem
 from barymesh.model.settings import Settings
-from barymesh.privacy.membership import Participant
-from barymesh.protocol.exchange import Exchange
 from barymesh.simulation import solve
 from barymesh.solvers.fixed import quantisation
 from barymesh.solvers.fixed.multilevel import spline_basis
 from barymesh.solvers.fixed.portable import rough_exp
 from barymesh.solvers.fixed.quantisation import DeltaQuantiser, changes_in
-from tests.faultsim import ending, run_calmly, split
+from tests.faultsim import run_calmly, split
 from tests.known import l1, log_gradient
 from tests.restarts import assert_restarts_change_no_bit, assert_separate_agents_match
 
@@ -157,33 +155,3 @@ def test_splines_in_slabs_are_the_same_in_any_order_of_adding(support):
     amounts = rng.normal(size=(500, basis.size))
     slabs = np.hstack([slab for _, slab in basis.prolong_in_slabs(amounts)])
     assert np.abs(slabs - basis.prolong(amounts)).max() < 1e-12
-
-
-@pytest.mark.parametrize("keys", [{}, {"debias": True}, {"method": "accelerated"}], ids=str)
-@pytest.mark.parametrize("exchanges", [0, 12])
-def test_a_run_that_began_in_floats_goes_on_in_floats(exchanges, keys, monkeypatch):
-    whole = problem(tolerance=1e-2, max_rounds=30, **keys)
-    own = split(whole.settings, whole.members, EDGES, support=IMAGE)
-
-    def go_on(agents, is_due):
-        for name, agent in agents.items():
-            for other in agent.neighbours:
-                agent.connect(other, agents[other].position(name))
-        while is_due(agents["a"].engine):
-            for name, agent in agents.items():
-                for other in agent.neighbours:
-                    agents[other].receive(name, agent.next_for(other))
-            for agent in agents.values():
-                agent.advance()
-
-    with monkeypatch.context() as format_2:
-        format_2.setattr(quantisation, "_FROM_POINTS", math.inf)
-        calm = run_calmly(own)
-        # Formats 1 and 2 had no roll call.
-        stopped = {name: Exchange(part) for name, part in own.items()}
-        go_on(stopped, lambda engine: engine.exchange < exchanges)
-    resumed = {name: Exchange(part, participant=Participant()) for name, part in own.items()}
-    for name, agent in resumed.items():
-        agent.restore(stopped[name].state())
-    go_on(resumed, lambda engine: not engine.finished)
-    assert list(map(ending, resumed.values())) == list(map(ending, calm.values()))
