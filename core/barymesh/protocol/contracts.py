@@ -1,20 +1,17 @@
-"""What the engine asks of a route, and what each route asks of a method.
+"""What the engine asks of a solver and its route, and what all-reduce asks of a method.
 
-A route moves messages: along every edge, or as sums over the spanning tree. A method says what
-is in them, how far the agents are from done, and what they end with. Arrays have a leading axis
-of own agents, unless they are said to hold every row of the wiring.
+A route moves messages: by gossip along every edge, or by all-reduce over the spanning tree. A
+method says what is in them, how far the agents are from done, and what they end with. Arrays have
+a leading axis of own agents. `gossip_contracts.py` has what gossip asks of a method.
 """
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
-import numpy as np
-
-from barymesh.arrays import Array, Floats, Indices, State
+from barymesh.arrays import Array, Indices, State
 from barymesh.model.problem import Problem
 from barymesh.privacy.secure_aggregation import Masks
-from barymesh.protocol.tree import Branches
 from barymesh.protocol.tree_setup import Network
 from barymesh.protocol.wiring import Wiring
 from barymesh.results.history import Check, History
@@ -85,97 +82,11 @@ class Solver(Protocol):
     quantised_bytes: int | None
     """The usual length of a vector, if vectors travel as quantised changes."""
 
-    def route(
-        self, wiring: Wiring, network: Network, masks: Masks | None, *, in_full: bool = False
-    ) -> Route:
-        """With `in_full`, gossip sends its vectors as floats however long they are."""
+    def route(self, wiring: Wiring, network: Network, masks: Masks | None) -> Route:
+        """The method on its route, once the spanning tree is known."""
 
 
 SolverFactory = Callable[[Problem], Solver]
-
-
-@dataclass(frozen=True)
-class Review:
-    """An edge method's account of one round."""
-
-    gaps: Array
-    """The method's distance between the two ends of each branch that it was asked about."""
-    residuals: Array
-    """How far each agent is from done in ways that agreement does not show."""
-    consensus_terms: Array
-    """Summed over all agents, the square of the paper's distance to consensus."""
-    dual_values: Array
-    kept: State
-    """What `outcomes` needs, should this round be the answer."""
-
-
-class Coding(Protocol):
-    """How an edge method's vectors become bytes. `shown` is what both ends compute from."""
-
-    def length(self, round_number: int) -> int:
-        """Of one vector, in bytes."""
-
-    def encode(self, round_number: int, proposed: Floats, shown: Floats) -> None:
-        """Set the own agents' rows to what neighbours will decode, or raise `OverflowError`."""
-
-    def outgoing(self, shown: Floats) -> bytes:
-        """The bytes of the latest `encode`, given the one own agent's row."""
-
-    def check(self, data: bytes) -> None:
-        """Raise `PeerError` for bytes of the right length that cannot be right."""
-
-    def decode(self, data: bytes, shown: Floats) -> None:
-        """Bring a neighbour's row up to date. It is called once for each of its messages."""
-
-    def state(self, shown: Floats, own: int) -> State:
-        """With as many of the rows as a restart needs."""
-
-    def restore(self, state: State, shown: Floats) -> None: ...
-
-
-class Aside(Protocol):
-    """What an edge method tells only some neighbours in a round. It follows the check's notes."""
-
-    def outgoing(self) -> list[bytes]:
-        """What the one own agent sends to each neighbour in this round, by their rows."""
-
-    def check(self, data: bytes) -> None:
-        """Raise `PeerError` for bytes that cannot be right in any round."""
-
-    def load(self, row: int, data: bytes) -> None:
-        """Take a neighbour's bytes of this round, or raise `PeerError`."""
-
-
-class GossipMethod(Protocol):
-    """Every agent shows one vector to all its neighbours in each round."""
-
-    width: int
-    wire: np.dtype[np.floating]
-    """With `width`: the vector as it is shown."""
-    coding: Coding
-    aside: Aside | None
-    farthest: float
-    """The most by which two estimates can differ."""
-
-    def propose(self, round_number: int) -> Floats:
-        """The vectors that the own agents share in this round."""
-
-    def absorb(self, shared: Floats) -> None:
-        """Finish the round with every row's vector, exactly as it is decoded."""
-
-    def review(self, shared: Floats, branches: Branches) -> Review: ...
-
-    def observe(self, check: Check) -> None:
-        """Hear the outcome of a check, as every agent does at the same round."""
-
-    def retire(self) -> None:
-        """The last review is the answer. Let go of all that only further rounds would need."""
-
-    def outcomes(self, kept: State, ending: Ending) -> list[Outcome]: ...
-
-    def state(self) -> State: ...
-
-    def restore(self, state: State) -> None: ...
 
 
 @dataclass(frozen=True)

@@ -43,9 +43,7 @@ class FreeSolver:
         self.facts = SolverFacts(_solver_name(support.dimension))
         self.vector_bytes = _vector_bytes(support)
 
-    def route(
-        self, wiring: Wiring, network: Network, masks: Masks | None, *, in_full: bool = False
-    ) -> Route:
+    def route(self, wiring: Wiring, network: Network, masks: Masks | None) -> Route:
         return AllReduceRoute(self._method, self._problem, wiring, network.tree, masks)
 
 
