@@ -8,9 +8,10 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 from barymesh.formats import ownership
+from barymesh.formats.tables.cells import as_code
 from barymesh.model.supports import Support
 from barymesh.results.listing import named_files
 from barymesh.results.result import RunResult
@@ -28,13 +29,28 @@ def add_out(parser: argparse.ArgumentParser) -> None:
 
 
 def add_table_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--sheet", help="a workbook's sheet")
-    parser.add_argument("--decimal", choices=[".", ","], metavar="MARK", help='"." or ","')
-    parser.add_argument("--encoding", help="such as cp1251")
+    add = parser.add_argument
+    add("--sheet", help="Read this sheet of a workbook.")
+    add("--decimal", choices=[".", ","], metavar="MARK", help='The decimal mark is "." or ",".')
+    add("--encoding", help="The text has this encoding, such as cp1251.")
+    add(
+        "--missing",
+        nargs="+",
+        type=_code,
+        metavar="CODE",
+        help="These numbers or words, such as -999, stand for a missing value.",
+    )
 
 
-def table_options(arguments: argparse.Namespace) -> dict[str, str]:
-    keys = ("sheet", "decimal", "encoding")
+def _code(text: str) -> float | str:
+    code = as_code(text)
+    if code == "":
+        raise argparse.ArgumentTypeError("an empty cell is always missing, so leave that code out")
+    return int(code) if isinstance(code, float) and code.is_integer() and abs(code) < 1e15 else code
+
+
+def table_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    keys = ("sheet", "decimal", "encoding", "missing")
     return {key: value for key in keys if (value := getattr(arguments, key)) is not None}
 
 

@@ -1,6 +1,5 @@
 import json
 import re
-import time
 from pathlib import Path
 
 import nibabel
@@ -156,7 +155,7 @@ def test_three_sites_are_masked_whatever_they_hold():
         for names in ("ab", "abc"):
             assert call("init", *(f"{name}.{suffix}" for name in names), "--force").code == 0
             assert load_job(Path("job.yaml")).settings.masked == (names == "abc")
-        assert "do not hide the totals" in Path("job.yaml").read_text()
+        assert "Only privacy.epsilon protects rows" in call("init", "a.csv", "b.csv", "--force").out
 
 
 def test_one_file_or_only_the_names_are_enough():
@@ -167,14 +166,6 @@ def test_one_file_or_only_the_names_are_enough():
     table("b.csv", [101, 102], "x")
     quietly("simulate", "job.yaml", "--out", "out")
     assert load_result("out").mean() == pytest.approx([51.5])
-
-
-def test_too_many_columns_are_refused_quickly():
-    header = ",".join(f"g{k}" for k in range(20_000))
-    Path("a.csv").write_text(header + ("\n" + ",".join(["1.5"] * 20_000)) * 200)
-    start = time.process_time()
-    assert "over 1,024 columns" in refusal("init", "a.csv")
-    assert time.process_time() - start < 2
 
 
 RANDOM = np.random.default_rng(0).permutation(30)

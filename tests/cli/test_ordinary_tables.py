@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from barymesh import load_result
-from tests.commandline import call, cells, quietly, refusal
+from tests.commandline import call, cells, quietly
 from tests.known import case
 
 LEVELS = [0.025, 0.25, 0.5, 0.75, 0.975]
@@ -141,8 +141,6 @@ def test_accounting():
     assert solved(*files("accounting"))[0].mean() == pytest.approx([(-3.5 + 4 + 5 + 6) / 4])
 
 
-def test_formats():
-    packed, stata, netcdf = files("formats")
-    assert solved(packed)[0].mean() == pytest.approx([0.0544], abs=5e-5)
-    assert "read_stata" in refusal("init", stata, "--force")
-    assert "NetCDF" in refusal("init", netcdf, "--force")
+@pytest.mark.parametrize("name", ["a.csv.gz", "a.dta", "a.nc"])
+def test_formats(name):
+    assert solved(*files("formats", name))[0].mean() == pytest.approx([0.0544], abs=5e-5)

@@ -4,15 +4,18 @@ import argparse
 import os
 import re
 import shlex
+from dataclasses import replace
 from pathlib import Path
 
 from barymesh.formats import npy
 from barymesh.formats.files import signature
+from barymesh.formats.tables import netcdf
 from barymesh.job.load import load_job
 from barymesh.limits import MAX_JOB_BYTES
-from barymesh_cli import result_io, solving
+from barymesh.privacy.disclosure import note_on_new_job
+from barymesh_cli import flags, result_io, solving
 from barymesh_cli.exits import CommandError, Exit
-from barymesh_cli.init import for_grids, for_images, for_tables, points_file
+from barymesh_cli.init import for_images, for_tables, points_file
 from barymesh_cli.init.job import Draft
 
 _FLAGS = {**for_tables.FLAGS, "image": for_images.FLAGS}
@@ -20,10 +23,29 @@ _FLAGS = {**for_tables.FLAGS, "image": for_images.FLAGS}
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("files", type=Path, nargs="*", metavar="FILE", help="one table or image for each site")
-    add("--out", type=Path, default=Path("job.yaml"), metavar="JOB", help="default %(default)s")
-    add("--force", action="store_true", help="replace --out if it exists")
-    add("--kind", choices=_FLAGS, help="what the files hold (default: told from their contents)")
+    add(
+        "files", type=Path, nargs="*", metavar="FILE", help="Give one table or image for each site."
+    )
+    add(
+        "--out",
+        type=Path,
+        default=Path("job.yaml"),
+        metavar="JOB",
+        help="Write the job to this file (default %(default)s).",
+    )
+    add("--force", action="store_true", help="Replace the job file if it exists.")
+    add(
+        "--kind",
+        choices=_FLAGS,
+        help="Say what the files hold. By default this is judged from their contents.",
+    )
+    add(
+        "--reach",
+        type=flags.positive,
+        metavar="R",
+        help="Use unbalanced transport, which carries mass no further than about R, in the "
+        "support's units. It needs a fixed support, so samples get a grid.",
+    )
     for_tables.add_flags(parser)
     for_images.add_flags(parser)
 
@@ -42,8 +64,13 @@ def _write_job(arguments: argparse.Namespace) -> None:
     result_io.check_free(out, force=force, inputs=files)
     _check_not_data(out)
     points = points_file.place_for(out)
-    draft = _draft(arguments, points.name)
+    draft = replace(_draft(arguments, points.name), reach=arguments.reach)
     text = draft.text(files, out.parent)
+    if len(text.encode()) > MAX_JOB_BYTES:
+        raise CommandError(
+            f"the job would have over {MAX_JOB_BYTES >> 20} MiB, which is the limit. Use fewer or "
+            "shorter keys and column names, or split them among several jobs."
+        )
     if draft.points is not None:
         with result_io.new_file(points, force=force, inputs=files) as stream:
             stream.write(points_file.text_of(draft.points))
@@ -51,6 +78,8 @@ def _write_job(arguments: argparse.Namespace) -> None:
         stream.write(text)
     choice = "a free support" if draft.gamma is None else f"gamma {draft.gamma:g}"
     print(f"Wrote {out}, with {choice}.", *draft.notes, sep="\n")
+    if len(draft.measures) > 1:
+        print(note_on_new_job(masked=draft.is_masked))
     job = load_job(out)
     here = [k for k, (_, path) in enumerate(draft.sites) if os.path.lexists(path)]
     if len(here) == len(draft.sites):
@@ -63,7 +92,7 @@ def _write_job(arguments: argparse.Namespace) -> None:
 
 
 def _check_not_data(out: Path) -> None:
-    """--force is for an earlier job. Any other file may be the data of some job."""
+    """Let --force replace only an earlier job, since any other file may be somebody's data."""
     if not out.is_file() or out.suffix.lower() in (".yaml", ".yml"):
         return
     try:
@@ -81,6 +110,10 @@ def _draft(arguments: argparse.Namespace, points_name: str) -> Draft:
     for key in sorted(set().union(*_FLAGS.values()) - _FLAGS[kind]):
         if getattr(arguments, key) is not None:
             raise CommandError(f"--{key.replace('_', '-')} does not suit --kind {kind}. Drop it.")
+    if arguments.reach and kind != "image":
+        if arguments.support == "free":
+            raise CommandError("--reach needs a fixed support. Drop --support free.")
+        arguments.support = "grid"
     if not files and (
         kind != "samples" or not arguments.columns or arguments.group or arguments.support == "grid"
     ):
@@ -90,8 +123,6 @@ def _draft(arguments: argparse.Namespace, points_name: str) -> Draft:
         )
     if kind == "image":
         return for_images.draft(files, arguments, arguments.out.parent)
-    if kind == "histogram":
-        return for_grids.of_histograms(files, arguments.columns, result_io.table_options(arguments))
     return for_tables.draft(files, arguments, points_name)
 
 
@@ -110,6 +141,8 @@ def _kind_of_all(arguments: argparse.Namespace) -> str:
 
 
 def _kind(path: Path) -> str:
+    if netcdf.is_table(path):
+        return "samples"
     if for_images.is_image(path):
         return "image"
     if not os.path.lexists(path) or not signature(path).startswith(npy.MAGIC):

@@ -4,14 +4,16 @@ import shlex
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from barymesh.errors import InputError
 from barymesh.formats.files import listing, shorten
 from barymesh.formats.tables.cells import name_key
 from barymesh.formats.tables.groups import labels
-from barymesh.formats.tables.reading import no_numbers
+from barymesh.formats.tables.samples import no_numbers
 from barymesh.formats.tables.table import Table
-from barymesh.limits import MAX_COLUMNS
+from barymesh.limits import MAX_SEPARATE_COLUMNS
 from barymesh.notices import warn
 from barymesh_cli.exits import CommandError
+from barymesh_cli.init.harmonising import coded_columns
 from barymesh_cli.init.roles import (
     Role,
     has_negatives,
@@ -24,8 +26,8 @@ from barymesh_cli.init.roles import (
 _MOST_GROUPS = 50
 """A column with more distinct texts than this is not suggested for --group."""
 
-MOST_NUMBERS = 2 * MAX_COLUMNS
-"""Numeric columns that are looked at: labels and weights come on top of the coordinates."""
+MOST_EXAMINED = 1000
+"""In a wider table, only this many columns, half at each end, are checked for being labels."""
 
 
 class Choice(NamedTuple):
@@ -36,26 +38,27 @@ class Choice(NamedTuple):
     notes: list[str]
 
 
-def too_many(source: str) -> CommandError:
-    """The refusal of a table past the limit on columns."""
-    return CommandError(
-        f"{source} has over {MAX_COLUMNS:,} columns of numbers, which is the limit. Choose some "
-        "with --columns; or, if each row is a variable, transpose the table."
+def too_many(source: str) -> InputError:
+    """The refusal of a table that is over the limit on columns."""
+    return InputError(
+        f"{source} has over {MAX_SEPARATE_COLUMNS:,} columns, which is the limit for a job. Choose "
+        "some with --columns; or, if each row is a variable, transpose the table."
     )
 
 
 def choose(
     tables: Sequence[Table], sites: Sequence[Table], weight_column: str | None, taken: Sequence[str]
 ) -> Choice:
-    """The numeric columns that all files share, less labels, weights and those already `taken`.
+    """The numeric columns that all files share, except labels, codes, weights and those `taken`.
 
     `sites` are the same rows as `tables`, cut up by group.
     """
     skipped = {name_key(name) for name in (*taken, weight_column or "")}
     numeric = [_numeric(table, skipped) for table in tables]
     shared = _shared(tables, numeric)
-    roles = {name: _role(tables, name) for name in shared}
-    # Values 1, 2, 3, … beside their counts are a table of frequencies, and no row numbers.
+    roles = dict.fromkeys(shared, Role.MEASUREMENT)
+    roles |= {name: _role(tables, name) for name in _examined(shared)}
+    # Values 1, 2, 3, … beside their counts are a table of frequencies, and not row numbers.
     columns = [name for name in shared if roles[name] is Role.MEASUREMENT]
     if all(map(may_be_weight, columns)) and weight_column is None and len(columns) == 1:
         serials = [name for name in shared if roles[name] is Role.SERIAL]
@@ -68,7 +71,9 @@ def choose(
                 f"{listing(shared)} may hold identifiers or dates, but no other column has "
                 "numbers. Confirm with --columns."
             )
-    _warn_of_doubts({name: role for name, role in roles.items() if name not in columns})
+    kept = set(columns)
+    _warn_of_doubts({name: role for name, role in roles.items() if name not in kept})
+    columns = _without_codes(tables, columns)
 
     notes = []
     if weight_column is None and (weight_column := _weight_among(columns, sites)):
@@ -77,7 +82,7 @@ def choose(
             f'Each row is weighted by "{shorten(weight_column)}". '
             "If it is a measurement, name it in --columns."
         )
-    if len(columns) > MAX_COLUMNS:
+    if len(columns) > MAX_SEPARATE_COLUMNS:
         raise too_many(tables[0].source)
     used = {name_key(name) for name in (*columns, weight_column or "")}
     every: dict[str, str] = {}
@@ -89,19 +94,37 @@ def choose(
     return Choice(columns, weight_column, notes)
 
 
+def _examined(names: Sequence[str]) -> Sequence[str]:
+    half = MOST_EXAMINED // 2
+    return names if len(names) <= MOST_EXAMINED else [*names[:half], *names[-half:]]
+
+
+def _without_codes(tables: Sequence[Table], columns: list[str]) -> list[str]:
+    """Leave out flags and small codes, unless the table has no other measurements."""
+    codes = [name for name in coded_columns(tables, columns) if not may_be_weight(name)]
+    left_out = set(codes)
+    others = [name for name in columns if name not in left_out]
+    if not codes or all(map(may_be_weight, others)):
+        return columns
+    warn(
+        "these columns look like 0/1 flags or small codes, which moving would turn into fractions, "
+        f"so they are left out: {listing(codes)}. To keep their effect on the other columns, name "
+        "them in --covariates. If they are measurements, name them in --columns."
+    )
+    return others
+
+
 def _numeric(table: Table, skipped: set[str]) -> dict[str, str]:
-    """Names by their keys."""
-    indices = table.numeric_indices(most=MOST_NUMBERS + 2)
-    if len(indices) > MOST_NUMBERS:
-        raise too_many(table.source)
+    """The numeric columns that are not `skipped`, as a mapping from `name_key` to name."""
+    indices = table.numeric_indices()
     if not indices:
         raise no_numbers(table)
-    names = table.names
-    own = {name_key(names[k]): names[k] for k in indices if name_key(names[k]) not in skipped}
+    names = (table.names[index] for index in indices)
+    own = {key: name for name in names if (key := name_key(name)) not in skipped}
     if not own:
         raise CommandError(
-            f"{table.source} has numbers only in the columns given to --weight-column, --group "
-            "or --by. Drop the flag that names the measurements."
+            f"{table.source} has numbers only in the columns given to --weight-column, --group, "
+            "--by or --covariates. Drop the flag that names the measurements."
         )
     return own
 
@@ -120,8 +143,12 @@ def _shared(tables: Sequence[Table], numeric: Sequence[dict[str, str]]) -> list[
 
 
 def _only_labels(table: Table, shared: dict[str, str], own: dict[str, str]) -> bool:
-    measured = [k for k, name in own.items() if role_of(table, table.index(name)) is not Role.LABEL]
-    return bool(measured) and not shared.keys() & measured
+    """Whether this table has measurements, but shares only labels with the tables before it."""
+
+    def is_measured(key: str) -> bool:
+        return role_of(table, table.index(own[key])) is not Role.LABEL
+
+    return not any(map(is_measured, shared)) and any(map(is_measured, own))
 
 
 def _role(tables: Sequence[Table], name: str) -> Role:
@@ -144,7 +171,7 @@ def _warn_of_doubts(left_out: dict[str, Role]) -> None:
 
 def _weight_among(columns: list[str], sites: Sequence[Table]) -> str | None:
     """The column that is sure to hold weights. Any that only might are warned of."""
-    candidates = [name for name in columns if may_be_weight(name)]
+    candidates = [name for name in _examined(columns) if may_be_weight(name)]
     candidates = [name for name in candidates if not has_negatives(sites[0], name)]
     if len(columns) == 1:
         return None
@@ -164,13 +191,11 @@ def grouping_columns(table: Table, used: Sequence[str]) -> list[str]:
     """Unused columns with a few values that each recur, the likeliest names of sites first."""
     keys = set(map(name_key, used))
     found = []
-    for index, name in enumerate(table.names[:MOST_NUMBERS]):
-        if name_key(name) not in keys:
+    for index, name in enumerate(table.names[:MOST_EXAMINED]):
+        if name_key(name) not in keys and (is_group_name(name) or not table.is_numeric(index)):
             count = len(labels(table, index)[0])
             if 2 <= count <= min(_MOST_GROUPS, len(table) // 3):
                 found.append(name)
-    numeric = set(table.numeric_columns()) if found and len(table.cells) <= MOST_NUMBERS else set()
-    found = [name for name in found if name not in numeric or is_group_name(name)]
     return sorted(found, key=lambda name: not is_group_name(name))
 
 

@@ -1,31 +1,34 @@
-"""A job for tables of samples or of quantiles."""
+"""A job for tables: read them, find the sites, and tell samples from quantiles and histograms."""
 
 import argparse
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from barymesh.formats.files import listing, shorten
+from barymesh.formats import npy
+from barymesh.formats.files import listing, shorten, signature
 from barymesh.formats.tables.cells import name_key
-from barymesh.formats.tables.groups import keys_in
+from barymesh.formats.tables.lattice import masses_on
 from barymesh.formats.tables.quantiles import quantiles_in
-from barymesh.formats.tables.reading import Table, Weighted, read_table, samples_in
-from barymesh.limits import MAX_COLUMNS
+from barymesh.formats.tables.reading import Table, read_table
+from barymesh.job.for_free import FreeSpec
+from barymesh.limits import MAX_SEPARATE_COLUMNS
 from barymesh.notices import warn
 from barymesh_cli import result_io
 from barymesh_cli.exits import CommandError
-from barymesh_cli.init import columns, for_grids, quantile_tables, sites
+from barymesh_cli.init import columns, for_grids, for_samples, quantile_tables, sites, spectra
 from barymesh_cli.init.job import Draft
 from barymesh_cli.init.sites import Candidate
 
-_OPTIONS = {"columns", "sheet", "decimal", "encoding"}
+_SHARED = {"columns", "sheet", "decimal", "encoding", "missing", "support", "group"}
+_OF_SAMPLES = ("joint", "covariates", "weights")
 FLAGS = {
-    "samples": {*_OPTIONS, "support", "group", "by", "weight_column"},
-    "quantiles": {*_OPTIONS, "support", "group", "by", "level_column"},
-    "histogram": _OPTIONS,
+    "samples": {*_SHARED, *_OF_SAMPLES, "by", "weight_column"},
+    "quantiles": {*_SHARED, "by", "level_column"},
+    "histogram": {*_SHARED, "weight_column"},
 }
 """The flags of `init` that suit each kind of table."""
 
@@ -35,29 +38,66 @@ _PLACEHOLDERS = [Path(f"site-{k}.csv") for k in (1, 2, 3)]
 def add_flags(parser: argparse.ArgumentParser) -> None:
     """Add the flags of `init` that are for tables."""
     add = parser.add_argument
-    add("--columns", nargs="+", metavar="NAME", help="default: the measurements that all share")
-    add("--weight-column", metavar="NAME", help="holds each row's weight")
-    add("--level-column", metavar="NAME", help="holds the levels in a table of quantiles")
-    add("--group", metavar="COLUMN", help="one site for each value in a pooled table")
-    add("--by", nargs="+", metavar="COLUMN", help="one barycenter for each key in these columns")
-    add("--support", choices=("free", "grid"), help="default free, which follows the data")
+    add(
+        "--columns",
+        nargs="+",
+        metavar="NAME",
+        help="Use these columns. By default, all measurements that the files share are used.",
+    )
+    add("--weight-column", metavar="NAME", help="This column holds each row's weight.")
+    add("--level-column", metavar="NAME", help="This column holds a quantile table's levels.")
+    add("--group", metavar="COLUMN", help="Make one site for each value in this column.")
+    add(
+        "--by",
+        nargs="+",
+        metavar="COLUMN",
+        help="Compute one barycenter for each combination of values in these columns.",
+    )
+    add(
+        "--support",
+        choices=("free", "grid"),
+        help="Let the barycenter's points follow the data (the default for samples), or fix them.",
+    )
+    add(
+        "--joint",
+        action=argparse.BooleanOptionalAction,
+        help="Treat the columns together, or each alone. By default they are treated alone if "
+        "there are over 200, if a site has fewer rows than columns, or if gaps cost many rows.",
+    )
+    add(
+        "--covariates",
+        nargs="+",
+        metavar="NAME",
+        help="Keep the effect of these columns, such as age and sex, and do not move them.",
+    )
+    add(
+        "--weights",
+        choices=("equal", "size"),
+        help="Give all sites the same weight (the default), or weigh them by their rows.",
+    )
     result_io.add_table_options(parser)
 
 
 def draft(files: Sequence[Path], arguments: argparse.Namespace, points_file: str) -> Draft:
     """`points_file` is where a support of scattered points would be written."""
     _check_flags(arguments)
+    if arguments.kind == "histogram" and any(map(_is_plain_array, files)):
+        return _of_bare_masses(files, arguments)
     files = files or _PLACEHOLDERS
     tables = _read(files, arguments)
     if arguments.group:
         everyone = sites.of_groups(tables, arguments.group)
     else:
         everyone = sites.of_files(files, tables)
-    layout = _quantile_layout(everyone, arguments)
-    if layout:
+    if histogram := _histogram_layout(everyone, arguments):
+        chosen = _of_histograms(everyone, histogram, arguments, points_file)
+    elif arguments.kind == "histogram":
+        return _of_bare_masses(files, arguments)
+    elif layout := _quantile_layout(everyone, arguments):
         chosen = _of_quantiles(everyone, layout, arguments)
     else:
-        chosen = _of_samples(everyone, list(tables.values()), arguments, points_file)
+        choice = _choose_columns(everyone, list(tables.values()), arguments)
+        chosen = for_samples.draft(everyone, choice, arguments, points_file)
     if not tables:
         chosen.notes.append("No data was read. Put each site's own name and path in the job.")
     elif len(everyone) == 1:
@@ -66,10 +106,15 @@ def draft(files: Sequence[Path], arguments: argparse.Namespace, points_file: str
 
 
 def _check_flags(arguments: argparse.Namespace) -> None:
-    if len(arguments.columns or ()) > MAX_COLUMNS:
-        raise CommandError(f"--columns: the limit is {MAX_COLUMNS:,}. Name fewer.")
-    if arguments.by and arguments.support == "grid":
-        raise CommandError("--by needs the free support. Drop --support grid.")
+    needs_free = {
+        "--by": arguments.by,
+        "--no-joint": arguments.joint is False,
+        "--covariates": arguments.covariates,
+    }
+    for flag, is_given in needs_free.items():
+        if is_given and arguments.support == "grid":
+            other = "--reach" if arguments.reach else "--support grid"
+            raise CommandError(f"{flag} needs the free support. Drop {other}.")
     seen: dict[str, str] = {}
     for flag, name in _named(arguments):
         if name_key(name) in seen and (flag != "columns" or seen[name_key(name)] != flag):
@@ -84,6 +129,7 @@ def _named(arguments: argparse.Namespace) -> list[tuple[str, str]]:
     flags = {
         "columns": arguments.columns or [],
         "by": arguments.by or [],
+        "covariates": arguments.covariates or [],
         "group": [arguments.group],
         "weight-column": [arguments.weight_column],
         "level-column": [arguments.level_column],
@@ -92,8 +138,9 @@ def _named(arguments: argparse.Namespace) -> list[tuple[str, str]]:
 
 
 def _read(files: Sequence[Path], arguments: argparse.Namespace) -> dict[Path, Table]:
-    """The tables at hand. Once the columns are named, a free support needs no other."""
+    """Read the files. With --columns, a free support can do without those that are elsewhere."""
     needs_all = not arguments.columns or arguments.group or arguments.support == "grid"
+    needs_all = needs_all or arguments.kind == "histogram"
     here = [path for path in files if needs_all or os.path.lexists(path)]
     if not here and (arguments.by or arguments.level_column or arguments.kind == "quantiles"):
         raise CommandError("keys and levels are taken from the data. Give one site's file.")
@@ -109,13 +156,67 @@ def _read(files: Sequence[Path], arguments: argparse.Namespace) -> dict[Path, Ta
     return tables
 
 
-def _check_width(path: Path, numbers: int) -> None:
-    if numbers > columns.MOST_NUMBERS:
+def _check_width(path: Path, cells: int) -> None:
+    """Refuse early a table that is far too wide. The exact count follows once it is read."""
+    if cells > 1.1 * MAX_SEPARATE_COLUMNS:
         raise columns.too_many(path.name)
 
 
-def _held(everyone: Sequence[Candidate]) -> list[Table]:
-    return [site.table for site in everyone if site.table is not None]
+def _is_plain_array(path: Path) -> bool:
+    return signature(path).startswith(npy.MAGIC) and not npy.open_npy(path).dtype.names
+
+
+def _refuse_flags(arguments: argparse.Namespace, keys: Sequence[str], what: str) -> None:
+    for key in keys:
+        if getattr(arguments, key) is not None:
+            raise CommandError(f"--{key.replace('_', '-')} does not suit {what}.")
+
+
+def _of_bare_masses(files: Sequence[Path], arguments: argparse.Namespace) -> Draft:
+    what = "masses that have no evenly spaced coordinates beside them. Drop it"
+    _refuse_flags(arguments, ("group", "missing", "weight_column"), what)
+    if arguments.support == "free":
+        _refuse_flags(arguments, ["support"], what)
+    return for_grids.of_histograms(files, arguments.columns, result_io.table_options(arguments))
+
+
+def _histogram_layout(
+    everyone: Sequence[Candidate], arguments: argparse.Namespace
+) -> spectra.Layout | None:
+    held = sites.tables_of(everyone)
+    taken = [arguments.group or ""]
+    if arguments.kind == "histogram":
+        return spectra.stated(held, taken, arguments.columns, arguments.weight_column)
+    says_otherwise = ("kind", "columns", "weight_column", "level_column", "by", "covariates")
+    if any(getattr(arguments, key) for key in says_otherwise) or arguments.joint is False:
+        return None
+    if quantile_tables.may_hold_levels(held[0]):
+        return None
+    return spectra.recognise(held, taken)
+
+
+def _of_histograms(
+    everyone: Sequence[Candidate],
+    layout: spectra.Layout,
+    arguments: argparse.Namespace,
+    points_file: str,
+) -> Draft:
+    note = f"Each table is a histogram, with {layout.in_words()}."
+    notes = [note if arguments.kind else f"{note} If rows are observations, pass --kind samples."]
+    if layout.axes is None or arguments.support == "free":
+        choice = columns.Choice(layout.coordinates, layout.column, notes)
+        return for_samples.draft(everyone, choice, arguments, points_file)
+    if arguments.weights == "size":
+        _refuse_flags(arguments, ["weights"], "histograms. Drop it, or pass --kind samples")
+    for table in sites.tables_of(everyone):
+        masses_on(layout.axes, table, layout.coordinates, layout.column)
+    measure = {"kind": "histogram", "coordinates": layout.coordinates, "column": layout.column}
+    measure |= result_io.table_options(arguments)
+    axes = [{"start": a.start, "stop": a.stop, "points": a.points} for a in layout.axes]
+    measures = [site.measure(measure) for site in everyone]
+    return Draft(
+        {"kind": "grid", "axes": axes}, layout.gamma, "in the data's units", measures, notes
+    )
 
 
 def _quantile_layout(
@@ -123,12 +224,13 @@ def _quantile_layout(
 ) -> quantile_tables.QuantileColumns | None:
     is_sure = arguments.kind == "quantiles" or arguments.level_column is not None
     says_samples = arguments.kind or arguments.weight_column or len(arguments.columns or ()) > 1
-    if not _held(everyone) or (says_samples and not is_sure):
+    held = sites.tables_of(everyone)
+    if not held or (says_samples and not is_sure):
         return None
     given = quantile_tables.Given(
         is_sure, arguments.level_column, arguments.columns, arguments.by, arguments.group
     )
-    return quantile_tables.recognise(_held(everyone), given)
+    return quantile_tables.recognise(held, given)
 
 
 def _of_quantiles(
@@ -136,11 +238,10 @@ def _of_quantiles(
     layout: quantile_tables.QuantileColumns,
     arguments: argparse.Namespace,
 ) -> Draft:
+    what = "tables of quantiles. Drop it; or pass --kind samples if the rows are draws"
+    _refuse_flags(arguments, ["reach", *_OF_SAMPLES], what)
     if arguments.support == "grid":
-        raise CommandError(
-            "--support grid does not suit tables of quantiles. Drop it; or pass --kind samples "
-            "if the rows are draws."
-        )
+        raise CommandError(f"--support grid does not suit {what}.")
     notes = [
         f'Rows are quantiles: "{shorten(layout.column)}" at the levels in '
         f'"{shorten(layout.level_column)}". If they are draws, pass --kind samples.'
@@ -148,66 +249,27 @@ def _of_quantiles(
     found = {s.label: quantiles_in(s.table, *layout) for s in everyone if s.table is not None}
     quantile_tables.warn_of_missing_levels(found, layout.by)
     levels = sorted({level for own in found.values() for level in own.levels.tolist()})
-    support = {"kind": "free", "columns": [layout.column], "levels": levels}
-    support |= _keyed({label: own.keys.distinct for label, own in found.items()}, layout.by, notes)
+    keys = [(label, own.keys.distinct) for label, own in found.items()]
+    support: dict[str, Any] = {"columns": [layout.column], "levels": levels}
+    support |= sites.keyed_support(keys, layout.by, notes)
+    # This refuses a support that is over the limits.
+    FreeSpec(**support).build("squared")
     measure = {"kind": "quantiles", "level_column": layout.level_column, "column": layout.column}
     measure |= result_io.table_options(arguments)
-    return Draft(support, None, "", [site.measure(measure) for site in everyone], notes)
+    measures = [site.measure(measure) for site in everyone]
+    return Draft({"kind": "free", **support}, None, "", measures, notes)
 
 
-def _of_samples(
-    everyone: Sequence[Candidate],
-    tables: list[Table],
-    arguments: argparse.Namespace,
-    points_file: str,
-) -> Draft:
-    by: list[str] = arguments.by or []
+def _choose_columns(
+    everyone: Sequence[Candidate], tables: list[Table], arguments: argparse.Namespace
+) -> columns.Choice:
+    covariates = arguments.covariates or []
     if arguments.columns:
         choice = columns.Choice(arguments.columns, arguments.weight_column, [])
     else:
-        taken = [*by, arguments.group or ""]
-        choice = columns.choose(tables, _held(everyone), arguments.weight_column, taken)
-    notes = choice.notes
-    if tables and not arguments.group and not by:
-        _suggest_groups(tables[0], choice, is_alone=len(everyone) == 1)
-    measure: dict[str, Any] = {"kind": "samples", "columns": choice.columns}
-    if choice.weight_column:
-        measure["weight_column"] = choice.weight_column
-    measure |= result_io.table_options(arguments)
-    measures = [site.measure(measure) for site in everyone]
-    # Read now, so that faulty cells are refused before a job is written.
-    read = {k: _samples(s.table, choice) for k, s in enumerate(everyone) if s.table is not None}
-    if arguments.support == "grid":
-        return for_grids.of_samples([own for _, own in read.values()], measures, notes, points_file)
-    held = {everyone[k].label: keys_in(table, by).distinct for k, (table, _) in read.items()}
-    return Draft({"kind": "free", **_keyed(held, by, notes)}, None, "", measures, notes)
-
-
-def _samples(table: Table, choice: columns.Choice) -> tuple[Table, Weighted]:
-    weight = table.index(choice.weight_column) if choice.weight_column else None
-    return samples_in(table, [table.index(name) for name in choice.columns], weight)
-
-
-def _keyed(
-    held: Mapping[str, Sequence[tuple[str, ...]]], by: Sequence[str], notes: list[str]
-) -> dict[str, Any]:
-    """The support's keys that ask for one barycenter for each key."""
-    if not by:
-        return {}
-    return {"by": list(by), "keys": [list(key) for key in sites.keys_of(held, by, notes)]}
-
-
-def _suggest_groups(table: Table, choice: columns.Choice, *, is_alone: bool) -> None:
-    found = columns.grouping_columns(table, [*choice.columns, choice.weight_column or ""])
-    if not found:
-        return
-    name = columns.as_argument(found[0])
-    if is_alone:
-        warn(
-            f'all of {table.source} is taken as one site. If "{shorten(found[0])}" tells sites '
-            f"apart, pass --group {name}; for one barycenter a value, --by {name}."
-        )
-    else:
-        choice.notes.append(
-            f'All values of "{shorten(found[0])}" are pooled. To keep them apart, pass --by {name}.'
-        )
+        taken = [*(arguments.by or ()), *covariates, arguments.group or ""]
+        choice = columns.choose(tables, sites.tables_of(everyone), arguments.weight_column, taken)
+    if tables and not arguments.group and not arguments.by:
+        used = [*choice.columns, *covariates, choice.weight_column or ""]
+        for_samples.suggest_groups(tables[0], used, choice.notes, is_alone=len(everyone) == 1)
+    return choice

@@ -11,6 +11,8 @@ from typing import Any
 import yaml
 
 from barymesh.arrays import Array
+from barymesh.model.privacy import LEAST_MASKED_SITES
+from barymesh.privacy.disclosure import job_file_lines
 from barymesh_cli.exits import CommandError
 
 _HEAD = """\
@@ -38,22 +40,13 @@ _NETWORK = """\
 # graph: {kind: cycle}   # who talks to whom; by default each agent has up to four neighbours
 """
 
-_MASKED = """\
-# Masks hide each site's own numbers from the other sites. They do not hide the totals over all
-# sites, and so the answer: sites that pool what they know learn the sum of the rest.
-privacy: {masked: true}
-"""
-
-_UNMASKED = """\
-# As it stands, a site can work out much of another's data. With three sites or more, masks hide
-# each site's own numbers, though not the totals over all sites, and so not the answer.
-# privacy: {masked: true}
+_REACH = """\
+# Unbalanced transport: mass is added or removed, and not carried much further than this.
+reach: {reach}
 """
 
 _AGENTS = """\
-# One for each site. A weight sets its pull on the barycenter, whatever the size of its data."""
-
-_FEWEST_MASKED = 3
+# One for each site. Its weight is its share in the barycenter, whatever the size of its data."""
 
 
 @dataclass(frozen=True)
@@ -76,20 +69,33 @@ class Draft:
     """Whether each agent's weight is written out."""
     sites: Sequence[tuple[str, Path]] = ()
     """Each site's label and file, where the sites are not simply the files given."""
+    weights: Sequence[float] | None = None
+    """The sites' weights, if they are not all 1."""
+    reach: float | None = None
+
+    @property
+    def is_masked(self) -> bool:
+        """Whether there are enough sites for secure aggregation."""
+        return len(self.measures) >= LEAST_MASKED_SITES
 
     def text(self, files: Sequence[Path], folder: Path) -> str:
-        """The job file, for a place in `folder`."""
+        """The text of a job file that will be saved in `folder`."""
         sites = self.sites or list(zip(labels_of(files), files, strict=True))
-        privacy = _MASKED if len(sites) >= _FEWEST_MASKED else _UNMASKED
-        lines = [_HEAD, self._support_text(), _NETWORK, privacy, _AGENTS]
+        lines = [_HEAD, self._support_text()]
+        if self.reach is not None:
+            lines.append(_REACH.format(reach=_flow([self.reach])[1:-1]))
+        lines += [_NETWORK, job_file_lines(masked=self.is_masked), _AGENTS]
         lines += [f"# {note}" for note in self.notes]
         lines.append("agents:")
         names = safe_names([label for label, _ in sites])
-        for name, (_, path), measure in zip(names, sites, self.measures, strict=True):
+        weights = self.weights or [1] * len(sites)
+        for name, (_, path), measure, weight in zip(
+            names, sites, self.measures, weights, strict=True
+        ):
             located = {"kind": measure["kind"], "path": relative(path, folder), **measure}
             lines.append(f"- name: {_flow([name])[1:-1]}")
             if self.weighted:
-                lines.append("  weight: 1")
+                lines.append(f"  weight: {_flow([weight])[1:-1]}")
             lines.append(f"  measure: {_flow(located)}")
         return "\n".join(lines) + "\n"
 
@@ -107,29 +113,37 @@ class Draft:
         lines = ["support:"]
         lines += [f"  {k}: {_flow([v])[1:-1]}" for k, v in self.support.items() if k != "keys"]
         lines.append("  keys:   # One barycenter for each. Every site sees this list.")
-        lines += [f"  - {_flow(key)}" for key in self.support["keys"]]
+        lines += [f"  {line}" for line in _dump(self.support["keys"], flow=None).split("\n")]
         return _FREE.format(support="\n".join(lines))
 
 
-class _Dumper(yaml.SafeDumper):
+class _Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[misc]
+    """libyaml, where it is installed, is many times faster on long lists of names."""
+
     def ignore_aliases(self, data: object) -> bool:
         return True
 
 
 def _represent_text(dumper: _Dumper, text: str) -> yaml.ScalarNode:
-    # Escapes keep any text on one line. And left bare, curly quotes would be read as quoting.
+    # Double quotes allow escapes, which keep any text on one line. They also protect curly
+    # quotes, which the reader of job files would otherwise take for quoting.
     is_plain = text.isprintable() and not text.startswith(("“", "”", "„", "‘", "’", "«"))
     # Other programs read a bare 08 or 1e3 as a number.
     style = "'" if text[:1].isdecimal() else None
-    return dumper.represent_scalar("tag:yaml.org,2002:str", text, style if is_plain else '"')
+    return yaml.ScalarNode("tag:yaml.org,2002:str", text, style=style if is_plain else '"')
 
 
 _Dumper.add_representer(str, _represent_text)
 
 
 def _flow(value: object) -> str:
+    """The value as one line of YAML."""
+    return _dump(value, flow=True)
+
+
+def _dump(value: object, *, flow: bool | None) -> str:
     options: dict[str, Any] = {"allow_unicode": True, "sort_keys": False, "width": 1 << 30}
-    return str(yaml.dump(value, Dumper=_Dumper, default_flow_style=True, **options)).strip()
+    return str(yaml.dump(value, Dumper=_Dumper, default_flow_style=flow, **options)).strip()
 
 
 def relative(path: Path, folder: Path) -> str:

@@ -21,7 +21,7 @@ from barymesh.formats.tables.quantiles import (
 from barymesh.formats.tables.table import Table
 from barymesh.notices import collected, warn
 from barymesh_cli.exits import CommandError
-from barymesh_cli.init.columns import MOST_NUMBERS
+from barymesh_cli.init.columns import MOST_EXAMINED
 from barymesh_cli.init.roles import Role, role_of
 
 _LEVELS = ("quantile", "quantile_level", "quantiles")
@@ -43,10 +43,16 @@ class Given(NamedTuple):
     """What the flags say of the layout."""
 
     is_sure: bool
+    """Whether they say that the tables hold quantiles."""
     level_column: str | None
     columns: list[str] | None
     by: list[str] | None
     group: str | None
+
+
+def may_hold_levels(table: Table) -> bool:
+    """Whether a column is named as quantile levels may be."""
+    return any(map(table.has, ("output_type_id", *_LEVELS, *_PERHAPS_LEVELS)))
 
 
 def recognise(sites: Sequence[Table], given: Given) -> QuantileColumns | None:
@@ -103,7 +109,7 @@ def warn_of_missing_levels(found: Mapping[str, QuantileRows], by: Sequence[str])
 
 
 def _plain_level_column(table: Table) -> str | None:
-    """A column whose name and values leave no doubt."""
+    """The column of levels, if its name and values leave no doubt."""
     types = type_column(table)
     if types is not None and QUANTILE in map(str.lower, labels(table, types)[0]):
         return next(filter(table.has, ("output_type_id", *_LEVELS)), None)
@@ -149,7 +155,7 @@ def _value_column(table: Table, level: str, given: Given) -> str:
     names = given.columns or [name for name in _VALUES if table.has(name)][:1]
     if not names:
         taken = {name_key(name) for name in (level, *(given.by or ()), given.group or "")}
-        numeric = table.numeric_indices(most=MOST_NUMBERS)
+        numeric = table.numeric_indices(most=MOST_EXAMINED)
         names = [table.names[k] for k in numeric if role_of(table, k) is Role.MEASUREMENT]
         # A column with few values, such as the horizon, is a key.
         least = len(labels(table, table.index(level))[0])
@@ -186,6 +192,7 @@ def _is_key(sites: Sequence[Table], name: str) -> bool:
 
 
 def _warn_of_labels(sites: Sequence[Table], layout: QuantileColumns, given: Given) -> None:
+    """Warn of columns that may have been wrongly taken for keys, or wrongly left out of them."""
     if given.by:
         return
     taken = (layout.level_column, layout.column, given.group or "")

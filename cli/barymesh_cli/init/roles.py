@@ -13,7 +13,7 @@ from barymesh.formats.tables.table import Table
 
 
 class Role(Enum):
-    """A doubtful role's value says what the column looks like, for a warning."""
+    """What a column is for. Warnings quote the value, as in "looks like a date"."""
 
     MEASUREMENT = "a measurement"
     LABEL = "an identifier or a date, by its name"
@@ -52,7 +52,7 @@ def is_group_name(name: str) -> bool:
 
 
 def role_of(table: Table, index: int) -> Role:
-    """Names decide where they are plain, and values where they are not."""
+    """Judge a column by its name if that is clear, and otherwise by its first values."""
     name = table.names[index]
     words = words_of(name)
     if name_key(name) in _LABELS or is_sampler_column(name):
@@ -95,12 +95,12 @@ def may_be_weight(name: str) -> bool:
 
 
 def has_negatives(table: Table, name: str) -> bool:
-    """Judged on the first rows."""
+    """Whether any of a column's first values is negative."""
     return bool((_first_values(table, table.index(name)) < 0).any())
 
 
 def is_weight(table: Table, name: str, coordinates: list[str]) -> bool:
-    """Whether the table lists distinct places, each with a count or with a share of 1."""
+    """Whether the table lists distinct points, with counts or with shares that sum to 1."""
     if name_key(name) not in _COUNTS | _SHARES:
         return False
     values = table.floats([*coordinates, name])
@@ -121,6 +121,7 @@ def _first_values(table: Table, index: int) -> Array:
         table.lines[:_SAMPLE],
         table.delimiter,
         table.decimal,
+        missing=table.missing,
         whole=table,
     )
     try:
@@ -136,13 +137,13 @@ def _within(values: Array, low: float, high: float) -> bool:
 
 
 def _are_moments(values: Array) -> bool:
-    """From 1990 to 2040 as a spreadsheet's days, or from 2000 as Unix seconds or milliseconds."""
+    """Whether these may be recent dates, as a spreadsheet's days or as Unix (milli)seconds."""
     spans = ((32874, 51136), (9.4e8, 2.2e9), (9.4e11, 2.2e12))
     return any(_within(values, low, high) for low, high in spans)
 
 
 def _are_written_dates(values: Array) -> bool:
-    """Such as 20240131."""
+    """Whether these are dates written as numbers, such as 20240131."""
     return (
         _within(values, 19000101, 21001231)
         and _within(values // 100 % 100, 1, 12)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from barymesh.formats.files import counted, listing, shorten
 from barymesh.formats.tables.cells import name_key
-from barymesh.formats.tables.groups import Key, in_words, keys_in
+from barymesh.formats.tables.groups import Key, check_key_count, in_words, keys_in
 from barymesh.formats.tables.table import Table
 from barymesh.limits import MAX_AGENTS
 from barymesh.notices import warn
@@ -15,7 +15,7 @@ from barymesh_cli.init.job import labels_of
 
 
 class Candidate(NamedTuple):
-    """One agent to be."""
+    """A site that will become one of the job's agents."""
 
     label: str
     path: Path
@@ -24,8 +24,13 @@ class Candidate(NamedTuple):
     where: Mapping[str, str] | None = None
 
     def measure(self, keys: Mapping[str, Any]) -> dict[str, Any]:
-        """Its measure in the job, from the keys that all sites have."""
+        """Its measure in the job: the job keys that all sites share, and its own `where`."""
         return {**keys, "where": self.where} if self.where else dict(keys)
+
+
+def tables_of(everyone: Sequence[Candidate]) -> list[Table]:
+    """The rows of each site whose file is on this machine."""
+    return [site.table for site in everyone if site.table is not None]
 
 
 def of_files(files: Sequence[Path], tables: Mapping[Path, Table]) -> list[Candidate]:
@@ -56,7 +61,7 @@ def of_groups(tables: Mapping[Path, Table], column: str) -> list[Candidate]:
             if value in sites:
                 raise CommandError(
                     f'--group: "{shorten(value)}" is in both {sites[value].path} and {path}. Put '
-                    "each group's rows in one file. For one barycenter a value, use --by."
+                    "each group's rows in one file. To get one barycenter for each value, use --by."
                 )
             sites[value] = Candidate(value, path, table.take(rows), {name: value})
     spellings: dict[str, str] = {}
@@ -69,17 +74,22 @@ def of_groups(tables: Mapping[Path, Table], column: str) -> list[Candidate]:
     return list(sites.values())
 
 
-def keys_of(held: Mapping[str, Sequence[Key]], by: Sequence[str], notes: list[str]) -> list[Key]:
-    """Every key that any site holds. `held` has each site's, by its label."""
-    keys = list(dict.fromkeys(key for own in held.values() for key in own))
+def keyed_support(
+    held: Sequence[tuple[str, Sequence[Key]]], by: Sequence[str], notes: list[str]
+) -> dict[str, Any]:
+    """The support's `by` and `keys`, if it has any. `held` has each site's label and keys."""
+    if not by:
+        return {}
+    keys = list(dict.fromkeys(key for _, own in held for key in own))
+    check_key_count("all sites together", by, len(keys))
     notes.append(f"There is one barycenter for each {listing(by)}: {counted(len(keys), 'key')}.")
-    lacking = [label for label, own in held.items() if len(own) < len(keys)]
+    lacking = [label for label, own in held if len(own) < len(keys)]
     if lacking:
-        own = set(held[lacking[0]])
+        own = set(next(own for _, own in held if len(own) < len(keys)))
         example = next(key for key in keys if key not in own)
         warn(
             f"not every key is held by {listing(lacking)}: {shorten(lacking[0])} has no "
             f"{in_words(by, example)}. Each key's barycenter is of the sites that hold it; "
             "while the job is masked, a key that fewer than three hold gets none."
         )
-    return keys
+    return {"by": list(by), "keys": [list(key) for key in keys]}

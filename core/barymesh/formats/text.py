@@ -21,7 +21,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_PACKED = {
+_COMPRESSED = {
     "gzip": re.compile(rb"\x1f\x8b"),
     "bz2": re.compile(rb"BZh\d1AY&SY"),
     "lzma": re.compile(rb"\xfd7zXZ\x00"),
@@ -42,7 +42,7 @@ def open_text(
     """Like `read_text`, for files too large to hold twice. A mark outranks `encoding`."""
     check_file(path, max_bytes)
     with reading(path, "text"):
-        if max_bytes is not None and packing(path):
+        if max_bytes is not None and compression(path):
             # Its size on disk says nothing of the size of its text.
             raise InputError(f"{path.name} is compressed. Unpack it first.")
         codec = _codec(path, encoding)
@@ -58,16 +58,16 @@ def open_text(
 
 def open_bytes(path: Path) -> BinaryIO:
     """The file's bytes, unpacked if they are compressed with gzip, bzip2 or xz."""
-    module = packing(path)
+    module = compression(path)
     stream: BinaryIO = importlib.import_module(module).open(path) if module else path.open("rb")
     return stream
 
 
-def packing(path: Path) -> str | None:
+def compression(path: Path) -> str | None:
     """The module that unpacks the file, or None if it is not compressed."""
     with path.open("rb") as stream:
         start = stream.read(10)
-    return next((module for module, magic in _PACKED.items() if magic.match(start)), None)
+    return next((module for module, magic in _COMPRESSED.items() if magic.match(start)), None)
 
 
 def _codec(path: Path, encoding: str | None) -> str:

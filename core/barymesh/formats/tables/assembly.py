@@ -1,26 +1,27 @@
-"""Find the table among rows of text: below any title, above any totals."""
+"""Find the table among rows of text: below any title, and above any totals."""
 
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain, islice
+from typing import NamedTuple
 
 import numpy as np
 
 from barymesh.arrays import CHUNK, Indices
 from barymesh.errors import InputError
 from barymesh.formats.files import shorten
-from barymesh.formats.tables.cells import (
-    TEXT,
-    Cells,
-    is_word,
-)
+from barymesh.formats.tables.cells import TEXT, Cells, is_word, word_codes
 from barymesh.formats.tables.headers import Row, locate
+from barymesh.formats.tables.sizes import check_shape
 from barymesh.formats.tables.table import Table
 from barymesh.notices import warn
 
 HEAD_ROWS = 100
-"""How many filled rows are looked at to tell a file's layout."""
+"""How many filled rows are examined to find a file's layout."""
+_HEAD_CELLS = 100_000
+_FEWEST_HEAD_ROWS = 20
+"""In a wide table, only as many rows are examined as hold `_HEAD_CELLS`, but at least this many."""
 FOOT_ROWS = 10
 """How many of the last rows may be totals or notes."""
 
@@ -31,28 +32,40 @@ _TOTAL = re.compile(
 )
 
 
+class Hints(NamedTuple):
+    """What the user has said about a table, which helps to find its layout."""
+
+    wanted: Sequence[str] = ()
+    """Names that its header holds."""
+    decimal: str | None = None
+    missing: Sequence[float | str] | None = None
+
+
 def assemble(
     source: str,
     rows: Iterable[Row],
+    hints: Hints,
     *,
-    wanted: Sequence[str],
-    decimal: str | None,
     delimiter: str | None = None,
     line_word: str = "row",
+    line_count: int = 0,
     comment: list[str] | None = None,
-    shortcut: Callable[[Table], Table | None] | None = None,
+    fast_path: Callable[[Table], Table | None] | None = None,
 ) -> Table:
-    """Build a table. Names in `wanted` help to find its header; `comment` may stand in for one.
+    """Build a table from rows of text.
 
-    `shortcut` is given the first rows of a long table, and may answer with all of them.
+    `line_count` is the file's length, if it is known. `comment` holds the cells of a comment that
+    may serve as the header. `fast_path` is given the first rows of a long table, and may return
+    the whole table.
     """
+    decimal = hints.decimal
     # A lone "" is how a table of one column writes a missing value.
     filled = (row for row in rows if "".join(row[1]).strip() or (row[1] == [""] and not delimiter))
-    head = list(islice(filled, HEAD_ROWS))
+    head = _first_rows(source, filled)
     if not head:
         raise InputError(f"{source} is empty. Export it again.")
     place = f"{source}, {line_word}"
-    header, start = locate(place, head, wanted)
+    header, start = locate(place, _without_words(head, word_codes(hints.missing)), hints.wanted)
     if start == len(head):
         raise InputError(f"{source} has no rows of data. Export it again.")
     body = [cells for _, cells in head[start:]]
@@ -63,20 +76,22 @@ def assemble(
         header = comment
     if header is not None:
         header = [name.strip() for name in header]
-        # R names every column but the first. With commas, a split decimal is the likelier cause.
+        # R writes no name for its first column. Between commas, a header that is one name short
+        # more likely means that the numbers have decimal commas, which is reported below.
         if delimiter in (" ", "\t") and len(header) == width - 1 and body[0][-1].strip():
             header.insert(0, "")
         if delimiter is None:
             header += [""] * (width - len(header))
         width = len(header)
+    check_shape(source, line_count - head[start][0], width)
     names = None if header is None else tuple(header)
     is_regular = all((names or ())[1:]) and all(len(cells) == width and cells[0] for cells in body)
-    if shortcut and is_regular and len(head) == HEAD_ROWS:
-        columns, lines = _gather(place, iter(head[start:]), width)
+    if fast_path and is_regular and len(head) == HEAD_ROWS:
+        columns, lines = _gather(source, place, iter(head[start:]), width)
         first = Table(source, names, tuple(columns), lines, delimiter, decimal, line_word)
-        if (whole := shortcut(first)) is not None:
+        if (whole := fast_path(first)) is not None:
             return whole
-    columns, lines = _gather(place, chain(head[start:], filled), width)
+    columns, lines = _gather(source, place, chain(head[start:], filled), width)
     end = _end_of_data(place, columns, lines)
     kept = [i for i in range(width) if (header and header[i]) or (columns[i][:end] != "").any()]
     if kept and header is None:
@@ -89,11 +104,35 @@ def assemble(
     return Table(source, names, cells, lines[:end], delimiter, decimal, line_word)
 
 
-def _gather(place: str, rows: Iterator[Row], width: int) -> tuple[list[Cells], Indices]:
+def _first_rows(source: str, rows: Iterator[Row]) -> list[Row]:
+    head = []
+    cells = 0
+    for row in islice(rows, HEAD_ROWS):
+        check_shape(source, 1, len(row[1]))
+        head.append(row)
+        cells += len(row[1])
+        if cells > _HEAD_CELLS and len(head) >= _FEWEST_HEAD_ROWS:
+            break
+    return head
+
+
+def _without_words(rows: list[Row], words: list[str]) -> list[Row]:
+    """With these words made empty, so that a row of data that holds one is not taken for names."""
+    if not words:
+        return rows
+    return [(n, ["" if c.strip().lower() in words else c for c in cells]) for n, cells in rows]
+
+
+def _gather(
+    source: str, place: str, rows: Iterator[Row], width: int
+) -> tuple[list[Cells], Indices]:
     """Pack rows into columns a block at a time: as Python strings they take four times the room."""
-    parts: list[list[Cells]] = [[] for _ in range(width)]
+    blocks = []
     lines = []
-    while block := list(islice(rows, max(64, min(512, CHUNK // width)))):
+    count = 0
+    while block := list(islice(rows, max(1, min(512, CHUNK // width)))):
+        count += len(block)
+        check_shape(source, count, width)
         for line, cells in block:
             if len(cells) != width:
                 if "".join(cells[width:]).strip():
@@ -104,10 +143,8 @@ def _gather(place: str, rows: Iterator[Row], width: int) -> tuple[list[Cells], I
                 cells[:] = cells[:width] + [""] * (width - len(cells))
         numbers, records = zip(*block, strict=True)
         lines.append(np.array(numbers, dtype=np.intp))
-        for part, column in zip(parts, zip(*records, strict=True), strict=True):
-            part.append(np.array(column, dtype=TEXT))
-    columns = [np.concatenate(parts.pop(0)) for _ in range(width)]
-    return columns, np.concatenate(lines)
+        blocks.append(np.array(records, dtype=TEXT))
+    return list(np.concatenate(blocks).T), np.concatenate(lines)
 
 
 def is_total(label: str) -> bool:

@@ -1,7 +1,7 @@
 """Tables in binary formats: Excel workbooks, Parquet and NumPy arrays."""
 
-import datetime
 import warnings
+import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from pathlib import Path
@@ -12,27 +12,28 @@ import numpy as np
 from barymesh.errors import InputError
 from barymesh.formats.files import listing, reading, require, shorten
 from barymesh.formats.npy import check_real, open_npy
-from barymesh.formats.tables.assembly import HEAD_ROWS, assemble
+from barymesh.formats.tables.assembly import HEAD_ROWS, Hints, assemble
 from barymesh.formats.tables.cells import TEXT, Cells, is_number, name_key
 from barymesh.formats.tables.headers import Row
+from barymesh.formats.tables.sizes import check_shape, check_unpacked_size
 from barymesh.formats.tables.table import Table
+from barymesh.formats.tables.typed_columns import as_text, table_of
 
-_MAX_ARRAY_COLUMNS = 100_000
 
-
-def read_workbook(
-    path: Path, *, wanted: Sequence[str], sheet: str | None, decimal: str | None
-) -> Table:
+def read_workbook(path: Path, hints: Hints, *, sheet: str | None) -> Table:
+    """Read the named sheet, or else the only visible one that holds numbers."""
     require("openpyxl", "excel", path, "an Excel workbook")
     import openpyxl
 
     # Given a stream, openpyxl does not insist on the file's suffix.
     with reading(path, "an Excel workbook"), path.open("rb") as stream, warnings.catch_warnings():
-        # These are about styles and extensions, which do not touch the values.
+        with zipfile.ZipFile(stream) as archive:
+            check_unpacked_size(path, sum(part.file_size for part in archive.infolist()))
+        # openpyxl's warnings are about styles and extensions, which do not touch the values.
         warnings.filterwarnings("ignore", module="openpyxl")
         with closing(openpyxl.load_workbook(stream, read_only=True, data_only=True)) as book:
-            rows = _sheet_rows(_choose_sheet(path, book.worksheets, sheet), decimal or ".")
-            return assemble(path.name, rows, wanted=wanted, decimal=decimal)
+            rows = _sheet_rows(_choose_sheet(path, book.worksheets, sheet), hints.decimal or ".")
+            return assemble(path.name, rows, hints)
 
 
 def _choose_sheet(path: Path, sheets: Sequence[Any], name: str | None) -> Any:
@@ -63,36 +64,26 @@ def _sheet_rows(sheet: Any, mark: str, limit: int | None = None) -> Iterator[Row
     # Some exporters state a wrong size, which would cut the table short.
     sheet.reset_dimensions()
     for line, values in enumerate(sheet.iter_rows(max_row=limit, values_only=True), 1):
-        cells = [_as_text(value, mark) for value in values]
+        cells = [as_text(value, mark) for value in values]
         while cells and not cells[-1]:
             cells.pop()
         yield line, cells
 
 
-def _as_text(value: object, mark: str = ".") -> str:
-    if isinstance(value, float):
-        text = repr(value)
-        # A stored number is never in doubt, so it must not look like thousands: 1.234.
-        return (text + "0" if text[-4:-3] == "." and "e" not in text else text).replace(".", mark)
-    if isinstance(value, datetime.datetime):
-        return str(value).removesuffix(" 00:00:00")
-    return "" if value is None else str(value)
-
-
 def read_parquet(path: Path, *, decimal: str | None) -> Table:
+    """`decimal` applies to any numbers that the file stores as text."""
     require("pyarrow", "parquet", path, "a Parquet file")
     import pyarrow.parquet
 
     with reading(path, "Parquet"), path.open("rb") as stream:
-        stored = pyarrow.parquet.ParquetFile(stream).read(use_threads=False)
+        file = pyarrow.parquet.ParquetFile(stream)
+        check_shape(path.name, file.metadata.num_rows, file.metadata.num_columns)
+        stored = file.read(use_threads=False)
         # pandas stores a filtered frame's old row numbers under such a name.
         names = stored.column_names
         kept = [i for i, name in enumerate(names) if not name.startswith("__index_level_")]
-        cells = tuple(_arrow_cells(stored.column(i)) for i in kept)
-    if not kept or not stored.num_rows:
-        raise InputError(f"{path.name} has no rows of data. Export it again.")
-    header = tuple(names[i].strip() for i in kept)
-    return Table(path.name, header, cells, np.arange(1, stored.num_rows + 1), decimal=decimal)
+        cells = [_arrow_cells(stored.column(i)) for i in kept]
+    return table_of(path, [names[i] for i in kept], cells, decimal=decimal)
 
 
 def _arrow_cells(column: Any) -> Cells:
@@ -106,25 +97,22 @@ def _arrow_cells(column: Any) -> Cells:
         # Python's own types cannot hold nanoseconds.
         column = column.cast("string")
     blocks = (column.slice(start, 8192).to_pylist() for start in range(0, len(column) or 1, 8192))
-    return np.concatenate([np.array([_as_text(v) for v in block], dtype=TEXT) for block in blocks])
+    return np.concatenate([np.array([as_text(v) for v in block], dtype=TEXT) for block in blocks])
 
 
 def read_npy_table(path: Path) -> Table:
+    """Read a vector, a matrix, or a structured array whose fields are the columns."""
     array = open_npy(path)
     header = array.dtype.names
     shape = array.shape
-    if array.ndim not in ((1,) if header else (1, 2)) or array[0].size > _MAX_ARRAY_COLUMNS:
+    if array.ndim not in ((1,) if header else (1, 2)):
         raise InputError(
             f"{path.name} has shape {shape}. Save a table with one row per point and one column "
             "per coordinate."
         )
+    check_shape(path.name, len(array), len(header) if header else array[0].size)
     with reading(path, "a NumPy array"):
-        if header is None:
-            check_real(path, array.dtype)
-            cells = tuple(np.array(array).reshape(len(array), -1).T)
-        else:
-            fields = [np.array(array[name]).reshape(len(array)) for name in header]
-            cells = tuple(
-                f if f.dtype.kind in "biuf" else f.astype(str).astype(TEXT) for f in fields
-            )
-    return Table(path.name, header, cells, np.arange(1, len(array) + 1))
+        if header is not None:
+            return table_of(path, header, [np.array(array[n]).reshape(len(array)) for n in header])
+        check_real(path, array.dtype)
+        return table_of(path, None, list(np.array(array).reshape(len(array), -1).T))

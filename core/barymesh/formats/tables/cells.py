@@ -3,10 +3,11 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import Any
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
@@ -21,6 +22,11 @@ _MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "nan", "-nan", "<na>", "null", "none", "nil", "missing", "\\n"}
     | {"-", "--", "–", "—", ".", "..", "?", "#n/a", "#na", "#nv", "#name?"}
 )
+_ALSO_CATEGORIES = frozenset({"none", "nil", "-", "--", "–", "—"})
+_GAPS_AS_JSON = {
+    spelling: "null" for gap in _MISSING for spelling in (gap, gap.upper(), gap.title(), "NaN")
+}
+_JSON_NUMBERS = msgspec.json.Decoder(list[float | None])
 _SHEET_ERROR = re.compile(r"#[\w/]+!")
 _SPELLINGS = str.maketrans({"−": "-", "–": "-", "’": "'"})
 _BLOCK = 4096
@@ -42,7 +48,26 @@ def _pattern(mark: str, groups: str) -> re.Pattern[str]:
 _NUMBER = {".": _pattern(".", ", '"), ",": _pattern(",", ". '")}
 
 
+def as_code(given: float | str) -> float | str:
+    """A code for a missing value: a float if it spells a finite number, and else the word."""
+    if not isinstance(given, str):
+        return float(given)
+    numbers = (to_number(given, mark) for mark in ".,")
+    return next((n for n in numbers if n is not None and math.isfinite(n)), given.strip())
+
+
+def word_codes(codes: Iterable[float | str] | None) -> list[str]:
+    """Those codes for a missing value that are no numbers, in lower case."""
+    return [code.lower() for code in map(as_code, codes or ()) if isinstance(code, str)]
+
+
+def is_missing_category(cell: str) -> bool:
+    """Like `is_missing`, except for words such as "None", which may be a category's name."""
+    return is_missing(cell) and cell.strip().lower() not in _ALSO_CATEGORIES
+
+
 def is_missing(cell: str) -> bool:
+    """Whether a cell is empty, or holds one of the usual words for a missing number."""
     cell = cell.strip().lower()
     return cell in _MISSING or _SHEET_ERROR.fullmatch(cell) is not None
 
@@ -50,7 +75,7 @@ def is_missing(cell: str) -> bool:
 def to_number(cell: str, mark: str) -> float | None:
     """The value of a cell whose decimal mark is `mark`, or None if it is no such number."""
     if not cell.isascii():
-        # Not NFKC for all: it would turn 10² into 102.
+        # Superscripts are not normalised, since NFKC would turn 10² into 102.
         cell = "".join(
             c if unicodedata.category(c) == "No" else unicodedata.normalize("NFKC", c) for c in cell
         ).translate(_SPELLINGS)
@@ -94,7 +119,7 @@ def is_number(cell: str) -> bool:
 
 
 def is_quantity(cell: str) -> bool:
-    """A number, perhaps with a sign such as % or <: data, even where we refuse it."""
+    """Whether a cell is a number, perhaps with a sign such as % or <, and so is data."""
     bare = cell.strip().strip("%<>~").replace("%)", ")")
     return is_number(bare)
 
@@ -119,6 +144,36 @@ def proven_marks(cells: Iterable[str]) -> set[str]:
     return marks
 
 
+def plain_numbers(cells: Cells, mark: str) -> Array | None:
+    """A column's values with NaN for gaps, or None unless all are written in the plainest way.
+
+    This is the fast path. It gives up on thousands separators, currencies and words.
+    """
+    values = np.empty(len(cells))
+    for start in range(0, len(cells), _BLOCK):
+        block: list[str] = cells[start : start + _BLOCK].tolist()
+        joined = "\0".join(map(_GAPS_AS_JSON.get, block, block))
+        # float() would read 2012_01 as 201201.
+        if ("," if mark == "." else ".") in joined or "_" in joined:
+            return None
+        found = _parsed(joined.replace(mark, "."))
+        if len(found) != len(block):
+            return None
+        values[start : start + _BLOCK] = found
+    return values
+
+
+def _parsed(joined: str) -> Sequence[float | None]:
+    """The numbers between the NUL characters, or none if any cell is no number."""
+    with suppress(ValueError, msgspec.DecodeError):
+        # This rounds exactly as float() does, in a fraction of the time.
+        return _JSON_NUMBERS.decode("[" + joined.replace("\0", ",") + "]")
+    with suppress(ValueError):
+        # JSON has no .5, 007 or +1.
+        return [None if cell == "null" else float(cell) for cell in joined.split("\0")]
+    return []
+
+
 def to_numbers(cells: Cells, mark: str) -> Array | int:
     """A column's values with NaN for gaps, or the index of the first cell that is neither.
 
@@ -126,18 +181,12 @@ def to_numbers(cells: Cells, mark: str) -> Array | int:
     """
     currencies = {""}
     values = np.empty(len(cells))
-    other = "," if mark == "." else "."
     for start in range(0, len(cells), _BLOCK):
-        block: list[str] = cells[start : start + _BLOCK].tolist()
-        joined = "".join(block)
-        # float() is several times faster than the pattern, but it would read 2012_01 as 201201.
-        if other not in joined and "_" not in joined:
-            with suppress(ValueError):
-                values[start : start + _BLOCK] = [
-                    float(c.replace(mark, ".") or "nan") for c in block
-                ]
-                continue
-        for index, cell in enumerate(block, start):
+        block = cells[start : start + _BLOCK]
+        if (plain := plain_numbers(block, mark)) is not None:
+            values[start : start + _BLOCK] = plain
+            continue
+        for index, cell in enumerate(block.tolist(), start):
             value = to_number(cell, mark)
             currencies.add(currency(cell))
             if (value is None and not is_missing(cell)) or len(currencies) > 2:
@@ -147,7 +196,7 @@ def to_numbers(cells: Cells, mark: str) -> Array | int:
 
 
 def name_key(name: str) -> str:
-    """What is left of a name without letter case, spacing and the joints between its words."""
+    """A name for matching: without letter case, spaces, or the _ - . between its words."""
     return re.sub(r"[\s_\ufeff\u200b]+|(?<=\w)[-.](?=[^\W\d])", "", _folded(name))
 
 

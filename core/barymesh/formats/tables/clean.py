@@ -18,7 +18,7 @@ from barymesh.formats.tables.assembly import FOOT_ROWS, is_total
 from barymesh.formats.tables.cells import TEXT, Cells, mostly_numbers, proven_marks
 from barymesh.formats.tables.padded import is_cut_short, to_floats
 from barymesh.formats.tables.table import Table
-from barymesh.formats.text import open_bytes, packing
+from barymesh.formats.text import compression, open_bytes
 
 _LONGEST = 64
 """Bytes kept of a cell, at most."""
@@ -119,7 +119,7 @@ def _plain_rows(path: Path, head: Table) -> tuple[Path | bytes, int]:
         raise ValueError("the body is not plain")
     rows = int(np.count_nonzero(np.frombuffer(body, np.uint8) == ord("\n"))) + 1
     # NumPy is a quarter faster on a file that it opens itself, but it unpacks by the file's name.
-    by_name = path.suffix.lower() in (".csv", ".tsv", ".txt") and not packing(path)
+    by_name = path.suffix.lower() in (".csv", ".tsv", ".txt") and not compression(path)
     return path.absolute() if by_name else body, rows
 
 

@@ -2,18 +2,19 @@
 
 import csv
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import chain
 from pathlib import Path
 
 from barymesh.errors import InputError
 from barymesh.formats.files import counted, shorten
-from barymesh.formats.tables.assembly import HEAD_ROWS, assemble
+from barymesh.formats.tables.assembly import HEAD_ROWS, Hints, assemble
 from barymesh.formats.tables.cells import is_missing, is_number, to_number
 from barymesh.formats.tables.clean import Needs, read_clean
 from barymesh.formats.tables.draws import without_warm_up
 from barymesh.formats.tables.headers import Row
+from barymesh.formats.tables.sizes import check_shape, count_lines
 from barymesh.formats.tables.table import Table
 from barymesh.formats.text import open_text
 from barymesh.notices import warn
@@ -21,83 +22,87 @@ from barymesh.notices import warn
 # In order of preference: commas come last because they also occur within numbers.
 _DELIMITERS = ("\t", ";", "|", ",")
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\s]*', re.IGNORECASE)
-_REMARK = re.compile(r"#+(?: |$)|#[^,;\t|]* [^,;\t|]*$|```|\x1a")
+_COMMENT = re.compile(r"#+(?: |$)|#[^,;\t|]* [^,;\t|]*$|```|\x1a")
 _NO_DELIMITER = "\x1f"
+_EXAMINED_CHARACTERS = 4096
+"""How much of a line is split to find the delimiter."""
 
 
 def read_delimited(
     path: Path,
+    hints: Hints,
     *,
-    wanted: Sequence[str],
-    decimal: str | None,
     encoding: str | None,
     check_width: Callable[[int], None] | None = None,
     needs: Needs | None = None,
 ) -> Table:
-    """Read a table of text. `check_width` may refuse early, by how many numbers a row holds."""
+    """Read a table of text. `check_width` is told early how many cells a row has."""
+    line_count = count_lines(path)
     with open_text(path, encoding=encoding) as stream:
         head: list[str] = []
         sample: list[str] = []
         delimiter = None
         comment = ""
+        last = ""
         for written in stream:
             line = written.lstrip("\ufeff")
             if not sample and (declared := _DECLARATION.fullmatch(line)):
                 delimiter = declared[1]
                 line = "\n"
-            elif _REMARK.match(line):
+            elif _COMMENT.match(line):
                 # numpy.savetxt writes the header as a comment.
                 if not sample and line.startswith("#"):
                     comment = line.lstrip("# ")
             elif line.strip():
-                sample.append(line)
+                sample.append(line[:_EXAMINED_CHARACTERS])
+                check_shape(path.name, 1, max(map(line.count, _DELIMITERS)))
+                last = line
             head.append(line)
             if len(sample) == HEAD_ROWS:
                 break
-        delimiter = delimiter or _find_delimiter(path, sample, decimal)
-        if check_width and delimiter and sample:
-            cells = sample[-1].split(delimiter)
-            check_width(sum(is_number(cell.strip().strip('"')) for cell in cells))
-        shortcut = None
-        # Comments are judged against all the columns, and the shortcut leaves some out.
-        has_remarks = any(map(_REMARK.match, head))
+        delimiter = delimiter or _find_delimiter(path, sample, hints.decimal)
+        if check_width and delimiter:
+            check_width(len(last.split(None if delimiter == " " else delimiter)))
+        fast_path = None
+        # A comment that looks like a row is found by its width, and the fast path drops columns.
+        has_comments = any(map(_COMMENT.match, head))
         if (
             needs
-            and not has_remarks
+            and not has_comments
             and delimiter != " "
             and stream.encoding in ("utf-8", "utf-8-sig")
         ):
-            shortcut = partial(read_clean, path, needs=needs)
-        remarks: dict[int, str] = {}
+            fast_path = partial(read_clean, path, needs=needs)
+        comments: dict[int, str] = {}
         table = assemble(
             path.name,
-            _rows(path, _without_remarks(chain(head, stream), remarks), delimiter),
-            wanted=wanted,
-            decimal=decimal,
+            _rows(path, _without_comments(chain(head, stream), comments), delimiter),
+            hints,
             delimiter=delimiter,
             line_word="line",
+            line_count=line_count,
             comment=_split(comment, delimiter),
-            shortcut=shortcut,
+            fast_path=fast_path,
         )
-    _warn_of_rows_in_remarks(table, remarks)
-    return without_warm_up(table, remarks)
+    _warn_of_rows_in_comments(table, comments)
+    return without_warm_up(table, comments)
 
 
-def _without_remarks(lines: Iterable[str], remarks: dict[int, str]) -> Iterator[str]:
-    """Empty the lines that are comments, and put their text in `remarks` by line number."""
+def _without_comments(lines: Iterable[str], comments: dict[int, str]) -> Iterator[str]:
+    """Empty the lines that are comments, and put their text in `comments` by line number."""
     for number, line in enumerate(lines, 1):
-        if line[:1] in "#`\x1a" and _REMARK.match(line):
-            remarks[number] = line.lstrip("# ").rstrip("\n")
+        if line[:1] in "#`\x1a" and _COMMENT.match(line):
+            comments[number] = line.lstrip("# ").rstrip("\n")
             yield "\n"
         else:
             yield line
 
 
-def _warn_of_rows_in_remarks(table: Table, remarks: dict[int, str]) -> None:
-    """A row may begin with "# " by chance, as with a label "# 4"."""
+def _warn_of_rows_in_comments(table: Table, comments: dict[int, str]) -> None:
+    """Warn of comments that may be rows of data, such as one whose label is "# 4"."""
     like_rows = [
         line
-        for line, text in remarks.items()
+        for line, text in comments.items()
         if len(cells := _split(text, table.delimiter)) == len(table.cells)
         and any(map(is_number, cells))
         and (table.delimiter != " " or all(map(is_number, cells)))
@@ -133,16 +138,24 @@ def _rows(path: Path, lines: Iterable[str], delimiter: str | None) -> Iterator[R
 
 
 def _split(line: str, delimiter: str | None) -> list[str]:
-    line = line[:4096].strip("\n")
+    line = line.strip("\n")
     if delimiter == " ":
         line = line.replace("\t", " ").strip()
-    return next(csv.reader([line], delimiter=delimiter or _NO_DELIMITER, skipinitialspace=True), [])
+    reader = csv.reader([line], delimiter=delimiter or _NO_DELIMITER, skipinitialspace=True)
+    try:
+        return next(reader, [])
+    except csv.Error:
+        return [line]
 
 
 def _find_delimiter(path: Path, sample: list[str], decimal: str | None) -> str | None:
     """The separator that uncovers the most numbers, or None for a single column."""
     body = sample[len(sample) // 2 :]
-    counts, tidy = {}, set()
+    if sum(map(len, body)) > 8 * _EXAMINED_CHARACTERS:
+        # A few long lines hold as many cells as many short ones.
+        body = body[:: len(body) // 8]
+    counts = {}
+    tidy = set()
     for delimiter in (*_DELIMITERS, " "):
         rows = [_split(line, delimiter) for line in body]
         if 2 * sum(len(cells) > 1 for cells in rows) >= max(len(rows), 1):

@@ -20,11 +20,11 @@ def is_sampler_column(name: str) -> bool:
     return name.endswith("__") or name in _OF_R
 
 
-def without_warm_up(table: Table, remarks: Mapping[int, str]) -> Table:
+def without_warm_up(table: Table, comments: Mapping[int, str]) -> Table:
     """Drop the rows that a Stan file's comments, given by line, show to be no draws."""
     if not table.has("lp__"):
         return table
-    count, what = _leading_rows(table, remarks)
+    count, what = _leading_rows(table, comments)
     if count == 0:
         return table
     if count >= len(table):
@@ -33,11 +33,11 @@ def without_warm_up(table: Table, remarks: Mapping[int, str]) -> Table:
     return table.take(np.arange(count, len(table)))
 
 
-def _leading_rows(table: Table, remarks: Mapping[int, str]) -> tuple[int, str]:
-    settings = {found[1]: found[2] for found in map(_SETTING.match, remarks.values()) if found}
+def _leading_rows(table: Table, comments: Mapping[int, str]) -> tuple[int, str]:
+    settings = {found[1]: found[2] for found in map(_SETTING.match, comments.values()) if found}
     if settings.get("method") == "variational":
         return 1, "the approximation's mean"
-    for line, text in remarks.items():
+    for line, text in comments.items():
         if text.startswith("Adaptation terminated"):
             return int(table.lines.searchsorted(line)), "warm-up"
     # Without adaptation no comment marks the end. RStan and CmdStan name the length differently.

@@ -12,13 +12,14 @@ from barymesh.errors import InputError
 from barymesh.formats.files import listing, shorten
 from barymesh.formats.tables.cells import TEXT
 from barymesh.formats.tables.table import Table
+from barymesh.limits import MAX_KEYS
 
 Key = tuple[str, ...]
 
 BLANK = "NA"
 """Stands for an empty cell in a key, as it does in the CSV files of R and of forecast hubs."""
 
-# Every site of a pooled table asks about the same column.
+# The results of `labels` are kept, because each site of a pooled table asks for the same column.
 _known: WeakKeyDictionary[Table, dict[int, tuple[list[str], Indices]]] = WeakKeyDictionary()
 
 
@@ -42,7 +43,7 @@ def _plain(text: str) -> str:
 
 
 def _of_stored_number(text: str) -> str:
-    """A column of whole numbers with gaps is stored as floats, and must match the same in CSV."""
+    """Write 7.0 as 7. Whole numbers with gaps are stored as floats, and must match those in CSV."""
     return "" if text == "nan" else text.removesuffix(".0")
 
 
@@ -81,8 +82,13 @@ class RowKeys(NamedTuple):
         return dict(zip(self.distinct, parts, strict=True))
 
 
-def keys_in(table: Table, names: Sequence[str], blank: str = BLANK) -> RowKeys:
-    """The keys that some columns make. Without names, every row has the empty key."""
+def keys_in(
+    table: Table, names: Sequence[str], blank: str = BLANK, *, all_answered: bool = False
+) -> RowKeys:
+    """The keys that some columns make. Without names, every row has the empty key.
+
+    With `all_answered`, each key is to get a barycenter, so too many are refused.
+    """
     of_row = np.zeros(len(table), dtype=np.intp)
     distinct: list[Key] = [()]
     for name in names:
@@ -92,6 +98,8 @@ def keys_in(table: Table, names: Sequence[str], blank: str = BLANK) -> RowKeys:
         pairs, firsts, of_row = np.unique(
             of_row * len(texts) + codes, return_index=True, return_inverse=True
         )
+        if all_answered:
+            check_key_count(table.source, names, len(pairs))
         order = np.argsort(firsts)
         of_row = np.argsort(order)[of_row]
         parts = (divmod(pair, len(texts)) for pair in pairs[order].tolist())
@@ -99,7 +107,17 @@ def keys_in(table: Table, names: Sequence[str], blank: str = BLANK) -> RowKeys:
     return RowKeys(distinct, of_row)
 
 
+def check_key_count(source: str, names: Sequence[str], count: int) -> None:
+    """Refuse more keys than one job answers."""
+    if count > MAX_KEYS:
+        raise InputError(
+            f"{source}: there are at least {count:,} keys in {listing(names)}, and the limit is "
+            f"{MAX_KEYS:,}. Check that `by` (--by) names no identifier, or split the keys among "
+            "several jobs."
+        )
+
+
 def in_words(names: Sequence[str], key: Key) -> str:
-    """Such as: location "01", horizon "2"."""
+    """A key as messages show it, such as: location "01", horizon "2"."""
     pairs = zip(names, key, strict=True)
     return ", ".join(f'{shorten(name)} "{shorten(value)}"' for name, value in pairs)

@@ -24,6 +24,8 @@ _MEASUREMENT = re.compile(r"(?<![\w/^-])-?\d+(?![\d/])")
 _VALUE = re.compile(r"^\s*-?\d+\s*$|(?:^|\s)-?\d+[.,]\d")
 _UNIT = re.compile(r"\s*(?:[(\[].*[)\]]|°.*|%)\s*")
 _BRACKETED_WHOLE = re.compile(r"\(\d+\)")
+_WIDE = 256
+"""In rows with more cells than this, only the first cells are examined."""
 
 
 class Layout(NamedTuple):
@@ -40,7 +42,7 @@ class _Head:
     def __init__(self, head: list[Row]) -> None:
         self.lines = [line for line, _ in head]
         # The first columns tell the layout of a wide matrix as well as all of them would.
-        self.rows = [cells[:64] if len(cells) > 1000 else cells for _, cells in head]
+        self.rows = [cells[:64] if len(cells) > _WIDE else cells for _, cells in head]
         lower = self.rows[len(self.rows) // 2 :]
         self.numeric = [
             column
@@ -72,7 +74,7 @@ class _Head:
         return any(map(_is_unit, self.rows[row]))
 
     def is_caption(self, row: int) -> bool:
-        """A row of units or names, as opposed to a row of data with a gap or a typing error."""
+        """Whether the row holds units or names, and not data with a gap or a typing error."""
         cells = self.rows[row]
         values = self.values(row)
         only_units = self.has_units(row) and not any(map(is_number, cells))
@@ -83,7 +85,7 @@ class _Head:
         )
 
     def could_be_header(self, row: int) -> bool:
-        """It has words above at least half of the numeric columns, and begins with no date."""
+        """Whether the row has words above half of the numeric columns, and begins with no date."""
         cells = self.rows[row]
         return (
             2 * sum(map(is_word, self.values(row))) >= len(self.numeric)
@@ -92,7 +94,7 @@ class _Head:
         )
 
     def is_export_detail(self, row: int) -> bool:
-        """Such as "Exported:, 2024-01-05"."""
+        """Whether the row describes the export, as "Exported:, 2024-01-05" does."""
         return any(name.endswith(":") or _DATE.match(name) for name in self.names(row))
 
 
@@ -118,14 +120,20 @@ def locate(place: str, rows: list[Row], wanted: Sequence[str]) -> Layout:
 
 
 def _named_row(head: list[Row], wanted: Sequence[str], first: int) -> int | None:
-    """The first row that holds every wanted name. Names that are numbers must come before data."""
+    """The first row that holds every wanted name. `first` is the first row that looks like data.
+
+    Names that are numbers are not looked for below it, since any row of data might hold them.
+    """
     keys = {name_key(name) for name in wanted}
-    if keys:
-        for index, (_, cells) in enumerate(
-            head[: first + 1] if all(map(is_number, keys)) else head
-        ):
-            if keys <= {name_key(cell) for cell in cells}:
-                return index
+    if not keys:
+        return None
+    # Searching all the rows of a wide table would be slow.
+    is_wide = len(head[-1][1]) > _WIDE
+    searched = head[: first + 1] if is_wide or all(map(is_number, keys)) else head
+    names = set(wanted)
+    for index, (_, cells) in enumerate(searched):
+        if names <= set(cells) or keys <= set(map(name_key, cells)):
+            return index
     return None
 
 
@@ -181,7 +189,7 @@ def _in_one_block(head: _Head, upper: int, lowest: int) -> bool:
 
 
 def _below_captions(place: str, head: _Head, row: int) -> int:
-    """Pass the rows of units, descriptions or column numbers that follow the header."""
+    """Skip the rows of units, descriptions or column numbers that follow the header."""
     while head.numeric and row < len(head.rows):
         if _numbers_the_columns(head.rows[row]):
             warn(f"{place} {head.quoted(row)} is skipped, as it only numbers the columns.")
@@ -203,13 +211,13 @@ def _below_captions(place: str, head: _Head, row: int) -> int:
 
 
 def _numbers_the_columns(cells: list[str]) -> bool:
-    """The row (1), (2), (3) of a printed table."""
+    """Whether this is the row (1), (2), (3) that numbers the columns of a printed table."""
     filled = [cell.strip() for cell in cells if cell.strip()]
     return len(filled) > 1 and filled == [f"({k})" for k in range(1, len(filled) + 1)]
 
 
 def _warn_of_lone_brackets(place: str, head: _Head, row: int) -> None:
-    """Below a header, "(1000)" or "(2019)" may be a loss or a unit."""
+    """Directly below a header, "(1000)" may be a negative amount or a unit."""
     filled = head.names(row)
     recurs = any("(" in cell for cells in head.rows[row + 1 :] for cell in cells)
     if filled and all(map(_BRACKETED_WHOLE.fullmatch, filled)) and not recurs:
@@ -243,7 +251,7 @@ def _without_names(place: str, head: list[Row], first: int) -> Layout:
     if labels and all(side) and (not corner or (is_word(corner) and corner.isalpha())):
         if not corner and labels == counts:
             return Layout(["", *labels], start + 1)
-        # A symmetric matrix that has lost its first value looks just the same.
+        # A symmetric matrix whose first value is missing looks the same, hence the warning.
         if len(labels) > 1 and labels[: len(side)] == side and _all_whole(labels):
             warn(
                 f"{place} {line} and the first column are taken as labels. "

@@ -9,7 +9,9 @@ from barymesh.errors import InputError
 from barymesh.formats import npy
 from barymesh.formats.files import signature
 from barymesh.formats.tables.cells import TEXT, is_missing, is_quantity
-from barymesh.formats.tables.reading import Table, no_numbers, read_table, warn_of_total
+from barymesh.formats.tables.reading import read_table
+from barymesh.formats.tables.samples import no_numbers, warn_of_total
+from barymesh.formats.tables.table import Table
 from barymesh.notices import warn
 
 
@@ -47,7 +49,7 @@ def read_array(
 
 
 def _value_columns(table: Table) -> list[int]:
-    """The numeric columns, and any damaged ones whose loss would shift the rest."""
+    """The numeric columns, and any faulty ones, since leaving those out would shift the rest."""
     numeric = table.numeric_indices()
     if not numeric:
         raise no_numbers(table)
@@ -63,12 +65,13 @@ def _value_columns(table: Table) -> list[int]:
         or (index > numeric[0] and cells.dtype != TEXT)
         or (
             (index > numeric[0] or table.header is None)
-            and _is_damaged(table.column(index), numeric[0] < index < numeric[-1])
+            and _is_faulty(table.column(index), numeric[0] < index < numeric[-1])
         )
     ]
 
 
-def _is_damaged(cells: list[str], is_inside: bool) -> bool:
+def _is_faulty(cells: list[str], is_inside: bool) -> bool:
+    """Whether a column was meant to hold numbers. `is_inside` says it has them on both sides."""
     if is_inside and len(cells) == 1:
         return True
     marked_missing = any(cells) and all(map(is_missing, cells))

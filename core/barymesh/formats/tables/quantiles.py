@@ -11,7 +11,8 @@ from barymesh.errors import InputError
 from barymesh.formats.files import counted, listing
 from barymesh.formats.tables.cells import name_key
 from barymesh.formats.tables.groups import RowKeys, in_words, keys_in, labels
-from barymesh.formats.tables.reading import complete_rows, read_rows
+from barymesh.formats.tables.reading import read_rows
+from barymesh.formats.tables.samples import without_rows_that_have
 from barymesh.formats.tables.table import Table
 from barymesh.notices import warn
 
@@ -76,7 +77,7 @@ def quantile_rows(table: Table) -> Table:
 
 
 def level_unit(level_column: str) -> int:
-    """What stands for the level 1 in a column of this name."""
+    """The highest level in a column of this name: 100 for percentiles, and else 1."""
     return 100 if "cent" in name_key(level_column) else 1
 
 
@@ -86,18 +87,26 @@ def read_quantiles(
     column: str,
     by: Sequence[str] = (),
     where: Mapping[str, str] | None = None,
+    *,
+    all_answered: bool = True,
     **options: Any,
 ) -> QuantileRows:
-    """The quantiles of each key in the columns `by`. Without `by`, all have the empty key."""
+    """The quantiles of each key in the columns `by`. Without `by`, all have the empty key.
+
+    `all_answered` is as for `keys_in`.
+    """
     table = read_rows(path, [level_column, column, *by], where, **options)
-    return quantiles_in(table, level_column, column, by)
+    return quantiles_in(table, level_column, column, by, all_answered=all_answered)
 
 
-def quantiles_in(table: Table, level_column: str, column: str, by: Sequence[str]) -> QuantileRows:
+def quantiles_in(
+    table: Table, level_column: str, column: str, by: Sequence[str], *, all_answered: bool = True
+) -> QuantileRows:
     """Like `read_quantiles`, for a table that is already read."""
     table = quantile_rows(table)
     indices = [table.index(level_column), table.index(column)]
-    table, numbers = complete_rows(table, table.floats(indices), indices)
+    numbers = table.floats(indices)
+    table, numbers = without_rows_that_have(np.isnan(numbers), table, numbers, indices)
     unit = level_unit(level_column)
     outside = (numbers[:, 0] < 0) | (numbers[:, 0] > unit)
     if outside.any():
@@ -108,7 +117,7 @@ def quantiles_in(table: Table, level_column: str, column: str, by: Sequence[str]
     # Programs write the same level as 0.15 and as 0.15000000000000002.
     levels = np.round(numbers[:, 0] / unit, 12)
     values = numbers[:, 1]
-    keys, owner = keys_in(table, by)
+    keys, owner = keys_in(table, by, all_answered=all_answered)
     order = np.lexsort((levels, owner))
     same_key = np.diff(owner[order]) == 0
 

@@ -1,7 +1,8 @@
 """A table in memory, whatever format it came from."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
@@ -12,15 +13,21 @@ from barymesh.formats.files import listing, shorten
 from barymesh.formats.tables.cells import (
     TEXT,
     Cells,
+    as_code,
     currency,
     is_number,
     is_quantity,
     mostly_numbers,
     name_key,
+    plain_numbers,
     proven_marks,
     to_number,
     to_numbers,
+    word_codes,
 )
+
+_MOST_COLUMNS_FOR_MARK = 128
+"""At most this many columns are examined to find a table's decimal mark."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,13 +46,20 @@ class Table:
     decimal: str | None = None
     """The decimal mark, if the user stated it."""
     line_word: str = "row"
+    """What messages call a row's place in the file."""
+    missing: tuple[float | str, ...] | None = None
+    """Further numbers and words that stand for a missing value, if the user listed any."""
+    other_names: tuple[str, ...] = ()
+    """A second name for each column, such as the channel of a marker in an FCS file."""
+    bookkeeping: frozenset[str] = frozenset()
+    """The names of numeric columns that the format itself marks as being no measurements."""
     whole: "Table | None" = field(default=None, repr=False)
-    """The table that these rows were taken from. All of it tells the decimal mark."""
+    """The table that these rows were taken from. All its rows help to find the decimal mark."""
 
     def __len__(self) -> int:
         return len(self.lines)
 
-    @property
+    @cached_property
     def names(self) -> tuple[str, ...]:
         """The header, with column1, column2, ... for columns that have no name."""
         header = self.header or ("",) * len(self.cells)
@@ -53,9 +67,7 @@ class Table:
 
     def index(self, name: str) -> int:
         """Find a column by its exact name, or else regardless of letter case and spacing."""
-        names, key = self.names, name_key(name)
-        found = [i for i, other in enumerate(names) if other == name]
-        found = found or [i for i, other in enumerate(names) if name_key(other) == key]
+        found = self._matches(name)
         if len(found) > 1:
             raise InputError(
                 f'{self.source} has {len(found)} columns named "{shorten(name)}". '
@@ -64,44 +76,59 @@ class Table:
         if not found:
             whose = "Its columns are" if self.header else "It has no header, so its columns are"
             raise InputError(
-                f'{self.source} has no column "{shorten(name)}". {whose} {listing(names)}.'
+                f'{self.source} has no column "{shorten(name)}". {whose} {listing(self.names)}.'
             )
         return found[0]
 
     def has(self, name: str) -> bool:
-        """Whether `index` would find a column of this name."""
-        return name_key(name) in map(name_key, self.names)
+        """Whether any column has this name."""
+        return bool(self._matches(name))
+
+    def _matches(self, name: str) -> list[int]:
+        return self._by_name.get(name) or self._by_key.get(name_key(name), [])
+
+    @cached_property
+    def _by_name(self) -> dict[str, list[int]]:
+        return _positions(self.names)
+
+    @cached_property
+    def _by_key(self) -> dict[str, list[int]]:
+        return _positions(map(name_key, self.other_names)) | _positions(map(name_key, self.names))
 
     def take(self, rows: Indices | Mask) -> "Table":
         """Some of the rows, which keep their line numbers."""
         cells = tuple(column[rows] for column in self.cells)
         return replace(self, cells=cells, lines=self.lines[rows], whole=self.whole or self)
 
+    def is_numeric(self, index: int) -> bool:
+        """Whether a column is meant to hold numbers. One typing error does not change that."""
+        if (values := self._plain(index)) is not None:
+            return not np.isnan(values).all()
+        return mostly_numbers(_sample(self._texts(index)))
+
     def numeric_indices(self, most: int | None = None) -> list[int]:
-        """The columns that hold numbers, less the row numbers that pandas and R put first.
+        """The columns that hold numbers, except the row numbers that pandas and R put first.
 
         The search ends once it has found `most`.
         """
         numeric = (
             index
-            for index, cells in enumerate(self.cells)
-            if (mostly_numbers(_sample(cells)) if cells.dtype == TEXT else _has_values(cells))
+            for index, name in enumerate(self.names)
+            if name not in self.bookkeeping and self.is_numeric(index)
         )
         found = list(islice(numeric, most))
         labelled = self.header is not None and name_key(self.header[0]) in ("", "unnamed:0")
         return found[1:] if labelled and len(found) > 1 and found[0] == 0 else found
-
-    def numeric_columns(self) -> list[str]:
-        names = self.names
-        return [names[index] for index in self.numeric_indices()]
 
     def floats(self, columns: Sequence[str | int]) -> Array:
         """Columns, by name or index, as an array (rows, columns) with NaN for missing values."""
         indices = [self.index(column) if isinstance(column, str) else column for column in columns]
         values = np.empty((len(self), len(indices)))
         for position, index in enumerate(indices):
-            cells = self.cells[index]
-            values[:, position] = self._parse(index) if cells.dtype == TEXT else cells
+            plain = self._plain(index)
+            values[:, position] = self._parse(index) if plain is None else plain
+        if self._number_codes:
+            values[np.isin(values, self._number_codes)] = np.nan
         if np.isinf(values).any():
             row, position = np.argwhere(np.isinf(values))[0]
             raise InputError(
@@ -109,12 +136,32 @@ class Table:
             )
         return values
 
+    def is_code(self, text: str) -> bool:
+        """Whether the user listed this text as standing for a missing value."""
+        return text.lower() in self._word_codes or to_number(text, ".") in self._number_codes
+
+    @cached_property
+    def decimal_mark(self) -> str | None:
+        """The mark that the user stated or that the cells prove, or None if it is not known."""
+        if self.decimal is None and len(self.proven_marks) == 1:
+            return next(iter(self.proven_marks))
+        return self.decimal
+
+    @cached_property
+    def proven_marks(self) -> set[str]:
+        """The decimal marks in a sample of those cells that can be read in only one way."""
+        if self.whole is not None:
+            return self.whole.proven_marks
+        texts = [cells for cells in self.cells if cells.dtype == TEXT]
+        examined = texts[:: len(texts) // _MOST_COLUMNS_FOR_MARK + 1]
+        return proven_marks(cell for cells in examined for cell in _sample(cells))
+
     def column(self, index: int) -> list[str]:
         """A column's cells as text."""
         cells = self.cells[index]
-        if cells.dtype == TEXT:
-            return list(cells.tolist())
-        return ["" if np.isnan(value) else str(value) for value in cells]
+        if cells.dtype != TEXT:
+            cells = np.where(np.isnan(cells), "", cells.astype(TEXT))
+        return list(cells.tolist())
 
     def where(self, row: int, index: int) -> str:
         """The start of a message about one cell."""
@@ -122,14 +169,56 @@ class Table:
         cell = shorten(str(self.cells[index][row]))
         return f"{self.source}, {place}: " + (f'"{cell}"' if cell else "the value")
 
-    def _parse(self, index: int) -> Array:
+    @cached_property
+    def _word_codes(self) -> list[str]:
+        return word_codes(self.missing)
+
+    @cached_property
+    def _number_codes(self) -> list[float]:
+        """Each code also as single precision rounds it, since binary formats may store it so."""
+        codes = [as_code(code) for code in self.missing or ()]
+        numbers = np.array([code for code in codes if isinstance(code, float)])
+        with np.errstate(over="ignore"):
+            return [*numbers.tolist(), *numbers.astype(np.float32).tolist()]
+
+    def _texts(self, index: int) -> Cells:
+        """A column of text, with the words that the user listed as missing made empty."""
         cells = self.cells[index]
+        for word in self._word_codes:
+            cells = np.where(np.strings.lower(np.strings.strip(cells)) == word, "", cells)
+        return cells
+
+    @cached_property
+    def _plain_columns(self) -> dict[int, Cells | None]:
+        return {}
+
+    def _plain(self, index: int) -> Cells | None:
+        """A column's numbers if they are stored as such or plainly written. It is parsed once."""
+        if self.cells[index].dtype != TEXT:
+            return self.cells[index]
+        if index not in self._plain_columns:
+            mark = self._plain_mark
+            self._plain_columns[index] = plain_numbers(self._texts(index), mark) if mark else None
+        return self._plain_columns[index]
+
+    @cached_property
+    def _plain_mark(self) -> str | None:
+        """The mark that is sure to be the decimal one in a column that has no other."""
+        if self.decimal is None and (
+            self.delimiter == "," or (self.delimiter != ";" and not self.proven_marks)
+        ):
+            return "."
+        return self.decimal_mark
+
+    def _parse(self, index: int) -> Array:
+        cells = self._texts(index)
         if self.decimal is not None:
             values = to_numbers(cells, self.decimal)
             if isinstance(values, int):
                 raise self._not_a_number(values, index)
             return values
-        point, comma = to_numbers(cells, "."), to_numbers(cells, ",")
+        point = to_numbers(cells, ".")
+        comma = to_numbers(cells, ",")
         if isinstance(point, int):
             if isinstance(comma, int):
                 raise self._not_a_number(max(point, comma), index)
@@ -138,21 +227,18 @@ class Table:
             return point
         # Every mark in the column has three digits after it. Perhaps other columns show its role.
         row = int(np.argmax(np.abs(point - comma) > 0))
-        marks = proven_marks(
-            c for o in (self.whole or self).cells if o.dtype == TEXT for c in _sample(o)
-        )
-        has_commas = any("," in cell for cell in cells)
-        if not has_commas and (self.delimiter == "," or (not marks and self.delimiter != ";")):
+        if self._plain_mark == "." and not any("," in cell for cell in cells):
             return point
-        if len(marks) == 1:
-            return point if marks == {"."} else comma
+        if self.decimal_mark:
+            return point if self.decimal_mark == "." else comma
         raise InputError(
             f"{self.where(row, index)} can mean {point[row]:g} or {comma[row]:g}. "
             'Set decimal to "." or ",", whichever is the decimal mark.'
         )
 
     def _not_a_number(self, row: int, index: int) -> InputError:
-        cell, where = self.cells[index][row], self.where(row, index)
+        cell = self.cells[index][row]
+        where = self.where(row, index)
         above = set(map(currency, self.cells[index][:row].tolist())) - {""}
         if is_number(cell) and above and currency(cell) not in {"", *above}:
             return InputError(
@@ -172,11 +258,17 @@ class Table:
             )
         if is_quantity(cell):
             return InputError(f"{where} is not a plain number. Remove the sign or unit beside it.")
-        return InputError(f"{where} is not a number. Correct it, or choose another column.")
+        return InputError(
+            f"{where} is not a number. Correct it, or choose another column; or, if it stands for "
+            "a missing value, list it under `missing` (--missing)."
+        )
 
 
-def _has_values(cells: Cells) -> bool:
-    return not np.isnan(cells).all()
+def _positions(names: Iterable[str]) -> dict[str, list[int]]:
+    positions: dict[str, list[int]] = {}
+    for index, name in enumerate(names):
+        positions.setdefault(name, []).append(index)
+    return positions
 
 
 def _sample(cells: Cells) -> list[str]:

@@ -62,7 +62,7 @@ READS = {
 def outcome(read, path):
     with warnings.catch_warnings(record=True, action="always") as caught:
         try:
-            keys, names, samples = read_keyed_samples(path, **read)
+            keys, names, samples, _ = read_keyed_samples(path, **read)
             found = [names, *(np.asarray(part).tolist() for part in (*samples, *keys))]
         except InputError as error:
             found = str(error)

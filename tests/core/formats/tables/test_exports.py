@@ -89,19 +89,6 @@ def test_compressed_text(save, packer):
 
 
 @pytest.mark.parametrize(
-    ("name", "content", "message"),
-    [
-        ("a.dta", b"r\x02\x01\x00", "Stata.*read_stata"),
-        ("a.nc", b"CDF\x01\x00\x00", "NetCDF.*xarray"),
-        ("fit", gzip.compress(b"X\n\x00\x00\x00\x03", mtime=0), "an R file.*write.csv"),
-    ],
-)
-def test_other_formats_are_named_with_a_way_to_convert(save, name, content, message):
-    with pytest.raises(InputError, match=message):
-        values(save(content, name))
-
-
-@pytest.mark.parametrize(
     ("settings", "marker", "kept"),
     [
         ("# save_warmup = 1\n", "# Adaptation terminated\n", [3, 4]),
@@ -124,7 +111,7 @@ def test_groups_and_keys_are_text(save):
     path = save("g,k,x\n01,a,1\n1,a,2\nNA,b,3\n 01 ,,4\n01,a,5\n01,NA,6\n")
     assert values(path, where={"G": "01"}) == [1, 4, 5, 6]
     assert values(path, where={"g": "NA"}) == [3]
-    keys, names, _ = read_keyed_samples(path, ["k"], where={"g": "01"})
+    keys, names, *_ = read_keyed_samples(path, ["k"], where={"g": "01"})
     assert (keys.distinct, keys.of_row.tolist(), names) == ([("a",), ("NA",)], [0, 1, 0, 1], ("x",))
     with pytest.raises(InputError, match=r'no row with g "2".* holds 01, 1, NA'):
         values(path, where={"g": "2"})

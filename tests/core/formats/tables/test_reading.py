@@ -158,7 +158,7 @@ def test_a_table_keeps_its_cells_and_order(save):
     assert (table.header, table.delimiter) == (("id", "Höhe", "note"), ";")
     assert [table.column(i) for i in range(3)] == [["007", "008"], ["1,50", ""], ["a;\nb", ""]]
     assert table.lines.tolist() == [2, 4]
-    assert table.numeric_columns() == ["id", "Höhe"]
+    assert table.numeric_indices() == [0, 1]
     assert_array_equal(table.floats(["höhe"]), [[1.5], [np.nan]])
 
 
