@@ -102,6 +102,14 @@ def is_missing(values: NDArray[Any]) -> Mask:
     return np.asarray(values == "" if is_categorical(values) else np.isnan(values))
 
 
+def are_complete(covariates: Covariates, count: int) -> Mask:
+    """Which of `count` rows have every covariate."""
+    complete = np.ones(count, dtype=bool)
+    for values in covariates.values():
+        complete &= ~is_missing(values)
+    return complete
+
+
 def taken(covariates: Covariates, rows: Any) -> dict[str, NDArray[Any]]:
     """The covariates of some rows, which are given as an index, a slice or a mask."""
     return {name: values[rows] for name, values in covariates.items()}

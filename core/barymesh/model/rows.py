@@ -3,17 +3,18 @@
 from __future__ import annotations  # Naming np.random would import it, in every agent.
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from barymesh.arrays import Array, Indices, checksum, finite_array
+from barymesh.arrays import Array, Indices, Mask, checksum, finite_array
 from barymesh.errors import InputError
 from barymesh.model import covariates as cells
 from barymesh.model.covariates import Covariates
+from barymesh.model.effects import Effects
 from barymesh.model.labels import Key, agreed_names, as_key, as_names, by_label, key_words, names_of
 from barymesh.model.measures import Gaussian, Measure, Samples, Tabular
 from barymesh.model.supports import Free, Space
@@ -184,7 +185,7 @@ def _ordered(
 
 @dataclass(frozen=True)
 class Rows:
-    """A site's rows of the support's keys, key after key, without those of weight 0."""
+    """A site's rows of the support's keys, key after key. All have weight and every covariate."""
 
     starts: Indices
     """Key k has the rows from `starts[k]` up to `starts[k + 1]`."""
@@ -210,12 +211,32 @@ class Rows:
         weights = weights / weights.max()
         return self.points[span], weights / weights.sum()
 
+    def where(self, kept: Mask) -> Rows:
+        """Only some of the rows."""
+        if kept.all():
+            return self
+        weights, levels = (None if a is None else a[kept] for a in (self.weights, self.levels))
+        starts = np.flatnonzero(kept).searchsorted(self.starts)
+        return Rows(starts, self.points[kept], weights, levels, cells.taken(self.covariates, kept))
+
+    def without(self, effects: Effects) -> Rows:
+        """Less the covariates' effect. Rows of a category that it does not know are left out."""
+        effect = effects.on(self.covariates, self.starts)
+        return replace(self, points=self.points - effect).where(~np.isnan(effect[:, 0]))
+
 
 def rows_of(measure: Measure | None, support: Space, rng: np.random.Generator) -> Rows:
-    """Any measure as rows. A law gives draws from `rng`, and a relay nothing."""
+    """Any measure as rows. A distribution gives draws from `rng`, and a relay nothing."""
+    rows = _all_rows(measure, support, rng)
+    kept = cells.are_complete(rows.covariates, len(rows.points))
+    return rows.where(kept if rows.weights is None else kept & (rows.weights > 0))
+
+
+def _all_rows(measure: Measure | None, support: Space, rng: np.random.Generator) -> Rows:
     if measure is None:
         starts = np.zeros((len(support.keys) or 1) + 1, np.intp)
-        return Rows(starts, np.zeros((0, support.dimension)))
+        covariates = {name: np.zeros(0) for name in support.covariates}
+        return Rows(starts, np.zeros((0, support.dimension)), covariates=covariates)
     if isinstance(measure, Keyed):
         return _listed_rows(measure, support)
     weights = levels = None
@@ -225,11 +246,10 @@ def rows_of(measure: Measure | None, support: Space, rng: np.random.Generator) -
     elif isinstance(measure, Samples):
         points = measure.points
         if measure.is_weighted:
-            points = points[measure.masses > 0]
-            weights = measure.given_weights[measure.masses > 0]
+            weights = measure.given_weights * (measure.masses > 0)
     else:
         points = _draws(measure, support, rng)
-    return Rows(np.array([0, len(points)]), points, weights, levels)
+    return Rows(np.array([0, len(points)]), points, weights, levels, measure.covariates)
 
 
 def _draws(measure: Measure, support: Space, rng: np.random.Generator) -> Array:
@@ -251,14 +271,13 @@ def key_numbers(measure: Keyed, support: Space) -> Indices:
 
 def _listed_rows(measure: Keyed, support: Space) -> Rows:
     index = key_numbers(measure, support)
-    if measure.weights is not None:
-        index[measure.weights == 0] = -1
     kept = np.flatnonzero(index >= 0)
     # NumPy sorts short integers by radix.
     kept = kept[np.argsort(index[kept].astype(np.min_scalar_type(index.max())), kind="stable")]
     counts = np.bincount(index[kept], minlength=len(support.keys))
     weights, levels = (None if a is None else a[kept] for a in (measure.weights, measure.levels))
-    return Rows(np.append(0, np.cumsum(counts)), measure.points[kept], weights, levels)
+    covariates = cells.taken(measure.covariates, kept)
+    return Rows(np.append(0, np.cumsum(counts)), measure.points[kept], weights, levels, covariates)
 
 
 def completed(support: Free, measures: Iterable[Measure]) -> Free:

@@ -10,9 +10,12 @@ import numpy as np
 
 from barymesh.arrays import Array, Indices
 from barymesh.errors import InputError
+from barymesh.limits import MAX_COLUMNS
+from barymesh.model.effects import Effects
 from barymesh.model.labels import Key, as_key, key_words
 from barymesh.model.supports.base import Fetch, Marginal, Support
 from barymesh.model.supports.space import Space
+from barymesh.notices import warn
 
 
 class Atoms(Support):
@@ -20,6 +23,10 @@ class Atoms(Support):
 
     Key k has the points from `starts[k]` up to `starts[k + 1]`, and `holders[k]` sites hold it.
     With `levels`, a key's points are its quantiles at those levels.
+
+    Where `joint` is false, each column lists its own quantiles in rising order, or NaN if it has
+    no answer. A point is then no observation, and says nothing of how the columns go together.
+    With `effects`, the points describe rows whose covariates are the sites' mean ones.
     """
 
     kind = "free"
@@ -36,6 +43,10 @@ class Atoms(Support):
         keys: Sequence[Key] = (),
         levels: Array | None = None,
         notes: Sequence[str] = (),
+        joint: bool = True,
+        bounds: Array | None = None,
+        scale: Array | None = None,
+        effects: Effects | None = None,
     ) -> None:
         self._points = points
         self.starts = starts
@@ -47,11 +58,22 @@ class Atoms(Support):
         self.keys = tuple(keys)
         self.levels = levels
         self.notes = tuple(notes)
+        self.joint = joint
+        self.bounds = bounds
+        self.scale = scale
+        """With `bounds`: as the job gave them."""
+        self.effects = effects
+        self.covariates = tuple(each.name for each in effects.covariates) if effects else ()
         super().__init__((len(points),), points.shape[1], "squared")
 
     @property
     def points(self) -> Array:
         return self._points
+
+    @property
+    def is_columnwise(self) -> bool:
+        """Whether quantile averaging found them: in one column, or in each column alone."""
+        return self.dimension == 1 or not self.joint
 
     # These points are an answer, so they take the same data as the free support did.
     check_masses = Space.check_masses
@@ -83,6 +105,10 @@ class Atoms(Support):
             asked=self._asked,
             names=self.names,
             levels=self.levels,
+            joint=self.joint,
+            bounds=self.bounds,
+            scale=self.scale,
+            effects=self.effects and self.effects.of_keys(slice(number, number + 1)),
         )
 
     def need_one_key(self) -> None:
@@ -102,22 +128,45 @@ class Atoms(Support):
         origin = self._points[len(masses) // 2]
         return np.asarray(origin + masses @ (self._points - origin))
 
+    def own_spread(self, masses: Array) -> Array:
+        return np.sqrt(masses @ (self._points - self.mean_of(masses)) ** 2)
+
+    def covariance_of(self, masses: Array) -> Array:
+        """Where each column was treated alone, the entries off the diagonal are NaN."""
+        if self.joint:
+            return super().covariance_of(masses)
+        if self.dimension > MAX_COLUMNS:
+            raise InputError(
+                "each column was treated alone, so the result has no covariances. Use its "
+                "quantiles, or `barymesh summary` for each column's standard deviation."
+            )
+        covariance = np.full((self.dimension, self.dimension), np.nan)
+        np.fill_diagonal(covariance, self.own_spread(masses) ** 2)
+        return covariance
+
     def quantiles_of(self, masses: Array, levels: Array) -> Array:
         """As NumPy's default: straight between atoms, from the first at 0 to the last at 1."""
-        found = []
-        for values, shares, _ in self._marginals(masses):
-            at = self.levels
-            if at is None:
-                centres = np.cumsum(shares) - shares / 2
-                at = (centres - centres[0]) / (centres[-1] - centres[0] or 1.0)
-            found.append(np.interp(levels, at, values))
+        self.need_one_key()
+        if self.is_columnwise:
+            at = _levels_of(masses) if self.levels is None else self.levels
+            found = [np.interp(levels, at, values) for values in self._points.T]
+        else:
+            marginals = self._marginals(masses)
+            found = [np.interp(levels, _levels_of(each.masses), each.values) for each in marginals]
         return np.stack(found, axis=-1)
 
     def sample_from(self, masses: Array, count: int, rng: np.random.Generator) -> Array:
         self.need_one_key()
-        if self.levels is None:
+        if self.levels is not None:
+            return self.quantiles_of(masses, rng.random(count))
+        if self.joint or self.dimension == 1:
             return super().sample_from(masses, count, rng)
-        return self.quantiles_of(masses, rng.random(count))
+        warn(
+            "each column was treated alone, so each is drawn alone. The draws say nothing of "
+            "how the columns depend on each other."
+        )
+        atoms = rng.choice(self.size, (count, self.dimension), p=masses / masses.sum())
+        return np.take_along_axis(self._points, atoms, axis=0)
 
     def _squared_distances(self, sources: Array) -> Array:
         return np.asarray(((sources[:, None] - self._points) ** 2).sum(axis=2))
@@ -132,10 +181,18 @@ class Atoms(Support):
         return self._asked
 
     def in_words(self) -> str:
-        return f"{self.size:,} free atoms" + (f" for {len(self.keys):,} keys" if self.keys else "")
+        words = f"{self.size:,} free atoms" + (f" for {len(self.keys):,} keys" if self.keys else "")
+        if not self.joint and self.dimension > 1:
+            words += f" in each of {self.dimension:,} columns alone"
+        if self.covariates:
+            words += f", at the sites' mean {', '.join(self.covariates)}"
+        return words
+
+    def stored_paths(self) -> list[str]:
+        return ["support/points", "support/counts", *["support/effects"] * bool(self.effects)]
 
     def to_stored(self) -> tuple[dict[str, Any], dict[str, Array]]:
-        described = {
+        described: dict[str, Any] = {
             "points": self.size,
             "dimension": self.dimension,
             "asked": self._asked,
@@ -144,9 +201,15 @@ class Atoms(Support):
             "keys": self.keys,
             "levels": None if self.levels is None else self.levels.tolist(),
             "notes": self.notes,
+            "joint": self.joint,
+            "bounds": None if self.bounds is None else self.bounds.tolist(),
+            "scale": None if self.scale is None else self.scale.tolist(),
         }
         counts = np.column_stack([np.diff(self.starts), self.holders]).astype(np.float64)
-        return described, {"support/points": self._points, "support/counts": counts}
+        arrays = {"support/points": self._points, "support/counts": counts}
+        if self.effects:
+            described["covariates"], arrays["support/effects"] = self.effects.to_stored()
+        return described, arrays
 
     @classmethod
     def from_stored(cls, described: Mapping[str, Any], fetch: Fetch) -> Support:
@@ -155,9 +218,15 @@ class Atoms(Support):
                 raise InputError(f"{path}.npy is missing. Run the job again.")
             return values.reshape(shape)
 
+        def optional(key: str) -> Array | None:
+            return None if described.get(key) is None else np.array(described[key], np.float64)
+
         keys = [tuple(key) for key in described["keys"]]
         sizes, holders = required("support/counts", len(keys) or 1, 2).astype(np.intp).T
-        levels = described["levels"]
+        effects = None
+        if covariates := described.get("covariates"):
+            array = required("support/effects", len(sizes), -1, 1 + described["dimension"])
+            effects = Effects.from_stored(covariates, array)
         return cls(
             required("support/points", int(sizes.sum()), described["dimension"]),
             np.append(0, np.cumsum(sizes)),
@@ -166,6 +235,16 @@ class Atoms(Support):
             names=described["columns"],
             by=described["by"],
             keys=keys,
-            levels=None if levels is None else np.array(levels, dtype=np.float64),
+            levels=optional("levels"),
             notes=described["notes"],
+            joint=described.get("joint", True),
+            bounds=optional("bounds"),
+            scale=optional("scale"),
+            effects=effects,
         )
+
+
+def _levels_of(masses: Array) -> Array:
+    """The middle level of each atom, stretched so that the first is at 0 and the last at 1."""
+    centres = np.cumsum(masses) - masses / 2
+    return np.asarray((centres - centres[0]) / (centres[-1] - centres[0] or 1.0))

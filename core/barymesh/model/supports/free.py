@@ -159,7 +159,7 @@ class Free(Space, _MembersOfRelease2):
         """Many keys share a budget, so that messages stay in the megabytes."""
         if self.is_columnwise:
             functions = self.key_count * max(self.dimension, 1)
-            budget = 1 << (20 if self.dimension <= 1 else 22)
+            budget = 1 << 20 if self.dimension <= 1 else 10_000_000
             return min(max(budget // functions, 64), 4096)
         return max(min(max((1 << 14) // self.key_count, 128), 1024), 2 * self.dimension)
 
@@ -195,7 +195,7 @@ class Free(Space, _MembersOfRelease2):
         return f"free: up to {self.most_atoms:,} atoms in {columns}{each}{alone}{kept}"
 
     def stored_paths(self) -> list[str]:
-        return ["support/points", "support/counts"]
+        return ["support/points", "support/counts", *["support/effects"] * bool(self.covariates)]
 
 
 def check_column_count(count: int, *, joint: bool = True) -> None:

@@ -19,17 +19,19 @@ from barymesh.protocol.wiring import Wiring
 from barymesh.results.result import RunResult, SiteMap, SolverFacts
 from barymesh.solvers.free import advice
 from barymesh.solvers.free.cloud import OnCloud
-from barymesh.solvers.free.maps import FreeMaps
+from barymesh.solvers.free.maps import read_maps
 from barymesh.solvers.free.method import longest_vector
+from barymesh.solvers.free.pipeline import Pipeline, least_rounds, longest_preparing_vector
 from barymesh.solvers.free.quantile_averaging import QuantileAveraging
 
 
-def _solver_name(dimension: int) -> str:
-    return "quantile averaging" if dimension == 1 else "moment matching"
+def _solver_name(support: Free | Atoms) -> str:
+    return "quantile averaging" if support.is_columnwise else "moment matching"
 
 
 def _vector_bytes(support: Free) -> int:
-    return fixed_point.ENTRY_BYTES * longest_vector(support)
+    final = QuantileAveraging.longest_vector if support.is_columnwise else longest_vector
+    return fixed_point.ENTRY_BYTES * (max(final(support), longest_preparing_vector(support)) + 1)
 
 
 class FreeSolver:
@@ -39,8 +41,12 @@ class FreeSolver:
 
     def __init__(self, problem: Problem, support: Free) -> None:
         self._problem = problem
-        self._method = (QuantileAveraging if support.dimension == 1 else OnCloud)(problem, support)
-        self.facts = SolverFacts(_solver_name(support.dimension))
+        self._method = (
+            Pipeline(problem, support, QuantileAveraging)
+            if support.is_columnwise
+            else OnCloud(problem, support)
+        )
+        self.facts = SolverFacts(_solver_name(support))
         self.vector_bytes = _vector_bytes(support)
 
     def route(self, wiring: Wiring, network: Network, masks: Masks | None) -> Route:
@@ -67,6 +73,13 @@ class FreeFamily:
             raise InputError("reach: it needs a fixed support. Use a grid, or remove reach.")
         if settings.route != "tree":
             raise InputError("route: a free support is found by sums over the tree. Remove route.")
+        if settings.max_rounds < (
+            least := least_rounds(self._support, settings, QuantileAveraging)
+        ):
+            raise InputError(
+                f"max_rounds: {settings.max_rounds} is too few: this job needs {least} rounds "
+                "before it has any answer. Raise it, or remove it."
+            )
 
     def review(self, settings: Settings, members: Iterable[Member], *, one_site: bool) -> list[str]:
         return advice.review(self._support, settings, members)
@@ -98,10 +111,10 @@ class FreeResults:
         self._atoms = atoms
 
     def read_map(self, stored: Array, version: int) -> SiteMap:
-        return FreeMaps(stored)
+        return read_maps(self._atoms, stored, version)
 
     def earlier_solver(self, method: str) -> str:
-        return _solver_name(self._atoms.dimension)
+        return _solver_name(self._atoms)
 
     def shortfall(self, result: RunResult) -> str:
         return (

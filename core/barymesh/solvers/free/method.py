@@ -12,7 +12,8 @@ from barymesh.protocol.contracts import Ending, Summands
 from barymesh.results.history import Check
 from barymesh.results.result import Outcome
 from barymesh.solvers.free.global_statistics import STAGES, GlobalStatistics, Holding
-from barymesh.solvers.free.maps import FreeMaps
+from barymesh.solvers.free.maps import JointMaps
+from barymesh.solvers.free.packing import split
 from barymesh.solvers.free.shape import profile_size
 
 _BALLAST = 8.0
@@ -75,7 +76,9 @@ class FreeMethod(ABC):
             Outcome(
                 name=holding.member.name,
                 estimate=answer.masses,
-                site_map=FreeMaps(self._map(row, answer)) if holding.member.measure else None,
+                site_map=JointMaps(tuple(split(self._map(row, answer))))
+                if holding.member.measure
+                else None,
                 weight=holding.member.weight,
                 sampling_error=0.0,
                 support=answer.atoms,

@@ -1,133 +1,127 @@
-"""One column: the barycenter's quantile function is the weighted mean of the sites'."""
-
-import os
-from concurrent.futures import ThreadPoolExecutor
-from functools import cached_property
+"""Each column alone: the barycenter's quantile function is the weighted mean of the sites'."""
 
 import numpy as np
 
-from barymesh.arrays import Array, Indices, Mask
-from barymesh.model.rows import Rows
+from barymesh.arrays import Array, State
+from barymesh.model.supports import Free
 from barymesh.results.history import Check
-from barymesh.solvers.free import blocks, means
-from barymesh.solvers.free.cells import Cells, Steps, interpolated, reduce_runs, starts_of
-from barymesh.solvers.free.method import Answer, FreeMethod
+from barymesh.solvers.free import means
+from barymesh.solvers.free.cells import Cells, interpolated, reduce_runs
+from barymesh.solvers.free.maps import QuantileMaps
+from barymesh.solvers.free.stage import Answer, FinalStage, Setup, Summand
 
-_FEW_CELLS = 20
-_KNOTS = 1 << 15
-"""A map keeps a value for each such share of the levels, which is an eighth of a cell or less."""
-_TAIL = 1 / 256
-"""It keeps every value within this share of either end, where values lie far apart."""
+_FEW_CELLS = 100
+_FINER = 3
+"""With fewer cells than `_FEW_CELLS`, a site with this many rows to a cell loses its tails."""
 
 
-class QuantileAveraging(FreeMethod):
-    """One sum, of each site's means over shared cells of levels, or its values at shared levels."""
+class SharedCells:
+    """The cells of levels over which all sites take their means, for the keys that are answered.
 
-    @cached_property
-    def _steps(self) -> list[Steps]:
-        def of(rows: Rows) -> Steps:
-            return Steps.of(rows.starts, rows.points[:, 0], rows.weights)
+    For quantile tables each cell is one of the job's levels, and has no width.
+    """
 
-        # Sorting is most of this method's work, and NumPy lets other threads run meanwhile.
-        with ThreadPoolExecutor(os.cpu_count()) as pool:
-            return list(pool.map(of, (holding.rows for holding in self._holdings)))
+    def __init__(self, setup: Setup, most: int | None = None) -> None:
+        self._setup = setup
+        support = setup.support
+        statistics = setup.statistics
+        counts = np.full(support.key_count, support.most_atoms)
+        if (levels := support.levels) is None:
+            counts = counts if support.atoms else np.minimum(statistics.resolution, counts)
+            counts = np.minimum(counts, most or counts)
+        self.counts = np.where(statistics.answered, counts, 0)
+        """For each of the job's keys."""
+        self._cells = Cells.dividing(self.counts, statistics.resolution)
+        self.keys = self._cells.functions
+        self.masses = self._cells.widths
+        if levels is not None:
+            edges = np.concatenate([[0], (levels[1:] + levels[:-1]) / 2, [1]])
+            self.masses = np.tile(np.diff(edges), statistics.answered.sum())
 
-    @cached_property
-    def _counts(self) -> Indices:
-        """The atoms of each key."""
-        support, census = self._support, self._census
-        if support.atoms or support.levels is not None:
-            return np.where(census.answered, support.most_atoms, 0)
-        return np.where(census.answered, np.minimum(census.finest, support.most_atoms), 0)
+    def values(self, row: int) -> Array:
+        """An own agent's means (cells, columns), of the order of 1. They are 0 without weight."""
+        setup = self._setup
+        site = setup.sites[row]
+        if (wanted := setup.support.levels) is None:
+            found = site.cell_means(self._cells)
+        else:
+            levels = site.rows.levels
+            if levels is None:
+                covered = site.steps.levels()
+                levels = (covered.lows + covered.highs) / 2
+            found = interpolated(site.steps.starts, levels, site.steps.values, wanted)
+            found = found[setup.statistics.answered].reshape(-1, 1)
+        found = found * (setup.shares[row] > 0)[self.keys]
+        return np.ldexp(found, -setup.statistics.exponents[self.keys])
 
-    @cached_property
-    def _cells(self) -> Cells:
-        if (levels := self._support.levels) is None:
-            return Cells.dividing(self._counts, self._census.finest)
-        keys = np.flatnonzero(self._counts)
-        at = np.tile(levels, len(keys))
-        return Cells(np.repeat(keys, len(levels)), at, at)
 
-    def _values(self, row: int) -> Array:
-        rows = self._holdings[row].rows
-        wanted = self._support.levels
-        if wanted is None:
-            return self._steps[row].means(self._cells)
-        levels, values = rows.levels, rows.points[:, 0]
-        if levels is None:
-            covered = self._steps[row].levels()
-            levels = (covered.lows + covered.highs) / 2
-            values = self._steps[row].values
-        return interpolated(rows.starts, levels, values, wanted)[self._census.answered].ravel()
+class QuantileAveraging(FinalStage):
+    """One sum, of each site's means over the shared cells."""
 
-    def _terms(self, row: int) -> tuple[list[float], list[Array]]:
-        holding, census = self._holdings[row], self._census
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self._cells = SharedCells(setup)
+        self._points = np.zeros((0, setup.support.dimension))
+        self._loses_detail = False
+
+    @staticmethod
+    def longest_vector(support: Free) -> int:
+        """A bound on the entries of its sum."""
+        return 2 * support.key_count * support.dimension * (support.most_atoms + 1)
+
+    def summand(self, row: int) -> Summand:
+        shares = self.setup.shares[row]
+        weighted = means.parts(shares[self._cells.keys], self._cells.values(row))
+        return Summand(
+            [float(self._is_too_coarse(row))], [means.parts(shares, np.ones(1)), weighted]
+        )
+
+    def _is_too_coarse(self, row: int) -> bool:
+        """Whether the smallest site's few rows cost this one its detail."""
+        setup = self.setup
+        if not setup.settings.masked or setup.support.atoms or setup.support.levels is not None:
+            return False
+        rows = setup.sites[row].rows
+        observations = setup.sites[row].observations()
+        is_finer = observations >= _FINER * self._cells.counts
+        if rows.weights is not None:
+            heaviest = reduce_runs(np.maximum, rows.weights, rows.starts)
+            is_uneven = heaviest > _FINER * reduce_runs(np.minimum, rows.weights, rows.starts)
+            is_finer |= is_uneven & (observations == rows.counts)
+        return bool(
+            (is_finer & setup.shares[row].any(axis=1) & (self._cells.counts < _FEW_CELLS)).any()
+        )
+
+    def take(self, scalars: Array, totals: Array, round_number: int) -> Check:
+        statistics = self.setup.statistics
         keys = self._cells.keys
-        pull = census.pull(holding)
-        values = np.ldexp(self._values(row) * (pull > 0)[keys], -census.exponents[keys, 0])
-        is_finer = holding.observations() >= 2 * self._counts
-        if (weights := holding.rows.weights) is not None:
-            starts = holding.rows.starts
-            heaviest = reduce_runs(np.maximum, weights, starts)
-            is_uneven = heaviest > reduce_runs(np.minimum, weights, starts)
-            is_finer |= is_uneven & (holding.observations() == holding.rows.counts)
-        loses_detail = (is_finer & (pull > 0) & (self._counts < _FEW_CELLS)).any()
-        return [float(loses_detail)], [means.parts(pull[keys], values)]
-
-    def _take(self, figures: Array, totals: Array, round_number: int) -> Check:
-        census, keys = self._census, self._cells.keys
-        values = means.mean(totals.reshape(2, -1), census.weights[:, keys])
-        self._known = {
-            "values": np.ldexp(values, census.exponents[keys, 0]),
-            "loses_detail": np.array(figures[0] > 0),
-        }
+        weights, weighted = np.split(totals, [2 * statistics.exponents.size])
+        weights = weights.reshape(2, *statistics.exponents.shape)[:, keys]
+        values = means.mean(weighted.reshape(weights.shape), weights)
+        values[~statistics.answered_columns[keys]] = np.nan
+        self._points = np.ldexp(values, statistics.exponents[keys])
+        self._loses_detail = bool(scalars[0])
         return Check(round_number, disagreement=0.0, residual=0.0, consensus=0.0, dual_value=0.0)
 
-    def _answer(self) -> Answer:
-        counts = self._counts[self._census.answered]
-        notes = []
-        if (levels := self._support.levels) is not None:
-            edges = np.concatenate([[0], (levels[1:] + levels[:-1]) / 2, [1]])
-            masses = np.tile(np.diff(edges), len(counts))
-        else:
-            masses = self._cells.widths
-            if self._known["loses_detail"] and not self._support.atoms:
-                notes.append(
-                    f"the smallest site has so few rows that an answer has only {counts.min()} "
-                    "atoms, which understates its spread. Set `atoms` for a finer answer, which "
-                    "can show that site's rows."
-                )
-        return Answer(self._census.found(self._known["values"][:, None], counts, notes), masses)
+    def answer(self) -> Answer:
+        counts = self._cells.counts[self.setup.statistics.answered]
+        caveats = []
+        if self._loses_detail:
+            caveats.append(
+                "under masks the smallest site sets the resolution, and it has so few rows that "
+                f"the answer has only {counts.min()} atom{'s' * int(counts.min() > 1)}. That cuts "
+                "every site's tails. Set `atoms`, such as 1000, for a finer answer; or give the "
+                "smallest site weight 0, with which its rows can still be moved."
+            )
+        return Answer(self._points, self._cells.masses, counts, caveats)
 
-    def _map(self, row: int, answer: Answer) -> Array:
-        """For each key: distinct values, each with the lowest and highest level that it has."""
-        rows, steps = self._holdings[row].rows, self._steps[row]
-        is_new = np.ones(len(steps.values) + 1, dtype=bool)
-        np.not_equal(steps.values[1:], steps.values[:-1], out=is_new[1:-1])
-        is_new[steps.starts] = True
-        runs = np.flatnonzero(is_new)
-        kept = np.flatnonzero(_kept(steps, runs, self._census.answered))
-        first = runs[kept]
-        last = runs[kept + 1] - 1
-        if rows.levels is None:
-            levels = [steps.levels(first).lows, steps.levels(last).highs]
-        else:
-            levels = [rows.levels[first], rows.levels[last]]
-        table = np.column_stack([steps.values[first], *levels])
-        counts = np.diff(first.searchsorted(steps.starts))
-        return blocks.joined(starts_of(3 * counts[self._census.answered]), table.ravel())
+    def site_map(self, row: int) -> QuantileMaps:
+        site = self.setup.sites[row]
+        return QuantileMaps.of(site.rows, site.steps, self.setup.statistics.answered)
 
+    def state(self) -> State:
+        return {"points": self._points, "loses_detail": np.array(self._loses_detail)}
 
-def _kept(steps: Steps, runs: Indices, answered: Mask) -> Mask:
-    """Which runs of equal values a map keeps. Rows between them are interpolated.
-
-    Run r has the steps from `runs[r]` up to `runs[r + 1]`.
-    """
-    counts = np.diff(runs.searchsorted(steps.starts))
-    kept = np.repeat(answered, counts)
-    for key in np.flatnonzero(answered & (counts > _KNOTS)).tolist():
-        knots = np.arange(_TAIL, 1 - _TAIL + 0.5 / _KNOTS, 1 / _KNOTS)
-        at_knots = runs.searchsorted(steps.covering(key, knots), side="right") - 1
-        kept[at_knots[0] : at_knots[-1]] = False
-        kept[at_knots] = True
-    return kept
+    def restore(self, state: State) -> None:
+        self._points = state["points"]
+        self._loses_detail = bool(state["loses_detail"])

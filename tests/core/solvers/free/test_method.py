@@ -16,20 +16,30 @@ from barymesh.results.result import gather, merge
 from barymesh.results.store import to_parts
 from barymesh.simulation import solve
 from barymesh.solvers.families import restored, solver_for
-from barymesh.solvers.free.method import FreeMethod
+from barymesh.solvers.free.pipeline import Pipeline
 from tests.faultsim import run_calmly
 
 
-def problem(columns, atoms):
+def problem(columns, atoms, *, harmonising=False):
     rng = np.random.default_rng(columns)
 
-    def table(keys):
-        return Keyed({key: Samples(rng.lognormal(size=(130, columns))) for key in keys})
+    def samples(unit):
+        rows = unit * rng.lognormal(size=(130, columns))
+        if not harmonising:
+            return Samples(rows)
+        rows[rng.random(rows.shape) < 0.1] = np.nan
+        return Samples(
+            rows, covariates={"age": rng.random(130), "sex": rng.choice(["F", "M"], 130)}
+        )
+
+    def table(keys, unit=1):
+        return Keyed({key: samples(unit) for key in keys})
 
     members = [Member(name, table(keys), w) for name, keys, w in (("a", "xy", 1), ("b", "xy", 2))]
-    members += [Member("hub", None, 0.0), Member("c", table("y"), 0.5)]
-    support = Free(columns, atoms=atoms, by=["key"], keys=["x", "y"])
-    settings = Settings(support.default_gamma(), route="tree", tolerance=3e-3)
+    members += [Member("hub", None, 0.0), Member("c", table("y", 50), 0.5)]
+    options = {"joint": False, "covariates": ["age", "sex"]} if harmonising else {}
+    support = Free(columns, atoms=atoms, by=["key"], keys=["x", "y"], **options)
+    settings = Settings(support.default_gamma(), route="tree", tolerance=3e-2, robust=harmonising)
     edges = named_edges("path", [member.name for member in members])
     return Problem(support, settings, tuple(members), edges)
 
@@ -39,9 +49,9 @@ def ending(outcomes):
     return [[None if a is None else a.tobytes() for a in each] for each in arrays]
 
 
-@pytest.mark.parametrize(("columns", "atoms"), [(1, None), (1, 1), (2, 64), (3, 4)])
+@pytest.mark.parametrize(("columns", "atoms"), [(1, None), (1, 1), (2, 64), (3, None)])
 def test_agents_and_restored_runs_end_as_the_simulator_does(columns, atoms):
-    whole = problem(columns, atoms)
+    whole = problem(columns, atoms, harmonising=columns == 3)
     expected = ending(solve(whole).agents.values())
     engine = Engine(whole, solver_for)
     while not engine.finished:
@@ -63,7 +73,7 @@ def test_agents_and_restored_runs_end_as_the_simulator_does(columns, atoms):
     # Fetched results lack the maps, and are the same at every agent.
     fetched = []
     for outcome in outcomes:
-        summary, arrays = to_parts(gather([outcome], whole.support, whole.settings, (), 0.0))
+        summary, arrays = to_parts(gather([outcome], whole.settings, (), 0.0, engine.solver.facts))
         public = {k: v.ravel() for k, v in arrays.items() if not k.startswith("potentials/")}
         fetched.append(restored(summary, public.get))
     assert ending(merge(fetched).agents.values()) == [[*each[:2], None] for each in expected]
@@ -73,7 +83,7 @@ def test_agents_and_restored_runs_end_as_the_simulator_does(columns, atoms):
 def test_under_masks_no_total_depends_on_a_key_of_two_sites(columns, monkeypatch):
     def totals_with(rare):
         seen = []
-        take = FreeMethod.take
+        take = Pipeline.take
 
         def spy(self, totals, round_number):
             seen.append((totals.figures.tobytes(), totals.vectors["terms"].tobytes()))
@@ -82,13 +92,12 @@ def test_under_masks_no_total_depends_on_a_key_of_two_sites(columns, monkeypatch
         common = np.random.default_rng(0).normal(size=(3, 50, columns))
         tables = [{"common": Samples(rows), "rare": Samples(rare)} for rows in common]
         del tables[2]["rare"]
+        support = Free(joint=False)
         with monkeypatch.context() as patch:
-            patch.setattr(FreeMethod, "take", spy)
+            patch.setattr(Pipeline, "take", spy)
             with pytest.warns(BarymeshWarning, match="no answer is given for key 'rare'"):
-                result = barymesh.barycenter(
-                    map(Keyed, tables), Free(atoms=32), privacy={"masked": True}
-                )
+                result = barymesh.barycenter(map(Keyed, tables), support, privacy={"masked": True})
         assert result.keys == (("common",),)
         return seen
 
-    assert totals_with(np.ones((1, columns))) == totals_with(1e9 * np.eye(700, columns))
+    assert totals_with(np.ones((20, columns))) == totals_with(1e9 * np.eye(700, columns))

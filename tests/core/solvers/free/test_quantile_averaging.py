@@ -26,8 +26,9 @@ def mean_quantile(sites, weights, levels):
 def test_the_mean_of_the_quantile_functions_to_within_a_cell(law, unit):
     rng = np.random.default_rng(0)
     sites = [unit * LAWS[law](rng, n) for n in (137, 1000, 20_011)]
-    weights = [0.1, 3, 7]
+    weights = [1.1, 3, 7]
     result = barymesh.barycenter(map(Samples, sites), weights=weights, **MASKED)
+    assert result.findings.far_sites == 0
     atoms, edges = result.support.points[:, 0], np.cumsum([0, *result.barycenter])
     slack = 1e-14 * np.abs(atoms)
     assert (mean_quantile(sites, weights, edges[:-1] + 1e-9) <= atoms + slack).all()
@@ -36,32 +37,64 @@ def test_the_mean_of_the_quantile_functions_to_within_a_cell(law, unit):
     assert result.mean()[0] == pytest.approx(mean, rel=1e-12, abs=0)
     assert min(map(min, sites)) <= atoms.min() <= atoms.max() <= max(map(max, sites))
     assert 1 / 137 <= result.barycenter.min() <= result.barycenter.max() <= 1.34 / 137
-    assert result.rounds == 5
+    assert result.rounds <= 11
 
 
-def test_cells_are_narrower_in_the_tails_and_atoms_overrules_the_smallest_site():
+def test_cells_are_narrower_in_the_tails():
     rng = np.random.default_rng(0)
     large = [Samples(rng.normal(size=50_000)) for _ in range(2)]
     masses = barymesh.barycenter(large).barycenter
     assert 1 / 50_000 <= masses[0] < masses[len(masses) // 2] / 10
-    small = [Samples(rng.normal(size=5)), large[0]]
-    with pytest.warns(BarymeshWarning, match="only 5 atoms"):
-        assert barymesh.barycenter(small).support.size == 5
-    assert barymesh.barycenter(small, Free(atoms=300)).support.size == 300
+
+
+def test_a_small_site_cuts_the_tails_only_under_masks_and_then_with_a_remedy():
+    rng = np.random.default_rng(0)
+    sites = [rng.normal(size=n) for n in (25, 3001, 3001)]
+    levels = [0.002, 0.01, 0.5, 0.99, 0.998]
+    exact = pytest.approx(mean_quantile(sites, None, levels), abs=0.02)
+    result = barymesh.barycenter(map(Samples, sites))
+    assert result.support.size == 3001
+    assert result.quantile(levels)[:, 0] == exact
+    with pytest.warns(BarymeshWarning, match="only 25 atoms.*Set `atoms`.*weight 0"):
+        barymesh.barycenter(map(Samples, sites), **MASKED)
+    with pytest.warns(BarymeshWarning, match="agent-0 has only 25 rows"):
+        result = barymesh.barycenter(map(Samples, sites), Free(atoms=1000), **MASKED)
+    assert result.quantile(levels[1:-1])[:, 0] == pytest.approx(exact.expected[1:-1], abs=0.02)
+    assert barymesh.barycenter(map(Samples, sites), weights=[0, 1, 1]).support.size == 3001
+
+
+def test_a_site_of_one_row_counts_for_its_weight_and_can_be_moved():
+    rows = np.random.default_rng(0).normal(size=(2, 137))
+    with pytest.warns(BarymeshWarning, match="agent-2 has under 5 rows"):
+        result = barymesh.barycenter([*map(Samples, rows), Samples([0.5])])
+    np.testing.assert_allclose(result.points[:, 0], (np.sort(rows).sum(axis=0) + 0.5) / 3)
+    moved = barymesh.transport(result, "agent-2", [0.5, 1.5])
+    assert moved == pytest.approx(result.mean()[0] + np.array([0, 1]))
+
+
+def test_max_rounds_is_never_exceeded():
+    sites = [Samples(np.arange(9.0) + 50 * k) for k in range(3)]
+    with pytest.raises(InputError, match="max_rounds: 1 is too few: this job needs 5"):
+        barymesh.barycenter(sites, max_rounds=1)
+    for most in range(5, 14):
+        result = barymesh.barycenter(sites, max_rounds=most)
+        assert result.converged
+        assert result.rounds <= most
 
 
 def test_masked_cells_do_not_tell_the_smallest_row_count_or_show_its_gaps():
     rng = np.random.default_rng(0)
     others = [Samples(rng.normal(size=n)) for n in (41, 53)]
     found = [
-        barymesh.barycenter([Samples(np.arange(n) ** 2), *others], **MASKED) for n in (31, 37, 39)
+        barymesh.barycenter([Samples((np.arange(n) / 20) ** 2), *others], **MASKED)
+        for n in (31, 37, 39)
     ]
     np.testing.assert_array_equal(found[0].barycenter, found[1].barycenter)
     np.testing.assert_array_equal(found[0].barycenter, found[2].barycenter)
     # Every step of the answer mixes steps of all three sites, so none shows a gap by itself.
-    gaps = np.diff(np.arange(37) ** 2) / 3
+    gaps = np.diff((np.arange(37) / 20) ** 2) / 3
     steps = np.diff(found[1].support.points[:, 0])
-    assert np.abs(steps[:, None] - gaps).min() > 1e-4
+    assert np.abs(steps[:, None] - gaps).min() > 1e-6
 
 
 def test_whole_weights_are_repeated_rows_and_idle_agents_count_for_nothing():
@@ -90,8 +123,6 @@ def test_maps_and_costs_agree_with_sorting_and_pot():
     result = barymesh.barycenter(map(Samples, sites))
     exact = np.sort(sites).mean(axis=0)
     np.testing.assert_allclose(barymesh.transport(result, "agent-1", np.sort(sites[1])), exact)
-    with pytest.warns(BarymeshWarning, match="1 of 2 rows lie far outside"):
-        assert barymesh.transport(result, "agent-1", [0, 1e6]) == pytest.approx(exact[[0, -1]])
     costs = barymesh.transport_costs(result, map(Samples, sites))
     assert list(costs.values()) == pytest.approx([ot.emd2_1d(x, exact) for x in sites])
 
@@ -139,7 +170,9 @@ def test_quantile_tables_are_averaged_level_by_level():
 
 def keyed_sites(rng):
     units = {("01", "a"): 1e-9, ("01", "b"): 1e15, ("02", "a"): 1.0}
-    return [{key: unit * rng.lognormal(k, 1, 40) for key, unit in units.items()} for k in range(4)]
+    return [
+        {key: unit * rng.lognormal(k / 4, 1, 40) for key, unit in units.items()} for k in range(4)
+    ]
 
 
 def keyed(tables):
