@@ -1,0 +1,1 @@
+"""The analyst's side: writing a question, following it, and opening its answer."""

@@ -1,0 +1,1 @@
+"""The organiser's process. It holds no data, and loads neither NumPy nor a solver."""
