@@ -40,10 +40,10 @@ _SUPPORTS = {
 _MEASURES = {
     "samples": "columns weight_column where missing",
     "quantiles": "column level_column where missing",
-    "histogram": "column columns where",
+    "histogram": "column coordinates where missing",
     "image": "invert channel background threshold clip missing palette labels sign",
 }
-_COLUMN_KEYS = ("columns", "column", "level_column", "weight_column", "where")
+_COLUMN_KEYS = ("columns", "column", "coordinates", "level_column", "weight_column", "where")
 _SITE_KEYS = ("sheet", "decimal", "encoding", "mask", "variable", "budget")
 
 

@@ -16,7 +16,7 @@ from barymesh_proto.network.requests import make_request
 from barymesh_proto.v1 import hub_pb2 as pb
 
 _PATIENCE_SECONDS = 5.0
-_NODE_FILE = """\
+NEW_NODE_FILE = """\
 # What this site offers, and on what terms. A running node follows changes of this file.
 version: 1
 
@@ -51,7 +51,7 @@ def join(token: Token, folder: Path) -> Member:
     stored.write(folder / member.KEYS / identity.CA_FILE, authority)
     stored.write(folder / member.KEYS / identity.CERTIFICATE_FILE, reply.certificate)
     if not party.is_analyst and not os.path.lexists(folder / member.NODE_FILE):
-        stored.write(folder / member.NODE_FILE, _NODE_FILE.encode())
+        stored.write(folder / member.NODE_FILE, NEW_NODE_FILE.encode())
     stored.write(folder / member.FILE, MemberFile(party.name, party.is_analyst, token.address))
     return Member.load(folder)
 

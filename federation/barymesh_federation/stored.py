@@ -67,6 +67,7 @@ def make_folder(folder: Path) -> None:
         make_folder(folder.parent)
         with _explained(folder):
             folder.mkdir(mode=0o700, exist_ok=True)
+            _hand_over(folder)
             _sync(folder.parent)
 
 
@@ -95,12 +96,15 @@ def _explained(path: Path) -> Iterator[None]:
 
 
 def _private(path: str, flags: int) -> int:
-    """Files that root writes, as by `sudo barymesh approve`, must open for the folder's owner."""
-    handle = os.open(path, flags, 0o600)
-    folder = Path(path).parent.stat()
-    if os.geteuid() == 0 and folder.st_uid:
-        os.fchown(handle, folder.st_uid, folder.st_gid)
+    handle = os.open(path, flags | os.O_NOFOLLOW, 0o600)
+    _hand_over(Path(path))
     return handle
+
+
+def _hand_over(path: Path) -> None:
+    """What root makes, as by `sudo barymesh approve`, must open for the folder's owner."""
+    if os.geteuid() == 0 and (folder := path.parent.stat()).st_uid:
+        os.chown(path, folder.st_uid, folder.st_gid, follow_symlinks=False)
 
 
 def _sync(folder: Path) -> None:

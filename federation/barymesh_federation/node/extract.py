@@ -76,7 +76,7 @@ def extract_rows(
     table = _Table(measure)
     enough = table.counts(table.index if by_key else 0 * table.index) >= least - 1e-6
     if not (enough.any() if by_key else enough.all()):
-        raise InputError(f"it has fewer than {least} rows for this question (policy.min_rows).")
+        raise _too_few(least)
     points = np.where(enough[table.index], table.points, np.nan) if by_key else table.points
     kept = np.flatnonzero(~np.isnan(points).all(axis=1))
     names = asked.get("columns") or [asked["column"]]
@@ -93,7 +93,17 @@ def extract_rows(
     (work / EXPORT).unlink(missing_ok=True)
     held = [list(table.keys[k]) for k in np.unique(table.index[kept])] if support.by else []
     levels = [] if table.levels is None else np.unique(table.levels[kept]).tolist()
-    return Extract(own | {"path": _ROWS} | _PLAIN, Labels(held, levels))
+    return Extract(own | {"path": _ROWS, "missing": []} | _PLAIN, Labels(held, levels))
+
+
+def check_count(histogram: Measure, least: int) -> None:
+    """A histogram of whole numbers stands for that many rows."""
+    if (getattr(histogram, "observation_count", None) or least) < least:
+        raise _too_few(least)
+
+
+def _too_few(least: int) -> InputError:
+    return InputError(f"it has fewer than {least} rows for this question (policy.min_rows).")
 
 
 class _Table:

@@ -63,6 +63,8 @@ class Preparation:
             everyone = dict.fromkeys(self._question.sites, pb.Consent())
             job = self._load(everyone, taken.measure, self._found([taken.labels], least=1))
         site = self._read(job).site
+        if self._asked["kind"] == "histogram" and site.member.measure:
+            extract.check_count(site.member.measure, self._policy.min_rows)
         # The ledger has the last word on the budget. The run will reuse this release.
         released(site.member, site.support, self._ledger)
         key = keys.new_key()
