@@ -1,10 +1,11 @@
-"""Which rows of a pooled table were each agent's. A result keeps this for `transport`."""
+"""What a result keeps of how its job read tables, so that `transport` reads them alike."""
 
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
-from barymesh.reports.folder import GROUPS as FILE
+from barymesh.reports.folder import GROUPS, MISSING
 from barymesh.results.listing import named_files
 from barymesh_cli.exits import CommandError
 
@@ -13,10 +14,22 @@ Groups = dict[str, dict[str, str]]
 
 
 def load(folder: Path) -> Groups:
-    """The groups that a result's folder holds, or none."""
-    if folder / FILE not in named_files(folder, "files"):
+    """Which rows of a pooled table were each agent's. It is empty if there was no such table."""
+    return _by_agent(folder / GROUPS, Groups)
+
+
+def missing_codes(folder: Path, agent: str | None) -> list[str] | None:
+    """The `missing` of one agent, or else those of all together. None if the job listed none."""
+    codes: dict[str, list[str]] = _by_agent(folder / MISSING, dict[str, list[str]])
+    if agent is not None or not codes:
+        return codes.get(agent or "")
+    return sorted(set().union(*codes.values()))
+
+
+def _by_agent(path: Path, kind: type[dict[str, Any]]) -> dict[str, Any]:
+    if path not in named_files(path.parent, "files"):
         return {}
     try:
-        return msgspec.json.decode((folder / FILE).read_bytes(), type=Groups)
+        return msgspec.json.decode(path.read_bytes(), type=kind)
     except (OSError, msgspec.MsgspecError):
-        raise CommandError(f"{folder / FILE} is missing or damaged. Run the job again.") from None
+        raise CommandError(f"{path} is missing or damaged. Run the job again.") from None

@@ -5,9 +5,12 @@ import numpy as np
 from barymesh.arrays import Array, Indices, Mask
 from barymesh.formats.files import listing, shorten
 from barymesh.formats.tables.groups import RowKeys, keys_in, labels, matches
+from barymesh.formats.tables.missing import warn_of_likely_codes
 from barymesh.formats.tables.quantiles import is_quantile
+from barymesh.formats.tables.samples import covariates_in
 from barymesh.formats.tables.table import Table
 from barymesh.notices import collected
+from barymesh.results.frames import Batch
 from barymesh.results.result import RunResult
 from barymesh.solvers import transport
 from barymesh_cli import console
@@ -40,13 +43,13 @@ def owners(
     else:
         raise CommandError(
             f"--agent is missing. Name one of {listing(list(result.agents))}; or name the "
-            "column that holds them with --group."
+            "column that holds them with --group; or, for another site, pass --new-site."
         )
     found = {name: rows for name, rows in found.items() if len(rows) and name in result.agents}
     if not found:
         raise CommandError(
             f"{table.source} has no row of any of {listing(list(result.agents))}. Name the column "
-            "that holds them with --group, or one of them with --agent."
+            "that holds them with --group, or one of them with --agent; or pass --new-site."
         )
     everyone = np.concatenate(list(found.values()))
     if len(np.unique(everyone)) < len(everyone):
@@ -75,30 +78,46 @@ def _by_column(table: Table, result: RunResult, known: Groups, column: str) -> d
     return found
 
 
+def new_sites(table: Table, known: Groups, column: str | None) -> dict[str, Indices]:
+    """Each new site's rows: one site for each value of --group or of the job's groups."""
+    names = [column] if column else list(next(iter(known.values()), ()))
+    if not names or not (column or all(map(table.has, names))):
+        return {"the new site": np.arange(len(table))}
+    groups = keys_in(table, names, blank="").rows()
+    found = {f'new site "{", ".join(key)}"': rows for key, rows in groups.items() if all(key)}
+    return found or {"the new site": np.arange(len(table))}
+
+
+def batch_of(table: Table, indices: list[int], result: RunResult) -> Batch:
+    """The table's values in these columns, with its keys and covariates."""
+    values = table.floats(indices)
+    warn_of_likely_codes(table, indices, values)
+    covariates = covariates_in(table, result.support.covariates)
+    return Batch(values, covariates, *keys_in(table, result.by))
+
+
 def move(
     table: Table,
-    rows: Array,
+    batch: Batch,
     result: RunResult,
     owned: dict[str, Indices],
     amount: float,
     rng: np.random.Generator | None,
 ) -> tuple[Array, list[str]]:
     """The moved rows, with NaN for any that have no map, and what to warn of."""
-    moved = np.full_like(rows, np.nan)
-    keys = keys_in(table, result.by)
-    answered = set(result.keys or [()])
-    is_whole = np.asarray(~np.isnan(rows).any(axis=1))
+    moved = np.full_like(batch.values, np.nan)
+    is_whole = np.zeros(len(table), dtype=bool)
+    is_whole[batch.usable(joint=result.support.joint)] = True
     is_typed = is_quantile(table) if result.support.levels is not None else np.ones_like(is_whole)
     is_owned = np.zeros_like(is_whole)
+    has_map = np.zeros_like(is_whole)
     with collected() as notes:
         for name, own in owned.items():
             is_owned[own] = True
             usable = own[is_whole[own] & is_typed[own]]
-            for key, places in RowKeys(keys.distinct, keys.of_row[usable]).rows().items():
-                part = result.of(key) if key and key in answered else result
-                if not key or (len(places) and key in answered and _has_map(part, name)):
-                    at = usable[places]
-                    moved[at] = transport.move(part, name, rows[at], amount, rng)
+            has_map[usable] = _keys_with_maps(result, name, batch)[batch.index[usable]]
+            rows = usable[has_map[usable]]
+            moved[rows] = transport.move(result, name, batch.take(rows), amount, rng)
     if len(notes) > _MOST_NOTES:
         notes[_MOST_NOTES:] = [
             f"other sites or keys have {len(notes) - _MOST_NOTES:,} more warnings."
@@ -107,15 +126,15 @@ def move(
         "have missing values": ~is_whole,
         "are of no site in the result": ~is_owned,
         "are no quantiles": ~is_typed,
-        "have a key that their site or the result lacks": np.isnan(moved[:, 0]),
+        "have a key that their site or the result lacks": ~has_map,
     }
     return moved, notes + _unmoved(table, reasons)
 
 
-def _has_map(part: RunResult, name: str) -> bool:
-    """False if the site lacked this key. An unknown site is left for `move` to refuse."""
-    agent = part.agents.get(name)
-    return agent is None or agent.site_map is None or not agent.site_map.is_empty
+def _keys_with_maps(result: RunResult, name: str, batch: Batch) -> Mask:
+    site_map = transport.map_of(result, name)
+    numbers = {key: number for number, key in enumerate(result.keys or [()])}
+    return np.array([k in numbers and not site_map.of_key(numbers[k]).is_empty for k in batch.keys])
 
 
 def _unmoved(table: Table, reasons: dict[str, Mask]) -> list[str]:

@@ -5,6 +5,7 @@ import argparse
 import numpy as np
 
 from barymesh.formats.sheets import write_block, write_rows
+from barymesh.notices import collected
 from barymesh.result import load_result
 from barymesh.results import summaries
 from barymesh.results.keys import each_key
@@ -27,10 +28,13 @@ def execute(arguments: argparse.Namespace) -> Exit:
     result = load_result(arguments.result)
     rng = np.random.default_rng(arguments.seed)
     inputs = [arguments.result]
-    with result_io.new_file(arguments.out, force=arguments.force, inputs=inputs) as stream:
+    with (
+        result_io.new_file(arguments.out, force=arguments.force, inputs=inputs) as stream,
+        collected() as notes,
+    ):
         write_rows(stream, [[*result.by, *names_in(result, arguments.result)]])
         for key, support, masses in each_key(result):
             write_block(stream, key, summaries.sample(support, masses, arguments.count, rng))
-    if not result.converged:
-        console.warn(caveats(result)[0])
+    for note in [*notes, *([] if result.converged else caveats(result)[:1])]:
+        console.warn(note)
     return result_io.exit_for(result)

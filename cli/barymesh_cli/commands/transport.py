@@ -1,7 +1,6 @@
 """barymesh transport"""
 
 import argparse
-import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -11,43 +10,91 @@ import numpy as np
 
 from barymesh.arrays import Array, Indices
 from barymesh.formats.files import listing
-from barymesh.formats.sheets import write_rows
-from barymesh.formats.tables.cells import name_key, to_number
+from barymesh.formats.tables.cells import name_key
 from barymesh.formats.tables.draws import is_sampler_column
-from barymesh.formats.tables.groups import keys_in
-from barymesh.formats.tables.reading import Table, read_table
-from barymesh.model.measures import Samples
-from barymesh.model.rows import Keyed
+from barymesh.formats.tables.reading import read_table
+from barymesh.formats.tables.table import Table
+from barymesh.notices import collected
 from barymesh.reports.inputs import Input, RunInputs
 from barymesh.result import load_result
+from barymesh.results.frames import Batch
 from barymesh.results.result import RunResult
+from barymesh.solvers.transport import with_new_site
 from barymesh_cli import console, drawing, flags, groups, result_io, transport
 from barymesh_cli.exits import CommandError, Exit
+from barymesh_cli.moved_table import MovedTable
 from barymesh_cli.result_io import cautions, names_in
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     result_io.add_result(parser)
     add = parser.add_argument
-    add("table", type=Path, metavar="TABLE", help="a site's rows, or a pooled table; old or new")
+    add("table", type=Path, metavar="TABLE", help="A site's rows or a pooled table, old or new.")
     whose = parser.add_mutually_exclusive_group()
-    whose.add_argument("--agent", help="whose map to use for every row")
+    whose.add_argument("--agent", help="Use this agent's map for every row.")
     whose.add_argument(
-        "--group", metavar="COLUMN", help="says whose each row is (default: the job's)"
+        "--group",
+        metavar="COLUMN",
+        help="This column names each row's site. By default it is the one that the job used.",
     )
-    add("--columns", nargs="+", metavar="NAME", help="the coordinates, in the job's order")
-    add("--amount", type=result_io.fraction, default=1.0, help="of the way, from 0 to 1 (default)")
-    add("--split-ties", action="store_true", help="spread equal rows at random")
-    add("--seed", type=flags.whole(0), help="repeats the same split")
     add(
-        "--picture", type=Path, metavar="FILE", help="draw the rows before and after: .png or .html"
+        "--new-site",
+        action="store_true",
+        help="The rows are of a site that took no part in the run. Fit its map to them.",
     )
+    add("--columns", nargs="+", metavar="NAME", help="Move these columns, in the job's order.")
+    add(
+        "--amount",
+        type=result_io.fraction,
+        default=1.0,
+        help="Move the rows this share of the way, from 0 to 1. The default is 1.",
+    )
+    add(
+        "--split-ties", action="store_true", help="Spread equal values over their places at random."
+    )
+    add("--seed", type=flags.whole(0), help="Split ties in the same way each time.")
+    add("--picture", type=Path, metavar="FILE", help="Draw the rows before and after: PNG or HTML.")
     result_io.add_out(parser)
     result_io.add_table_options(parser)
 
 
 def execute(arguments: argparse.Namespace) -> Exit:
     inputs = [arguments.table, arguments.result]
+    _check_flags(arguments, inputs)
+    result: RunResult = load_result(arguments.result)
+    options: dict[str, Any] = {"missing": groups.missing_codes(arguments.result, arguments.agent)}
+    options |= result_io.table_options(arguments)
+    table = read_table(arguments.table, wanted=arguments.columns or (), **options)
+    known = groups.load(arguments.result)
+    if arguments.new_site:
+        owners = transport.new_sites(table, known, arguments.group)
+    else:
+        owners = transport.owners(table, result, known, arguments.agent, arguments.group)
+    labels = [*result.by, *result.support.covariates, arguments.group]
+    labels += [name for where in known.values() for name in where]
+    indices = _columns(table, arguments.columns, names_in(result, arguments.result), labels)
+    with collected() as notes:
+        batch = transport.batch_of(table, indices, result)
+        if arguments.new_site:
+            result = _with_new_sites(result, batch, owners)
+    rng = np.random.default_rng(arguments.seed) if arguments.split_ties else None
+    moved, more_notes = transport.move(table, batch, result, owners, arguments.amount, rng)
+    for note in dict.fromkeys([*notes, *more_notes, *cautions(result)]):
+        console.warn(note)
+    output = MovedTable(table, indices, moved)
+    force = arguments.force
+    with result_io.new_file(
+        arguments.out, force=force, encoding=output.encoding, inputs=inputs
+    ) as stream:
+        output.write(stream)
+    if picture := arguments.picture:
+        source = RunInputs(inputs=list(_before_and_after(batch, moved, owners)))
+        named = replace(result, columns=tuple(table.names[index] for index in indices))
+        drawing.write(named, source, "--picture", picture, force=force, inputs=inputs)
+    return result_io.exit_for(result)
+
+
+def _check_flags(arguments: argparse.Namespace, inputs: list[Path]) -> None:
     if arguments.out:
         result_io.check_free(arguments.out, force=arguments.force, inputs=inputs)
     if picture := arguments.picture:
@@ -56,55 +103,28 @@ def execute(arguments: argparse.Namespace) -> Exit:
             raise CommandError(f"--picture: {picture} is also --out. Give each its own name.")
     if arguments.seed is not None and not arguments.split_ties:
         raise CommandError("--seed matters only with --split-ties. Add that, or drop it.")
-    result = load_result(arguments.result)
-    options: dict[str, Any] = result_io.table_options(arguments)
-    table = read_table(arguments.table, wanted=arguments.columns or (), **options)
-    known = groups.load(arguments.result)
-    owners = transport.owners(table, result, known, arguments.agent, arguments.group)
-    labels = [*result.by, arguments.group, *(name for where in known.values() for name in where)]
-    indices = _columns(table, arguments.columns, names_in(result, arguments.result), labels)
-    rows = table.floats(indices)
-    rng = np.random.default_rng(arguments.seed) if arguments.split_ties else None
-    moved, notes = transport.move(table, rows, result, owners, arguments.amount, rng)
-    for note in dict.fromkeys([*notes, *cautions(result)]):
-        console.warn(note)
-    columns = [table.column(index) for index in range(len(table.cells))]
-    mark = _decimal_mark(table, columns, indices, rows)
-    for values in moved.T.tolist():
-        columns.append(["" if x != x else f"{x:.12g}".replace(".", mark) for x in values])
-    header = [*table.names]
-    for index in indices:
-        header.append(_unused(f"{table.names[index]}_moved", header))
-    delimiter = table.delimiter if table.delimiter in (";", "\t") else ";" if mark == "," else ","
-    # Without a byte-order mark, Excel reads UTF-8 as a legacy code page.
-    is_plain = all("".join(column).isascii() for column in (header, *columns))
-    encoding = "utf-8" if is_plain else "utf-8-sig"
-    with result_io.new_file(
-        arguments.out, force=arguments.force, encoding=encoding, inputs=inputs
-    ) as stream:
-        write_rows(stream, itertools.chain([header], zip(*columns, strict=True)), delimiter)
-    if picture:
-        source = RunInputs(inputs=list(_before_and_after(table, result, owners, rows, moved)))
-        named = replace(result, columns=tuple(table.names[index] for index in indices))
-        drawing.write(named, source, "--picture", picture, force=arguments.force, inputs=inputs)
-    return result_io.exit_for(result)
+    if arguments.new_site and arguments.agent is not None:
+        raise CommandError("--new-site fits a new map, and --agent uses a saved one. Drop one.")
 
 
-def _before_and_after(
-    table: Table, result: RunResult, owners: dict[str, Indices], rows: Array, moved: Array
-) -> Iterator[Input]:
+def _with_new_sites(result: RunResult, batch: Batch, owners: dict[str, Indices]) -> RunResult:
+    if result.support.levels is not None:
+        raise CommandError(
+            "--new-site: the result is of quantile tables, which have no rows to fit a map to. "
+            "Add the site to the job with weight 0, and run it again."
+        )
+    for name, rows in owners.items():
+        result = with_new_site(result, name, batch.take(rows))
+    return result
+
+
+def _before_and_after(batch: Batch, moved: Array, owners: dict[str, Indices]) -> Iterator[Input]:
     """Each site's rows that were moved, as they were and as they are."""
-    keys = keys_in(table, result.by)
     for name, own in owners.items():
-        if not len(kept := own[~np.isnan(moved[own, 0])]):
-            continue
-        for when, values in (("before", rows[kept]), ("after", moved[kept])):
-            measure = (
-                Keyed.from_rows(keys.distinct, keys.of_row[kept], values)
-                if result.by
-                else Samples(values)
-            )
-            yield Input(f"{name} {when}", measure, is_former=when == "before")
+        if len(kept := own[~np.isnan(moved[own]).all(axis=1)]):
+            before = batch.take(kept)
+            yield Input(f"{name} before", before.as_measure(), is_former=True)
+            yield Input(f"{name} after", replace(before, values=moved[kept]).as_measure())
 
 
 def _columns(
@@ -134,20 +154,3 @@ def _columns(
         order = listing([table.names[index] for index in indices])
         console.warn(f"taking {order} to be in the job's order. Say so with --columns.")
     return indices
-
-
-def _decimal_mark(table: Table, columns: list[list[str]], indices: list[int], rows: Array) -> str:
-    """The mark that the moved columns were written with, so that the new ones look alike."""
-    for position, index in enumerate(indices):
-        for cell, value in zip(columns[index], rows[:, position], strict=True):
-            if value == value and (to_number(cell, ".") == value) != (
-                to_number(cell, ",") == value
-            ):
-                return "." if to_number(cell, ".") == value else ","
-    return table.decimal or ("," if table.delimiter == ";" else ".")
-
-
-def _unused(name: str, taken: list[str]) -> str:
-    keys = set(map(name_key, taken))
-    options = itertools.chain([name], (f"{name}_{k}" for k in itertools.count(2)))
-    return next(option for option in options if name_key(option) not in keys)

@@ -4,6 +4,8 @@ import csv
 from collections.abc import Iterable, Sequence
 from typing import TextIO
 
+import numpy as np
+
 from barymesh.arrays import Array, row_chunks
 from barymesh.formats.tables.cells import currency, is_number
 
@@ -31,14 +33,21 @@ def write_numbers(stream: TextIO, names: Sequence[str], values: Array) -> None:
 
 
 def write_block(stream: TextIO, key: Sequence[str], values: Array) -> None:
-    """Rows of numbers that all begin with the same cells of text."""
-    cells = [_quoted(as_text(cell)).replace("%", "%%") for cell in key]
+    """Rows of numbers that all begin with the same cells of text. NaN is left empty."""
+    texts = [quoted(as_text(cell)) for cell in key]
+    cells = [text.replace("%", "%%") for text in texts]
     line = ",".join([*cells, *["%.12g"] * values.shape[1]]) + "\r\n"
     for rows in row_chunks(*values.shape):
-        stream.write(line * len(values[rows]) % tuple(values[rows].ravel().tolist()))
+        if np.isnan(values[rows]).any():
+            for row in values[rows].tolist():
+                numbers = ("" if x != x else f"{x:.12g}" for x in row)
+                stream.write(",".join([*texts, *numbers]) + "\r\n")
+        else:
+            stream.write(line * len(values[rows]) % tuple(values[rows].ravel().tolist()))
 
 
-def _quoted(cell: str) -> str:
-    if any(mark in cell for mark in ',"\r\n'):
+def quoted(cell: str, delimiter: str = ",") -> str:
+    """The cell as CSV writes it."""
+    if delimiter in cell or '"' in cell or "\r" in cell or "\n" in cell:
         return '"' + cell.replace('"', '""') + '"'
     return cell

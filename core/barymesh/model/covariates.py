@@ -20,8 +20,8 @@ Covariates = Mapping[str, NDArray[Any]]
 """One array (N,) for each name."""
 
 
-def as_cells(values: Any, what: str) -> Array:
-    """Rows (N, d) of finite numbers, with NaN for a missing cell. A flat list is one column."""
+def as_numbers(values: Any, what: str) -> Array:
+    """Finite numbers, with NaN for a missing cell."""
     try:
         if np.iscomplexobj(values):
             raise TypeError
@@ -32,6 +32,12 @@ def as_cells(values: Any, what: str) -> Array:
         raise InputError(f"{what}: not an array of real numbers. Give numbers only.") from None
     if np.isinf(cells).any():
         raise InputError(f"{what}: holds infinity. Remove or replace those values.")
+    return cells
+
+
+def as_cells(values: Any, what: str) -> Array:
+    """The same as rows (N, d), of which there are some. A flat list is one column."""
+    cells = as_numbers(values, what)
     if cells.ndim not in (1, 2) or cells.size == 0:
         raise InputError(f"{what} have shape {cells.shape}. Give one row for each point.")
     return cells.reshape(len(cells), -1)
@@ -89,7 +95,7 @@ def as_covariate(column: Any, what: str) -> NDArray[Any]:
             return np.array(texts).reshape(values.shape)
     if values.dtype.kind in "US":
         return values.astype(str)
-    return as_cells(values, what).reshape(values.shape)
+    return as_numbers(values, what)
 
 
 def is_categorical(values: NDArray[Any]) -> bool:

@@ -7,6 +7,7 @@ import msgspec
 import numpy as np
 
 from barymesh.formats.sheets import write_block, write_rows
+from barymesh.job.for_tables import SamplesSpec
 from barymesh.job.load import Job
 from barymesh.notices import warn
 from barymesh.reports.inputs import RunInputs, coordinate_names, groups_of
@@ -21,7 +22,8 @@ MOST_CSV_ROWS = 1 << 22
 """Four times what a spreadsheet opens."""
 
 GROUPS = "groups.json"
-EXTRAS = ("barycenter.csv", GROUPS, "barycenter.png", "report.html")
+MISSING = "missing.json"
+EXTRAS = ("barycenter.csv", GROUPS, MISSING, "barycenter.png", "report.html")
 
 
 def save(result: RunResult, folder: Path, source: RunInputs) -> None:
@@ -39,8 +41,18 @@ def write_extras(result: RunResult, folder: Path, source: RunInputs) -> None:
     _write_pictures(result, folder, source)
     if job:
         write_like_input(result, folder, job)
-    if groups := groups_of(job):
-        (folder / GROUPS).write_bytes(msgspec.json.format(msgspec.json.encode(groups)) + b"\n")
+    # `transport` reads a table as the job did.
+    for name, by_agent in ((GROUPS, groups_of(job)), (MISSING, _missing_codes(job))):
+        if by_agent:
+            (folder / name).write_bytes(msgspec.json.format(msgspec.json.encode(by_agent)) + b"\n")
+
+
+def _missing_codes(job: Job | None) -> dict[str, list[str]]:
+    return {
+        agent.name: list(map(str, agent.measure.missing))
+        for agent in (job.spec.agents if job else ())
+        if isinstance(agent.measure, SamplesSpec) and agent.measure.missing is not None
+    }
 
 
 def _write_pictures(result: RunResult, folder: Path, source: RunInputs) -> None:

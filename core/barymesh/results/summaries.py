@@ -25,9 +25,16 @@ def interval(support: Support, masses: Array, level: float) -> Array:
     return quantile(support, masses, [(1 - level) / 2, (1 + level) / 2])
 
 
+def standard_deviations(support: Support, masses: Array) -> Array:
+    """Each coordinate's, (d,). Columns that were treated alone have no covariance matrix."""
+    if not support.joint:
+        return support.own_spread(masses)
+    return np.sqrt(support.covariance_of(masses).diagonal())
+
+
 def by_coordinate(support: Support, masses: Array, level: float) -> Array:
     """Rows of the mean, standard deviation, median and the interval's two ends (5, d)."""
-    spread = np.sqrt(np.diag(support.covariance_of(masses)))
+    spread = standard_deviations(support, masses)
     middle = quantile(support, masses, 0.5)
     return np.vstack([support.mean_of(masses), spread, middle, interval(support, masses, level)])
 

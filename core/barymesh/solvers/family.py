@@ -7,7 +7,7 @@ from barymesh.model.measures import Measure
 from barymesh.model.problem import Member, Problem
 from barymesh.model.settings import Settings
 from barymesh.protocol.contracts import Solver
-from barymesh.results.result import RunResult
+from barymesh.results.result import RunResult, SiteMap
 from barymesh.results.store import StoredFamily
 
 
@@ -44,6 +44,9 @@ class Family(Protocol):
 
 class ResultFamily(StoredFamily, Protocol):
     """The same family, seen from one of its results."""
+
+    def new_map(self, result: RunResult, name: str, measure: Measure) -> SiteMap:
+        """The map of a site that took no part in the run, fitted to its data alone."""
 
     def shortfall(self, result: RunResult) -> str:
         """For a run that has not converged: what is left, and what to do."""

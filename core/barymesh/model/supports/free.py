@@ -13,14 +13,12 @@ from numpy.typing import ArrayLike
 
 from barymesh.arrays import Array, finite_array
 from barymesh.errors import InputError
-from barymesh.limits import MAX_ATOM_VALUES, MAX_COLUMNS, MAX_KEYS
+from barymesh.limits import MAX_ATOM_VALUES, MAX_COLUMNS, MAX_KEYS, MAX_SEPARATE_COLUMNS
 from barymesh.model.labels import Key, as_key, as_names
 from barymesh.model.supports.axis import Axis
 from barymesh.model.supports.base import Support
 from barymesh.model.supports.space import Space
 
-MAX_SEPARATE_COLUMNS = 100_000
-"""With `joint: false`. The work then grows only in proportion to the columns."""
 MAX_COVARIATES = 64
 
 _BINS = {1: 256, 2: 32, 3: 16}

@@ -1,7 +1,7 @@
 """The one picture that suits a result."""
 
 from barymesh.model.labels import Key
-from barymesh.reports.plots import corner, curves, fans, images
+from barymesh.reports.plots import columns, corner, curves, fans, images
 from barymesh.reports.plots.horizons import Series, in_time
 from barymesh.reports.plots.scene import MOST_PANELS, Scene
 from barymesh.reports.plots.sheet import Sheet
@@ -23,6 +23,8 @@ def keys_drawn(result: RunResult) -> list[Key]:
     """Those that there is room for. A result without keys has one, which is empty."""
     if found := _fans_of(result):
         return [key for each in found[1] for key in each.keys]
+    if not result.support.joint:
+        return columns.keys_with_room(result.keys, result.support.dimension)
     return list(result.keys[:MOST_PANELS]) or [()]
 
 
@@ -33,6 +35,8 @@ def picture(scene: Scene) -> Sheet:
     sheet = _of_atoms(scene, keys) if scene.has_atoms else _of_masses(scene)
     if len(keys) < len(result.keys):
         sheet.caption += f" These are the first {len(keys)} of {len(result.keys):,} keys."
+    if covariates := result.support.covariates:
+        sheet.caption += f" The barycenter is that of rows with the mean {', '.join(covariates)}."
     if scene.has_mixture:
         sheet.caption += " The plain mixture is the inputs' ordinary, weighted mean."
     return sheet
@@ -44,6 +48,8 @@ def _of_atoms(scene: Scene, keys: list[Key]) -> Sheet:
         return fans.fans(scene, *found)
     if support.levels is not None:
         return fans.intervals(scene, keys)
+    if not support.joint:
+        return columns.each_alone(scene, keys)
     if support.dimension == 1:
         return curves.line(scene, keys)
     if support.keys:

@@ -19,7 +19,7 @@ from barymesh.protocol.wiring import Wiring
 from barymesh.results.result import RunResult, SiteMap, SolverFacts
 from barymesh.solvers.free import advice
 from barymesh.solvers.free.cloud import OnCloud
-from barymesh.solvers.free.maps import read_maps
+from barymesh.solvers.free.maps import new_maps, read_maps
 from barymesh.solvers.free.method import longest_vector
 from barymesh.solvers.free.pipeline import Pipeline, least_rounds, longest_preparing_vector
 from barymesh.solvers.free.quantile_averaging import QuantileAveraging
@@ -112,6 +112,9 @@ class FreeResults:
 
     def read_map(self, stored: Array, version: int) -> SiteMap:
         return read_maps(self._atoms, stored, version)
+
+    def new_map(self, result: RunResult, name: str, measure: Measure) -> SiteMap:
+        return new_maps(result, name, measure)
 
     def earlier_solver(self, method: str) -> str:
         return _solver_name(self._atoms)
