@@ -2,16 +2,23 @@
 
 import argparse
 import json
+import math
+from dataclasses import asdict, replace
 from typing import Any
 
-import numpy as np
+import msgspec
 
 from barymesh.arrays import Array
+from barymesh.formats.files import shorten
 from barymesh.model.labels import Key
-from barymesh.model.supports import Support
+from barymesh.model.supports import Grid, Support
+from barymesh.model.supports.frame import index_names
+from barymesh.model.supports.grid import frame_of
 from barymesh.result import load_result
 from barymesh.results import summaries
 from barymesh.results.keys import each_key
+from barymesh.results.result import RunResult
+from barymesh.solvers.families import caveats
 from barymesh_cli import console, result_io
 from barymesh_cli.exits import Exit
 from barymesh_cli.result_io import cautions, names_in
@@ -24,9 +31,21 @@ def configure(parser: argparse.ArgumentParser) -> None:
     result_io.add_result(parser)
     add = parser.add_argument
     fraction = result_io.fraction
-    add("--level", type=fraction, default=0.95, help="of the interval (default %(default)s)")
-    add("--quantiles", type=fraction, nargs="+", default=[0.25, 0.5, 0.75], metavar="Q")
-    add("--json", action="store_true", help="print JSON, with every digit")
+    add(
+        "--level",
+        type=fraction,
+        default=0.95,
+        help="The share of the mass in the interval. The default is %(default)s.",
+    )
+    add(
+        "--quantiles",
+        type=fraction,
+        nargs="+",
+        default=[0.25, 0.5, 0.75],
+        metavar="Q",
+        help="The levels of the quantiles, from 0 to 1. The default is the quartiles.",
+    )
+    add("--json", action="store_true", help="Print JSON, with every digit.")
 
 
 def execute(arguments: argparse.Namespace) -> Exit:
@@ -36,6 +55,7 @@ def execute(arguments: argparse.Namespace) -> Exit:
         key: _figures(support, masses, arguments.quantiles, arguments.level)
         for key, support, masses in each_key(result)
     }
+    views = _views(result, arguments.quantiles, arguments.level)
     if arguments.json:
         answer: dict[str, Any] = {"converged": result.converged, "coordinates": names}
         if result.by:
@@ -43,27 +63,76 @@ def execute(arguments: argparse.Namespace) -> Exit:
             answer["keys"] = [{"key": key, **figures} for key, figures in found.items()]
         else:
             answer |= found[()]
-        print(json.dumps(answer | {"warnings": result.warnings}))
-    elif result.by:
-        _print_keys(result.by, names, found)
+        answer |= views | {"solver": result.solver, "total": result.total}
+        if result.fit:
+            answer["fit"] = asdict(result.fit)
+        answer |= {"warnings": result.warnings, "caveats": caveats(result)}
+        # JSON has no NaN, which stands for a column without an answer. msgspec writes null.
+        print(json.dumps(msgspec.json.decode(msgspec.json.encode(answer))))
     else:
-        _print_one(names, found[()])
+        if result.by or not result.support.joint:
+            _print_keys(result.by, names, found)
+        else:
+            _print_one(names, found[()])
+        for remark in _remarks(result, names, views):
+            print(remark)
     for caution in cautions(result):
         console.warn(caution)
     return result_io.exit_for(result)
 
 
 def _figures(support: Support, masses: Array, levels: list[float], level: float) -> Figures:
-    covariance = support.covariance_of(masses)
+    # Columns that were treated alone say nothing of how they depend on each other.
+    covariance = {"covariance": support.covariance_of(masses).tolist()} if support.joint else {}
     quantiles = summaries.quantile(support, masses, levels)
     low, high = summaries.interval(support, masses, level)
     return {
         "mean": support.mean_of(masses).tolist(),
-        "std": np.sqrt(covariance.diagonal()).tolist(),
-        "covariance": covariance.tolist(),
+        "std": summaries.standard_deviations(support, masses).tolist(),
+        **covariance,
         "quantiles": dict(zip(levels, quantiles.tolist(), strict=True)),
         "interval": {"level": level, "low": low.tolist(), "high": high.tolist()},
     }
+
+
+def _views(result: RunResult, levels: list[float], level: float) -> dict[str, Figures]:
+    """For a scan or a map: the figures in the world's coordinates, and in the pixels' indices."""
+    support = result.support
+    frame = frame_of(support)
+    if not (isinstance(support, Grid) and frame and frame.world_names):
+        return {}
+    world = support.framed(replace(frame, names=frame.world_names))
+    return {
+        "world": {"coordinates": frame.world_names, "unit": frame.unit, "crs": frame.crs}
+        | _figures(world, result.barycenter, levels, level),
+        "indices": {"coordinates": index_names(support.dimension)}
+        | _figures(Grid.image(support.shape), result.barycenter, levels, level),
+    }
+
+
+def _remarks(result: RunResult, names: list[str], views: dict[str, Figures]) -> list[str]:
+    """The sentences under the table."""
+    remarks = []
+    if world := views.get("world"):
+        system = shorten(", ".join(filter(None, [world["unit"], world["crs"]])), 120)
+        if not world["crs"]:
+            at = _place(views["indices"], ".2f")
+            remarks.append(f"Coordinates are the world's, in {system}. The mean's voxel is {at}.")
+        elif names == list(world["coordinates"]):
+            remarks.append(f"Coordinates are the map's ({system}).")
+        else:
+            remarks.append(f"On the map ({system}), the mean is at {_place(world, '.9g')}.")
+    frame = frame_of(result.support)
+    if frame and frame.sign:
+        remarks.append(f"These figures are of the {frame.sign} values alone.")
+    if result.total is not None and not math.isclose(result.total, 1, rel_tol=1e-6):
+        remarks.append(f"The total mass is {result.total:.7g}, in the inputs' units.")
+    return remarks
+
+
+def _place(figures: Figures, style: str) -> str:
+    pairs = zip(figures["coordinates"], figures["mean"], strict=True)
+    return ", ".join(f"{name} = {value:{style}}" for name, value in pairs)
 
 
 def _labelled(figures: Figures) -> list[tuple[str, list[float]]]:

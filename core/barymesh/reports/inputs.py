@@ -10,13 +10,15 @@ from typing import Any, NamedTuple
 from barymesh import arguments
 from barymesh.errors import InputError
 from barymesh.job.for_images import PixelsSpec
-from barymesh.job.for_tables import PointsSpec, RowsOptions, SamplesSpec
+from barymesh.job.for_tables import HistogramSpec, PointsSpec, RowsOptions, SamplesSpec
 from barymesh.job.inputs import files_read
 from barymesh.job.load import Job, load_either
 from barymesh.model.labels import Key
 from barymesh.model.measures import Measure, Samples
 from barymesh.model.problem import Member
 from barymesh.model.supports import Support
+from barymesh.model.supports.frame import index_names
+from barymesh.model.supports.grid import frame_of
 from barymesh.notices import collected
 from barymesh.reports.plots.scene import Scene, ShownSite, distributions_of
 from barymesh.results.result import RunResult
@@ -188,14 +190,18 @@ def coordinate_names(support: Support, job: Job | None) -> list[str]:
         specs = [job.spec.support, *(agent.measure for agent in job.spec.agents)]
         for spec in specs:
             named = isinstance(spec, PointsSpec | SamplesSpec) and spec.columns
+            named = spec.coordinates if isinstance(spec, HistogramSpec) else named
             if named and len(named) == support.dimension:
                 return named
-        if isinstance(job.spec.support, PixelsSpec):
-            return ["row", "column"] if support.dimension == 2 else ["i", "j", "k"]
+        if isinstance(job.spec.support, PixelsSpec) and not frame_of(support):
+            # Results of earlier releases have no frame.
+            return list(index_names(support.dimension))
     return support.coordinate_names()
 
 
 def _is_image(result: RunResult, job: Job | None, sites: Sequence[ShownSite]) -> bool:
+    if frame_of(result.support):
+        return True
     if job:
         return isinstance(job.spec.support, PixelsSpec)
     has_rows = any(
@@ -203,7 +209,7 @@ def _is_image(result: RunResult, job: Job | None, sites: Sequence[ShownSite]) ->
         for site in sites
         for distribution in site.distributions.values()
     )
-    # A stored support does not say how the job described it. Either way the axes are labelled.
+    # A grid from Python, or from an earlier release, does not say whether it is an image's.
     support = result.support
     is_from_zero = support.point_spacing is not None and not support.bounding_box()[0].any()
     return is_from_zero and not has_rows

@@ -3,7 +3,6 @@
 import glob
 import os
 import re
-from importlib.util import find_spec
 from pathlib import Path
 
 from barymesh.errors import InputError
@@ -11,6 +10,7 @@ from barymesh.formats.files import reading
 
 _PICTURES = (".png", ".jpg", ".jpeg", ".bmp", ".gif", ".webp", ".pgm", ".ppm", ".pbm", ".pnm")
 TIFF = (".tif", ".tiff", ".btf", ".tf8", ".lsm", ".stk")
+NETCDF = (".nc", ".nc4", ".cdf", ".netcdf")
 NIBABEL = {
     "NIfTI": (".nii", ".nii.gz", ".nii.bz2"),
     "FreeSurfer MGH": (".mgz", ".mgh"),
@@ -31,6 +31,7 @@ _UNREAD = {
     (".mha", ".mhd"): ("MetaImage", _TO_NIFTI),
     (".mif", ".mif.gz"): ("MRtrix", "Convert it to NIfTI with `mrconvert`."),
     (".gii",): ("GIFTI, a format of surfaces", "Give a volume in NIfTI."),
+    (".grib", ".grib2", ".grb", ".grb2"): ("GRIB", "Convert it with `cdo -f nc4 copy IN OUT.nc`."),
     (".czi",): ("Zeiss CZI", _TO_TIFF),
     (".nd2",): ("Nikon ND2", _TO_TIFF),
     (".lif",): ("Leica LIF", _TO_TIFF),
@@ -53,7 +54,7 @@ _UNREAD_BY_START = {
     b"%PDF": ("PDF", _TO_PNG),
     b"#?RADIANCE": ("Radiance HDR", _TO_PNG),
     b"NRRD0": ("NRRD", _TO_NIFTI),
-    b"\x89HDF": ("HDF5", "Save the array that you need as npy, with h5py."),
+    b"\x89HDF": ("HDF5", "Save the array that you need as npy, with h5py, or as NetCDF (.nc)."),
     b"MATLAB": ("MATLAB's format", "Save the array that you need as TIFF or npy."),
     b"PK\x03\x04": ("a zip archive, such as npz", "Unpack it, and name the images in it."),
 }
@@ -71,30 +72,29 @@ def nibabel_format(path: Path) -> str | None:
 
 
 def is_image(path: Path) -> bool:
-    """Whether it is in a format of images alone, be it one that is read or one that is not."""
-    return ends(path, _SUFFIXES) or _is_dicom(path)
+    """Whether its format is one for images, whether or not barymesh reads that format."""
+    return ends(_unpacked(path), (*_SUFFIXES, *NETCDF)) or _is_dicom(path)
+
+
+def _unpacked(path: Path) -> Path:
+    """The name without the ending of gzip, bzip2 or xz."""
+    return path.with_suffix("") if path.suffix.lower() in (".gz", ".bz2", ".xz") else path
 
 
 def refuse_unread(path: Path, start: bytes) -> None:
-    """Call a format that is not read by its name. `start` is the file's first bytes."""
-    if path.suffix.lower() == ".mnc":
+    """Refuse a format that barymesh does not read, and name it. `start` is the first bytes."""
+    if ends(path, (".mnc", *NETCDF)):
         return
+    inner = _unpacked(path)
     known = [what for magic, what in _UNREAD_BY_START.items() if start.startswith(magic)]
-    known += [what for suffixes, what in _UNREAD.items() if ends(path, suffixes)]
+    known += [what for suffixes, what in _UNREAD.items() if ends(inner, suffixes)]
     if _is_dicom(path) and not ends(path, TIFF):
         known = [_DICOM]
     if known:
         name, remedy = known[0]
         raise InputError(f"{path.name} is in {name}, which barymesh does not read. {remedy}")
-
-
-def require_extra(package: str, extra: str, path: Path, kind: str) -> None:
-    """Say which extra reads this file, unless it is installed."""
-    if find_spec(package) is None:
-        raise InputError(
-            f"{path.name} is {kind}, and reading that needs {package}. "
-            f"Install it with: pip install 'barymesh[{extra}]'"
-        )
+    if inner != path and is_image(inner) and not nibabel_format(path):
+        raise InputError(f"{path.name} is a compressed image. Unpack it, and give {inner.name}.")
 
 
 def expand(folder: Path, written: str, literal: Path) -> list[Path] | None:
@@ -113,6 +113,8 @@ def expand(folder: Path, written: str, literal: Path) -> list[Path] | None:
         return None
     files = [path for path in found if not os.path.isdir(path)]  # noqa: PTH112
     images = [path for path in files if is_image(path) or ends(path, (".npy",))]
+    # Beside images in other formats, a NetCDF file is more likely to hold something else.
+    images = [path for path in images if not ends(_unpacked(path), NETCDF)] or images
     firsts = {_stem(path) for path in images if ends(path, (".hdr", ".hdr.gz", ".head", ".par"))}
     images = [p for p in images if not (ends(p, _SECOND_OF_A_PAIR) and _stem(p) in firsts)]
     return sorted(images, key=_natural)
@@ -123,13 +125,13 @@ def _stem(path: Path) -> Path:
 
 
 def _natural(path: Path) -> tuple[list[str], str]:
-    """So that scan-2 comes before scan-10, on every system."""
+    """A sort key under which scan-2 comes before scan-10, on every system."""
     parts = [re.sub(r"[0-9]+", lambda digits: digits[0].zfill(20), part) for part in path.parts]
     return parts, str(path)
 
 
 def _is_dicom(path: Path) -> bool:
-    """Scanners often give these no suffix."""
+    """Judged by its contents, because scanners often give DICOM files no suffix."""
     if not os.path.isfile(path):  # noqa: PTH113
         return False
     try:

@@ -10,16 +10,19 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from barymesh.arrays import Array
 from barymesh.errors import InputError
 from barymesh.formats import npy
-from barymesh.formats.files import reading, signature
+from barymesh.formats.files import reading, require, signature
 from barymesh.formats.images import names
 from barymesh.formats.images.stored import Placement, Stored, checked_shape
 
 _MILLIMETRES = {1: 1000.0, 3: 0.001}
 """By NIfTI's code for the unit of length: metres and microns. Any other is taken as mm."""
+_LABEL_INTENTS = (1002, 1003)
+"""NIfTI's intent codes LABEL and NEURONAME."""
 
 
 def read(path: Path) -> Stored:
@@ -32,7 +35,9 @@ def read(path: Path) -> Stored:
             values = np.stack([packed[name] for name in "RGB"], axis=-1)
             return Stored(values, 255, colour=True, place=place)
         npy.check_real(path, volume.get_data_dtype())
-        return Stored(np.asarray(volume.dataobj).reshape(*shape, channels), place=place)
+        values = np.asarray(volume.dataobj).reshape(*shape, channels)
+        intent = int(volume.header["intent_code"]) if "intent_code" in _fields(volume) else 0
+        return Stored(values, place=place, is_labels=intent in _LABEL_INTENTS)
 
 
 def read_grid(path: Path) -> tuple[tuple[int, ...], Placement]:
@@ -43,7 +48,7 @@ def read_grid(path: Path) -> tuple[tuple[int, ...], Placement]:
 
 
 def write(values: Array, template: Path, stem: Path, affine: Array | None) -> Path:
-    """Write on the grid of `affine`, or else on the template's. Integers cannot hold masses."""
+    """Write floating-point values on the grid of `affine`, or else on the template's grid."""
     with _opened(template) as volume:
         shape, _ = _layout(template, volume)
         own = _in_millimetres(volume)
@@ -61,9 +66,7 @@ def write(values: Array, template: Path, stem: Path, affine: Array | None) -> Pa
     if names.ends(target, (".mgz", ".mgh")):
         image = nibabel.MGHImage(values.astype(np.float32), world)  # type: ignore[no-untyped-call]
     else:
-        kind: Any = nibabel.Nifti2Image if max(values.shape) > 32767 else nibabel.Nifti1Image
-        image = kind(values, world)
-        image.header.set_xyzt_units("mm")
+        image = _nifti(values, world)
         if "sform_code" in _fields(volume):
             space = int(volume.header["sform_code"]) or int(volume.header["qform_code"])
             image.set_sform(world, code=space or "aligned")
@@ -71,11 +74,25 @@ def write(values: Array, template: Path, stem: Path, affine: Array | None) -> Pa
     return target
 
 
+def write_new(values: Array, affine: Array, target: Path) -> None:
+    """Write a volume for which no input is at hand as a template."""
+    _nifti(values.astype(np.float32), affine).to_filename(target)
+
+
+def _nifti(values: NDArray[Any], affine: Array) -> Any:
+    import nibabel
+
+    kind: Any = nibabel.Nifti2Image if max(values.shape) > 32767 else nibabel.Nifti1Image
+    image = kind(values, affine)
+    image.header.set_xyzt_units("mm")
+    return image
+
+
 @contextmanager
 def _opened(path: Path) -> Iterator[Any]:
     """The image with its header read and its voxels still on disk."""
     kind = str(names.nibabel_format(path))
-    names.require_extra("nibabel", "nifti", path, f"a volume in {kind} format")
+    require("nibabel", "nifti", path, f"a volume in {kind} format")
     if signature(path).startswith(b"\x89HDF") and find_spec("h5py") is None:
         raise InputError(
             f"{path.name} is in MINC 2, which needs h5py. "
@@ -144,7 +161,15 @@ def _place(path: Path, volume: Any, axes: int) -> Placement:
         affine = affine[np.ix_([*rows, 3], [0, 1, 3])]
     if not np.isfinite(affine).all() or np.linalg.matrix_rank(affine[:-1, :-1]) < axes:
         return Placement.of_sizes(spacing)
-    return Placement(affine, spacing, oriented=True)
+    return Placement(affine, spacing, oriented=True, is_guess=_lacks_orientation(volume))
+
+
+def _lacks_orientation(volume: Any) -> bool:
+    """True of Analyze files, and of NIfTI files with neither a qform nor an sform."""
+    fields = _fields(volume)
+    if "sform_code" in fields:
+        return not (volume.header["sform_code"] or volume.header["qform_code"])
+    return "sizeof_hdr" in fields
 
 
 def _plane_of(affine: Array) -> list[int]:

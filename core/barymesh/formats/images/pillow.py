@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageOps, ImageSequence, UnidentifiedImageError
 
-from barymesh.arrays import Array
 from barymesh.errors import InputError
 from barymesh.formats.files import reading
 from barymesh.formats.images.stored import Stored, checked_shape
@@ -21,6 +20,10 @@ from barymesh.notices import warn
 # Naming the formats keeps out those for which Pillow would start another program.
 _FORMATS = ("PNG", "JPEG", "TIFF", "BMP", "GIF", "WEBP", "PPM")
 _BITS, _PHOTOMETRIC, _DESCRIPTION, _SAMPLES, _EXTRA, _SAMPLE_FORMAT = 258, 262, 270, 277, 338, 339
+_SUBFILE_TYPE, _COMPRESSION = 254, 259
+_BYTE_COUNTS = (279, 325)
+_OVERVIEW = 1
+"""The bit of a page's subfile type that marks a copy at a lower resolution."""
 _MICROSCOPES = {34412, 33629}
 """The tags of Zeiss LSM and MetaMorph STK."""
 _WHITE_IS_ZERO, _BLACK_IS_ZERO, _CMYK, _LAB = 0, 1, 5, 8
@@ -53,14 +56,15 @@ def read(path: Path) -> Stored:
     """The picture upright, or the pages of a TIFF as a stack."""
     pages: list[Stored] = []
     with open_picture(path) as picture:
-        count = _page_count(path, picture)
+        numbers = _page_numbers(path, picture)
+        count = len(numbers)
         size = picture.size
         checked_shape(path, size[::-1] if count == 1 else (count, *size[::-1]))
         if _packing(picture) in _LOW_BYTES:
             return _read_deep_png(path, picture)
-        for index in range(count):
-            picture.seek(index)
-            if index and picture.size != size:
+        for number in numbers:
+            picture.seek(number)
+            if pages and picture.size != size:
                 raise InputError(
                     f"{path.name} has pages of different sizes. Save it without previews."
                 )
@@ -73,7 +77,10 @@ def read(path: Path) -> Stored:
     if any(page.opacity is not None for page in pages):
         solid = np.ones(values.shape[1:3])
         opacity = np.stack([solid if page.opacity is None else page.opacity for page in pages])
-    return Stored(values, pages[-1].white, values.shape[-1] == 3, opacity, pages=True)
+    planes = [page.indices for page in pages if page.indices is not None]
+    indices = np.stack(planes) if len(planes) == count else None
+    is_colour = values.shape[-1] == 3
+    return Stored(values, pages[-1].white, is_colour, opacity, pages=True, indices=indices)
 
 
 def suits_tiff(path: Path) -> bool:
@@ -82,6 +89,7 @@ def suits_tiff(path: Path) -> bool:
         with open_picture(path) as picture:
             tags = dict(getattr(picture, "tag_v2", {}))
             count = getattr(picture, "n_frames", 1)
+            is_swapped = _is_swapped_twice(picture)
     except InputError:
         return False
     if tags.get(_PHOTOMETRIC) in (_CMYK, _LAB):
@@ -96,6 +104,9 @@ def suits_tiff(path: Path) -> bool:
         samples > 1 and bits > 8,
         samples > 1 and is_grey and tags.get(_EXTRA) not in ((1,), (2,)),
         (bits, kind) in ((8, 2), (32, 1)),  # Pillow gets their sign wrong.
+        is_swapped,
+        # GDAL leaves out tiles that hold no data.
+        any(0 in tags.get(counts, ()) for counts in _BYTE_COUNTS),
         _MICROSCOPES & set(tags),
         planes and int(planes[1]) != count,
         count > 1 and re.search(r'channels=(?!1\b)|SizeC="(?!1")|"axes": "\w*C', text),
@@ -112,23 +123,51 @@ def suits_tiff(path: Path) -> bool:
     return True
 
 
-def raw_pages(path: Path) -> NDArray[Any] | None:
-    """A TIFF's pages as Pillow decodes them, or None if it cannot."""
+def raw_pages(path: Path, numbers: Sequence[int]) -> NDArray[Any] | None:
+    """These pages of a TIFF as Pillow decodes them, or None if it cannot."""
     try:
         with open_picture(path) as picture:
-            return np.stack([np.asarray(page) for page in ImageSequence.Iterator(picture)])
+            if _is_swapped_twice(picture):
+                return None
+            pages = []
+            for number in numbers:
+                picture.seek(number)
+                pages.append(np.asarray(picture))
+            return np.stack(pages)
     except InputError:
         return None
 
 
-def _page_count(path: Path, picture: Image.Image) -> int:
-    pages: int = getattr(picture, "n_frames", 1)
+def tiff_tags(path: Path) -> dict[int, Any]:
+    """The tags of a TIFF's first page, by their codes. Other formats have none."""
+    with open_picture(path) as picture:
+        return dict(getattr(picture, "tag_v2", {}))
+
+
+def _page_numbers(path: Path, picture: Any) -> list[int]:
+    """The pages that are not overviews. The picture is left at the first of them."""
+    count: int = getattr(picture, "n_frames", 1)
     # The further frames of a camera's JPEG are previews and depth maps.
-    if picture.format == "MPO":
-        return 1
-    if pages > 1 and picture.format != "TIFF":
+    if count == 1 or picture.format == "MPO":
+        return [0]
+    if picture.format != "TIFF":
         raise InputError(f"{path.name} is an animation. Save one frame, or a multi-page TIFF.")
-    return pages
+    pages = enumerate(ImageSequence.Iterator(picture))
+    numbers = [k for k, page in pages if not _is_overview(page)] or [0]
+    picture.seek(numbers[0])
+    return numbers
+
+
+def _is_swapped_twice(picture: Any) -> bool:
+    """Pillow garbles big-endian floats and signed numbers, if libtiff unpacks them."""
+    tags = getattr(picture, "tag_v2", None)
+    if tags is None or tags.prefix != b"MM" or tags.get(_COMPRESSION, 1) == 1:
+        return False
+    return bool(max(tags.get(_BITS, (1,))) > 8 and max(tags.get(_SAMPLE_FORMAT, (1,))) > 1)
+
+
+def _is_overview(page: Any) -> bool:
+    return bool(page.tag_v2.get(_SUBFILE_TYPE, 0) & _OVERVIEW)
 
 
 def _packing(picture: Any) -> str | None:
@@ -163,7 +202,8 @@ def _read_page(picture: Image.Image) -> Stored:
         return Stored(np.asarray(page.convert("L"))[..., None], 255)
     pixels = np.asarray(page.convert("RGBA"))
     opacity = pixels[..., 3] / 255 if page.has_transparency_data else None
-    return Stored(pixels[..., : 1 if is_grey else 3], 255, not is_grey, opacity)
+    indices = np.asarray(page.getchannel(0)) if page.mode in ("P", "PA") else None
+    return Stored(pixels[..., : 1 if is_grey else 3], 255, not is_grey, opacity, indices=indices)
 
 
 def _read_deep_png(path: Path, picture: Image.Image) -> Stored:
@@ -187,16 +227,18 @@ def _read_deep_png(path: Path, picture: Image.Image) -> Stored:
     return Stored(values[..., :3], 65535, True, opacity)
 
 
-def write_picture(shades: Array, mode: str, kind: str | None, target: Path) -> None:
-    """Write shades in [0, 1] in grey, at the depth of `mode` and in the format `kind`."""
-    pixels: NDArray[Any]
-    if mode == "F":
-        pixels = shades.astype(np.float32)
-    elif mode.startswith("I"):
-        depth = np.int32 if mode == "I" and kind == "TIFF" else np.uint16
-        pixels = np.rint(shades * 65535).astype(depth)
-    else:
-        pixels = np.rint(shades * 255).astype(np.uint8)
+def format_and_depth(path: Path) -> tuple[str | None, np.dtype[Any]]:
+    """A picture's format, and the type in which a grey picture like it is written."""
+    with open_picture(path) as picture:
+        mode = picture.mode
+        kind = picture.format
+    if mode == "F" or (mode == "I" and kind == "TIFF"):
+        return kind, np.dtype(np.float32)
+    return kind, np.dtype(np.uint16 if mode.startswith("I") else np.uint8)
+
+
+def write(pixels: NDArray[Any], kind: str | None, target: Path) -> None:
+    """Write grey pixels in the format `kind`."""
     first, *rest = (Image.fromarray(page) for page in pixels.reshape(-1, *pixels.shape[-2:]))
     if rest:
         first.save(target, "TIFF", save_all=True, append_images=rest)

@@ -49,6 +49,13 @@ class Lattice:
         indices = np.array(list(itertools.product(*((-0.5, n - 0.5) for n in self.shape))))
         return np.asarray(indices @ self.affine[:-1, :-1].T + self.affine[:-1, -1])
 
+    def flipped(self, axis: int) -> "Lattice":
+        """The same voxels, in reverse order along one axis."""
+        affine = self.affine.copy()
+        affine[:, -1] += (self.shape[axis] - 1) * affine[:, axis]
+        affine[:, axis] *= -1
+        return Lattice(self.shape, affine)
+
     def matches(self, other: "Lattice") -> bool:
         """Whether the two have the same voxels in the same order."""
         if self.shape != other.shape:

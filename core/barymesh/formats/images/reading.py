@@ -1,12 +1,13 @@
 """From a file in any format to images of one value a pixel."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
-from barymesh.arrays import Array
+from barymesh.arrays import Array, Mask
 from barymesh.errors import InputError
 from barymesh.formats import npy
 from barymesh.formats.files import signature
@@ -14,11 +15,24 @@ from barymesh.formats.images import names
 from barymesh.formats.images.stored import Placement, Stored, checked_shape, white_of
 from barymesh.notices import warn
 
-Reader = Literal["numpy", "nibabel", "tifffile", "pillow"]
+Reader = Literal["numpy", "nibabel", "xarray", "tifffile", "pillow"]
 
 _TIFF_MAGIC = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _LUMA = (299, 587, 114)
 """ITU-R BT.601, in thousandths, so that a grey pixel keeps its value exactly."""
+_NETCDF_MAGIC = (b"CDF\x01", b"CDF\x02")
+_SAME_CODE = 2e-6
+"""A float matches a no-data code within this share of it, since codes are written rounded."""
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The job keys of the same names, which say what a file's values are."""
+
+    channel: int | None = None
+    variable: str | None = None
+    palette: Literal["index", "colour"] | None = None
+    missing: Sequence[float] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +48,15 @@ class Image:
     place: Placement | None = None
     pages: bool = False
     """Whether the first of three axes may count separate images."""
+    declares_gaps: bool = False
+    """Whether the file or the job says how missing data is marked, so that NaN is expected."""
+    is_integer: bool = False
+    is_labels: bool = False
+    """Whether the file's header says that the values are labels."""
+    indices: Array | None = None
+    """The palette indices, if the palette has colours and the job does not ask for those."""
+    is_indexed: bool = False
+    """Whether `values` are the palette indices."""
 
 
 def reader_of(path: Path) -> Reader:
@@ -44,6 +67,8 @@ def reader_of(path: Path) -> Reader:
     names.refuse_unread(path, start)
     if names.nibabel_format(path):
         return "nibabel"
+    if names.ends(path, names.NETCDF) or start.startswith(_NETCDF_MAGIC):
+        return "xarray"
     if start.startswith(_TIFF_MAGIC):
         # Readers are imported when needed: most agents read no images, and these slow their start.
         from barymesh.formats.images import pillow
@@ -53,27 +78,69 @@ def reader_of(path: Path) -> Reader:
 
 
 def read_images(
-    path: Path, *, channel: int | None = None, shape: tuple[int, ...] | None = None
+    path: Path, selection: Selection | None = None, *, shape: tuple[int, ...] | None = None
 ) -> list[Image]:
-    """The file's image, or its pages one by one if the support's `shape` is that of a plane."""
+    """The file's image, or else its images one by one.
+
+    Those are the steps of a NetCDF series, or a stack's pages if the support's `shape` is a plane.
+    """
+    selection = selection or Selection()
+    channel = selection.channel
     is_plane = shape is not None and len(shape) == 2
-    stored = _read(path, is_plane)
+    stored = _read(path, is_plane, selection.variable)
+    if stored.series and channel is None:
+        return [
+            _image(f"{stored.series} {k} of {path.name}", stored, replace(selection, channel=k))
+            for k in range(stored.values.shape[-1])
+        ]
     if channel is None and _was_read_as_slices(path, stored, shape):
         slices = np.moveaxis(stored.values, -1, -3).reshape(-1, *stored.values.shape[-3:-1], 1)
         stored = Stored(slices, stored.white)
-    values = _one_channel(path, stored, channel)
-    image = Image(path.name, values, stored.white, stored.opacity, stored.place, stored.pages)
-    if not (is_plane and image.pages and values.shape[1:] == shape):
+    _check_channel(path, stored, channel)
+    image = _image(path.name, stored, selection)
+    if not (is_plane and image.pages and image.values.shape[1:] == shape):
         return [image]
     return [
-        Image(
-            f"page {k} of {path.name}",
-            page,
-            image.white,
-            None if image.opacity is None else image.opacity[k],
+        replace(
+            image,
+            name=f"page {k} of {path.name}",
+            values=page,
+            opacity=None if image.opacity is None else image.opacity[k],
+            indices=None if image.indices is None else image.indices[k],
+            pages=False,
         )
-        for k, page in enumerate(values)
+        for k, page in enumerate(image.values)
     ]
+
+
+def read_place(path: Path, variable: str | None) -> tuple[tuple[int, ...], Placement | None]:
+    """The shape and place of a scan or a map, from its header alone. Other files give None."""
+    if names.nibabel_format(path):
+        from barymesh.formats.images import nifti
+
+        return nifti.read_grid(path)
+    if names.ends(path, names.NETCDF):
+        from barymesh.formats.images import netcdf
+
+        return netcdf.read_grid(path, variable)
+    if tags := tiff_tags(path):
+        from barymesh.formats.images import geotiff
+
+        if place := geotiff.placement(path, tags):
+            return geotiff.shape_of(tags), place
+    return (), None
+
+
+def tiff_tags(path: Path) -> dict[int, Any]:
+    """The tags of a TIFF's first page, by their codes. Other formats have none."""
+    if not signature(path).startswith(_TIFF_MAGIC):
+        return {}
+    from barymesh.formats.images import pillow, tiff
+
+    try:
+        return pillow.tiff_tags(path)
+    except InputError:
+        return tiff.tiff_tags(path)
 
 
 def may_be_colour(path: Path) -> bool:
@@ -84,7 +151,7 @@ def may_be_colour(path: Path) -> bool:
     return len(shape) == 3 and shape[-1] in (3, 4) and min(shape[:2]) > 4
 
 
-def _read(path: Path, is_plane: bool) -> Stored:
+def _read(path: Path, is_plane: bool, variable: str | None) -> Stored:
     match reader_of(path):
         case "numpy":
             return _read_array(path, is_plane)
@@ -92,14 +159,15 @@ def _read(path: Path, is_plane: bool) -> Stored:
             from barymesh.formats.images import nifti
 
             return nifti.read(path)
-        case "tifffile":
-            from barymesh.formats.images import tiff
+        case "xarray":
+            from barymesh.formats.images import netcdf
 
-            return tiff.read(path)
-        case "pillow":
-            from barymesh.formats.images import pillow
+            return netcdf.read(path, variable)
+        case reader:
+            from barymesh.formats.images import geotiff, pillow, tiff
 
-            return pillow.read(path)
+            stored = tiff.read(path) if reader == "tifffile" else pillow.read(path)
+            return geotiff.interpreted(path, stored, tiff_tags(path))
 
 
 def _read_array(path: Path, is_plane: bool) -> Stored:
@@ -133,14 +201,9 @@ def _was_read_as_slices(path: Path, stored: Stored, shape: tuple[int, ...] | Non
     return True
 
 
-def _one_channel(path: Path, stored: Stored, channel: int | None) -> Array:
+def _check_channel(path: Path, stored: Stored, channel: int | None) -> None:
     count = stored.values.shape[-1]
-    if channel is None and stored.colour:
-        luma = np.zeros(stored.values.shape[:-1])
-        for k, weight in enumerate(_LUMA):
-            luma += stored.values[..., k].astype(np.float64) * weight
-        return luma / 1000
-    if channel is None and count > 1:
+    if channel is None and count > 1 and not stored.colour:
         what = "volumes along its fourth axis" if names.nibabel_format(path) else "channels"
         raise InputError(
             f"{path.name} has {count} {what}. Choose one, from 0 to {count - 1}, with `channel` "
@@ -151,4 +214,54 @@ def _one_channel(path: Path, stored: Stored, channel: int | None) -> Array:
         raise InputError(
             f"{path.name} has {has}, so no channel {channel}. Channels are counted from 0."
         )
-    return np.array(stored.values[..., channel or 0], dtype=np.float64)
+
+
+def _image(name: str, stored: Stored, selection: Selection) -> Image:
+    """One value for each pixel, in physical units, with NaN where there is no data."""
+    channel = selection.channel
+    indices = stored.indices
+    # As in GDAL, a map's palette is only a way to show its values.
+    is_map = stored.place is not None and stored.place.crs is not None
+    palette = selection.palette or ("index" if is_map and channel is None else None)
+    is_coloured = indices is not None and palette != "colour" and np.ptp(stored.values, -1).any()
+    if indices is not None and palette == "index":
+        stored = replace(stored, values=indices[..., None], white=None, colour=False)
+        channel = None
+    is_mixed = stored.colour and channel is None
+    raw = stored.values if is_mixed else stored.values[..., channel or 0, None]
+    values = _luma(raw) if is_mixed else np.array(raw[..., 0], dtype=np.float64)
+    white = stored.white
+    if stored.scales and not is_mixed:
+        factor, offset = stored.scales[channel or 0]
+        values = values * factor + offset
+        white = None
+    codes = [*selection.missing, *([] if stored.no_data is None else [stored.no_data])]
+    for code in codes:
+        values[_matching(raw if indices is None else indices[..., None], code)] = np.nan
+    return Image(
+        name,
+        values,
+        white,
+        stored.opacity,
+        stored.place,
+        stored.pages,
+        declares_gaps=bool(codes),
+        is_integer=raw.dtype.kind in "iu" and not is_mixed and not stored.scales,
+        is_labels=stored.is_labels,
+        indices=indices if is_coloured and channel is None else None,
+        is_indexed=indices is not None and palette == "index",
+    )
+
+
+def _luma(colours: Array) -> Array:
+    luma = np.zeros(colours.shape[:-1])
+    for k, weight in enumerate(_LUMA):
+        luma += colours[..., k].astype(np.float64) * weight
+    return luma / 1000
+
+
+def _matching(raw: Array, code: float) -> Mask:
+    """The pixels that hold the code in every channel."""
+    if raw.dtype.kind != "f":
+        return np.asarray((raw == code).all(axis=-1))
+    return np.asarray(np.isclose(raw.astype(np.float64), code, _SAME_CODE, 0).all(axis=-1))

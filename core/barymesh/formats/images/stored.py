@@ -19,13 +19,29 @@ _MOST_VALUES = 16 * MAX_SUPPORT_POINTS
 
 @dataclass(frozen=True, eq=False)
 class Placement:
-    """Where a file says that its pixels lie, in millimetres."""
+    """Where a file says that its pixels lie. Lengths are in millimetres, except on a map."""
 
     affine: Array
     """(d + 1, d + 1), from a pixel's indices to its centre."""
     spacing: tuple[float, ...]
     oriented: bool
-    """Whether the affine is in a scanner's world. If not, the file gives only a pixel's size."""
+    """Whether the affine gives a place in a world. If not, the file gives only a pixel's size."""
+    crs: str | None = None
+    """A map's coordinate reference system. Its world has the order (y, x), or (z, y, x)."""
+    unit: str | None = None
+    """The unit of a map's coordinates, if the file states it."""
+    names: tuple[str, ...] | None = None
+    """The file's own names for a map's coordinates."""
+    is_guess: bool = False
+    """Whether the file states no orientation, so that the affine is its format's convention."""
+
+    @staticmethod
+    def on_map(
+        affine: Array, crs: str, unit: str | None, names: Sequence[str] | None = None
+    ) -> "Placement":
+        """The place of a GeoTIFF or NetCDF file."""
+        spacing = np.linalg.norm(affine[:-1, :-1], axis=0).tolist()
+        return Placement(affine, tuple(spacing), True, crs, unit, tuple(names or ()) or None)
 
     @staticmethod
     def of_sizes(spacing: Sequence[float]) -> "Placement":
@@ -50,6 +66,16 @@ class Stored:
     place: Placement | None = None
     pages: bool = False
     """Whether the first of three axes may count separate images, since nothing calls it depth."""
+    indices: NDArray[Any] | None = None
+    """(*shape). In a file with a palette, each pixel's place in it. `values` holds the colours."""
+    no_data: float | None = None
+    """The value that the file declares to mean no data."""
+    scales: Sequence[tuple[float, float]] = ()
+    """For each channel, the factor and offset that take stored values to physical ones."""
+    series: str | None = None
+    """The name of the channels' axis, if each channel is an image of its own, as times are."""
+    is_labels: bool = False
+    """Whether the header says that the values are labels."""
 
 
 def checked_shape(path: Path, stored: Sequence[int], channels: int = 1) -> tuple[int, ...]:

@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -12,11 +13,10 @@ from xml.etree import ElementTree
 import numpy as np
 from numpy.typing import NDArray
 
-from barymesh.arrays import Array
 from barymesh.errors import InputError
 from barymesh.formats import npy
-from barymesh.formats.files import reading, shorten
-from barymesh.formats.images import names, pillow
+from barymesh.formats.files import reading, require, shorten
+from barymesh.formats.images import pillow
 from barymesh.formats.images.stored import Placement, Stored, checked_shape, in_words, white_of
 from barymesh.notices import warn
 
@@ -36,9 +36,9 @@ _PREMULTIPLIED, _ALPHA = 1, 2
 def read(path: Path) -> Stored:
     """Axes come out as (depth, rows, columns), whatever their order in the file."""
     with _opened(path) as file:
-        series = file.series[0]
+        series, *further = _images(file)
         page = series.keyframe
-        if len(file.series) > 1:
+        if further:
             return _read_series_as_pages(path, file)
         sizes = dict(zip(series.axes, series.shape, strict=True))
         others = [k for k, axis in enumerate(series.axes) if axis not in "YXCS"]
@@ -57,25 +57,47 @@ def read(path: Path) -> Stored:
         place = _place(path, file, len(shape)) if is_deep or not stacked else None
         # ImageJ calls the pages of any stack slices, so only a stated size makes them depth.
         pages = bool(stacked) and place is None
-        return _interpreted(values, page, file.is_imagej, place, pages=pages)
+        image = _interpreted(values, page, file.is_imagej, place, pages=pages)
+        # GDAL marks the pixels that have data in a page of its own.
+        for other in file.series:
+            if other.keyframe.is_mask and other.shape == shape:
+                return replace(image, opacity=(_decoded(path, other) > 0).astype(np.float64))
+        return image
 
 
-def write(shades: Array, template: Path, target: Path, spacing: Sequence[float] | None) -> None:
-    """Write shades in [0, 1] at the template's depth, with `spacing` or else its voxel sizes."""
+def _images(file: Any) -> list[Any]:
+    """The file's series, without overviews and masks."""
+    full = [s for s in file.series if not (s.keyframe.is_reduced or s.keyframe.is_mask)]
+    return full or file.series[:1]
+
+
+def tiff_tags(path: Path) -> dict[int, Any]:
+    """The tags of the first page, by their codes."""
+    with _opened(path) as file:
+        return {tag.code: tag.value for tag in file.pages.first.tags}
+
+
+def depth(path: Path) -> np.dtype[Any]:
+    """The type in which an image like this one is written."""
+    with _opened(path) as file:
+        dtype = _images(file)[0].dtype
+    return np.dtype(dtype.str[1:] if dtype.kind == "u" and white_of(dtype) else np.float32)
+
+
+def write(
+    pixels: NDArray[Any], template: Path, target: Path, spacing: Sequence[float] | None
+) -> None:
+    """Write for ImageJ, with `spacing` or else the template's voxel sizes."""
     with _opened(template) as file:
-        dtype = file.series[0].dtype
-        if spacing is None and (place := _place(template, file, shades.ndim)):
+        if spacing is None and (place := _place(template, file, pixels.ndim)):
             spacing = place.spacing
     import tifffile
 
-    pixels: NDArray[Any] = shades.astype(np.float32)
-    if dtype.kind == "u" and (white := white_of(dtype)):
-        pixels = np.rint(shades * white).astype(dtype.newbyteorder("="))
-    metadata: dict[str, Any] = {"axes": "ZYX"[-shades.ndim :]}
+    metadata: dict[str, Any] = {"axes": "ZYX"[-pixels.ndim :]}
     resolution = None
     if spacing:
-        *depth, height, width = (1000 * size for size in spacing)
-        metadata |= {"unit": "um", **({"spacing": depth[0]} if depth else {})}
+        *thickness, height, width = (1000 * size for size in spacing)
+        metadata |= {"unit": "um", **({"spacing": thickness[0]} if thickness else {})}
         resolution = (1 / width, 1 / height)
     tifffile.imwrite(target, pixels, imagej=True, resolution=resolution, metadata=metadata)
 
@@ -95,7 +117,7 @@ class _Faults(logging.Handler):
 
 @contextmanager
 def _opened(path: Path) -> Iterator[Any]:
-    names.require_extra("tifffile", "tiff", path, "a scientific TIFF")
+    require("tifffile", "tiff", path, "a scientific TIFF")
     import tifffile
 
     logger = logging.getLogger("tifffile")
@@ -112,17 +134,18 @@ def _opened(path: Path) -> Iterator[Any]:
 
 def _read_series_as_pages(path: Path, file: Any) -> Stored:
     """A stack that was written a page at a time has a series for each page."""
-    first = file.series[0]
-    if file.is_ome or any((s.shape, s.axes) != (first.shape, first.axes) for s in file.series):
+    images = _images(file)
+    first = images[0]
+    if file.is_ome or any((s.shape, s.axes) != (first.shape, first.axes) for s in images):
         raise InputError(
-            f"{path.name} holds {len(file.series)} separate images, such as positions or "
+            f"{path.name} holds {len(images)} separate images, such as positions or "
             "previews. Save each one that you need to a file of its own."
         )
     if first.axes not in ("YX", "YXS"):
         raise InputError(f"{path.name} holds several stacks. Save each to a file of its own.")
-    shape = checked_shape(path, (len(file.series), *first.shape[:2]), math.prod(first.shape[2:]))
+    shape = checked_shape(path, (len(images), *first.shape[:2]), math.prod(first.shape[2:]))
     npy.check_real(path, first.dtype)
-    values = np.stack([_decoded(path, series) for series in file.series]).reshape(*shape, -1)
+    values = np.stack([_decoded(path, series) for series in images]).reshape(*shape, -1)
     return _interpreted(values, first.keyframe, False, None, pages=True)
 
 
@@ -133,7 +156,7 @@ def _decoded(path: Path, series: Any) -> NDArray[Any]:
         if "imagecodecs" not in str(error):
             raise
     # Pillow has the common codecs, LZW among them, but only for the types that it can hold.
-    values = pillow.raw_pages(path)
+    values = pillow.raw_pages(path, [page.index for page in series.pages])
     fits = values is not None and values.size == series.size
     if values is None or not fits or values.itemsize != series.dtype.itemsize:
         raise InputError(
@@ -163,7 +186,8 @@ def _interpreted(
     colour = page.photometric in (_RGB, _YCBCR) and values.shape[-1] == 3
     # In ImageJ a palette is only a way to show the measured values.
     if page.photometric == _PALETTE and not is_imagej:
-        return Stored(page.colormap.T[values[..., 0]] >> 8, 255, True, opacity, place, pages)
+        indices = values[..., 0]
+        return Stored(page.colormap.T[indices] >> 8, 255, True, opacity, place, pages, indices)
     if page.photometric == _WHITE_IS_ZERO and white:
         values = white - values
     return Stored(values, white, colour, opacity, place, pages)

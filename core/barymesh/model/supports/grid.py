@@ -2,6 +2,7 @@
 
 from __future__ import annotations  # Naming np.random would import it, in every agent.
 
+import copy
 import itertools
 import math
 from collections.abc import Mapping, Sequence
@@ -16,12 +17,35 @@ from barymesh.arrays import Array, Indices
 from barymesh.errors import InputError
 from barymesh.model.supports.axis import Axis
 from barymesh.model.supports.base import Cost, Fetch, Marginal, Support
+from barymesh.model.supports.frame import Frame, index_names
+
+_FINER = 16
+"""Quantiles across an oblique grid are found in bins that are this much finer than its pixels."""
 
 
 class Grid(Support):
-    """A regular grid of one to three axes, each an `Axis` or `(start, stop, points)`."""
+    """A regular grid of one to three axes.
+
+    Parameters
+    ----------
+    *axes : Axis or tuple of (start, stop, points)
+        One for each coordinate. Both ends are included.
+    cost : "squared", "distance" or callable, default "squared"
+        The cost of carrying mass from one place to another.
+
+    Examples
+    --------
+    >>> Grid((0, 1, 11), (-5, 5, 21)).shape
+    (11, 21)
+    """
 
     kind = "grid"
+    frame: Frame | None = None
+    """Set on the grid of a job of images.
+
+    Solvers, `points` and `costs` always measure along the grid's own axes. A frame that places the
+    grid in a world changes the coordinates of summaries, draws and `reported_points`.
+    """
 
     def __init__(self, *axes: Axis | tuple[float, float, int], cost: Cost = "squared") -> None:
         if axes and all(isinstance(axis, Real) for axis in axes):
@@ -41,7 +65,26 @@ class Grid(Support):
     def image(
         shape: Sequence[int], spacing: Sequence[float] | None = None, *, cost: Cost = "squared"
     ) -> Grid:
-        """The pixels of an image or volume, one unit apart unless `spacing` says otherwise."""
+        """The pixels of an image or volume, with the first at 0.
+
+        Parameters
+        ----------
+        shape : sequence of int
+            The number of pixels along each axis.
+        spacing : sequence of float, optional
+            The distance between pixels along each axis. By default it is 1.
+        cost : "squared", "distance" or callable, default "squared"
+            The cost of carrying mass from one place to another.
+
+        Returns
+        -------
+        Grid
+
+        Examples
+        --------
+        >>> Grid.image((28, 28)).size
+        784
+        """
         if np.ndim(shape) != 1 or not all(isinstance(n, Integral) for n in shape):
             raise InputError(
                 "shape: it is not a list of whole numbers. Write Grid.image((28, 28)), or pass "
@@ -58,6 +101,31 @@ class Grid(Support):
     def points(self) -> Array:
         """Coordinates (n, d), with the last axis changing fastest."""
         return self.sources_at(np.arange(self.size))
+
+    def framed(self, frame: Frame) -> Grid:
+        """The same points, as the pixels of an image."""
+        other = copy.copy(self)
+        other.frame = frame
+        return other
+
+    def coordinate_names(self) -> list[str]:
+        if self.frame is None:
+            return super().coordinate_names()
+        return list(self.frame.names or index_names(self.dimension))
+
+    def _reporting(self) -> Array | None:
+        """The affine (d, d + 1) from `points` to reported coordinates, if those are others."""
+        frame = self.frame
+        if frame is None or frame.world_names is None:
+            return None
+        steps = np.array([axis.step or 1.0 for axis in self.axes])
+        to_indices = np.diag([*1 / steps, 1.0])
+        to_indices[:-1, -1] = -self.bounding_box()[0] / steps
+        return (frame.matrix() @ to_indices if frame.names else to_indices)[:-1]
+
+    def _reported(self, places: Array) -> Array:
+        affine = self._reporting()
+        return places if affine is None else places @ affine[:, :-1].T + affine[:, -1]
 
     @property
     def extent(self) -> float:
@@ -89,11 +157,16 @@ class Grid(Support):
         return f"a grid of {' by '.join(axes)}"
 
     def to_stored(self) -> tuple[dict[str, Any], dict[str, Array]]:
-        return {"axes": [[float(a.start), float(a.stop), int(a.points)] for a in self.axes]}, {}
+        axes = [[float(a.start), float(a.stop), int(a.points)] for a in self.axes]
+        return {"axes": axes} | ({"image": self.frame.to_stored()} if self.frame else {}), {}
 
     @classmethod
     def from_stored(cls, described: Mapping[str, Any], fetch: Fetch) -> Support:
-        return cls(*described["axes"], cost=described["cost"])
+        grid = cls(*described["axes"], cost=described["cost"])
+        return grid.framed(Frame.from_stored(described["image"])) if "image" in described else grid
+
+    def fingerprint(self) -> dict[str, str]:
+        return super().fingerprint() | (self.frame.fingerprint() if self.frame else {})
 
     @property
     def product_axes(self) -> tuple[Axis, ...] | None:
@@ -112,13 +185,51 @@ class Grid(Support):
         return low, high
 
     def own_spread(self, masses: Array) -> Array:
-        return np.sqrt(self.covariance_of(masses).diagonal())
+        return np.sqrt(self._own_covariance(masses).diagonal())
 
     def _marginals(self, masses: Array) -> list[Marginal]:
-        return [Marginal(a.values, _summed(masses, k), a.step) for k, a in enumerate(self.axes)]
+        affine = self._reporting()
+        rows = np.eye(self.dimension, self.dimension + 1) if affine is None else affine
+        return [self._marginal(masses, row[:-1], row[-1]) for row in rows]
+
+    def _marginal(self, masses: Array, slopes: Array, offset: float) -> Marginal:
+        """The distribution of the coordinate `slopes @ point + offset`."""
+        k = int(np.abs(slopes).argmax())
+        width = abs(float(slopes[k])) * self.axes[k].step
+        if np.count_nonzero(slopes) == 1:
+            order = slice(None, None, 1 if slopes[k] > 0 else -1)
+            values = slopes[k] * self.axes[k].values + offset
+            return Marginal(values[order], _summed(masses, k)[order], width)
+        mesh = np.ix_(*(slope * axis.values for slope, axis in zip(slopes, self.axes, strict=True)))
+        values = sum(mesh, np.array(offset))
+        shares, edges = np.histogram(values, _FINER * sum(self.shape), weights=masses)
+        # Each pixel's mass is spread over its width, as it is along the grid's own axes.
+        step = float(edges[1] - edges[0])
+        box = max(round(width / step), 1)
+        shares = np.convolve(shares, np.full(box, 1 / box))
+        return Marginal(edges[0] + step * (np.arange(len(shares)) + 1 - box / 2), shares, step)
+
+    def _own_mean(self, masses: Array) -> Array:
+        return np.array([a.values @ _summed(masses, k) for k, a in enumerate(self.axes)])
+
+    def mean_of(self, masses: Array) -> Array:
+        return self._reported(self._own_mean(masses))
 
     def covariance_of(self, masses: Array) -> Array:
-        centre = self.mean_of(masses)
+        own = self._own_covariance(masses)
+        affine = self._reporting()
+        return own if affine is None else affine[:, :-1] @ own @ affine[:, :-1].T
+
+    def sample_from(self, masses: Array, count: int, rng: np.random.Generator) -> Array:
+        return self._reported(super().sample_from(masses, count, rng))
+
+    @property
+    def reported_points(self) -> Array:
+        """`points` in the coordinates that `coordinate_names` names."""
+        return self._reported(self.points)
+
+    def _own_covariance(self, masses: Array) -> Array:
+        centre = self._own_mean(masses)
         offsets = [axis.values - at for axis, at in zip(self.axes, centre, strict=True)]
         matrix = np.diag([offset**2 @ _summed(masses, k) for k, offset in enumerate(offsets)])
         for a, b in itertools.combinations(range(self.dimension), 2):
@@ -128,6 +239,16 @@ class Grid(Support):
     def draws_at(self, indices: Indices, rng: np.random.Generator) -> Array:
         within = self.point_spacing * rng.uniform(-0.5, 0.5, (len(indices), self.dimension))
         return np.asarray(np.clip(self.sources_at(indices) + within, *self.bounding_box()))
+
+
+def frame_of(support: Support) -> Frame | None:
+    """The support's frame, if it is the grid of a job of images."""
+    return support.frame if isinstance(support, Grid) else None
+
+
+def reported_points(support: Support) -> Array:
+    """Any support's points, in the coordinates of its summaries."""
+    return support.reported_points if isinstance(support, Grid) else support.points
 
 
 def _as_axis(given: Any) -> Axis:

@@ -13,7 +13,7 @@ from PIL import Image
 from barymesh.errors import BarymeshWarning, InputError
 from barymesh.formats.images import stored
 from barymesh.formats.images.intensities import Findings, Preparation, masses_of
-from barymesh.formats.images.reading import read_images
+from barymesh.formats.images.reading import Selection, read_images
 from barymesh.formats.images.writing import write_like
 
 GREY = np.array([[0, 10, 20], [100, 200, 255]], dtype=np.uint8)
@@ -22,7 +22,7 @@ AFFINE = np.array([[-1.2, 0, 0, 9], [0, 2, 0, -4], [0, 0, 3, 1], [0, 0, 0, 1]])
 
 
 def read(path, channel=None, **how):
-    [image] = read_images(path, channel=channel)
+    [image] = read_images(path, Selection(channel))
     findings = Findings()
     masses = masses_of(image, Preparation(**how), findings)
     findings.report()
@@ -30,7 +30,7 @@ def read(path, channel=None, **how):
 
 
 def spacing_of(path, channel=None):
-    [image] = read_images(path, channel=channel)
+    [image] = read_images(path, Selection(channel))
     return image.place and image.place.spacing
 
 
@@ -151,20 +151,31 @@ def test_a_missing_extra(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("invert", [False, True])
 @pytest.mark.parametrize(
-    ("name", "pixels", "white"),
+    ("name", "pixels"),
     [
-        ("a.png", GREY, 255),
-        ("a.png", GREY.astype(np.uint16), 65535),
-        ("a.tif", VOLUME.astype(np.uint16), 65535),
-        ("a.tif", GREY.astype(np.float32), 1),
+        ("a.png", GREY // 2),
+        ("a.png", GREY.astype(np.uint16)),
+        ("a.tif", VOLUME.astype(np.uint16)),
+        ("a.tif", GREY.astype(np.float32)),
     ],
 )
-def test_pictures_are_written_at_the_templates_depth(tmp_path, name, pixels, white, invert):
+def test_pictures_are_written_in_the_templates_depth_and_units(tmp_path, name, pixels, invert):
     template = save(tmp_path / name, pixels)
-    path = write_like(pixels / pixels.sum(), template, tmp_path / "out.v1", invert=invert)
+    path = write_like(pixels * 1.0, template, tmp_path / "out.v1", invert=invert)
     assert path.name == "out.v1" + template.suffix
-    shades = read(path, invert=invert) / white
-    assert_allclose(shades, pixels / pixels.max(), atol=1e-5)
+    assert_array_equal(read(path, invert=invert), pixels)
+    with Image.open(path) as picture:
+        assert np.asarray(picture).dtype == pixels.dtype
+
+
+@pytest.mark.parametrize("factor", [1 / 200, 3])
+def test_values_that_whole_numbers_cannot_hold(tmp_path, factor):
+    values = GREY * float(factor)
+    written = write_like(values, save(tmp_path / "a.tif", GREY), tmp_path / "out")
+    assert_allclose(read(written), values, rtol=1e-6)
+    with pytest.warns(BarymeshWarning, match="stretched to full contrast"):
+        written = write_like(values, save(tmp_path / "a.png", GREY), tmp_path / "out")
+    assert_array_equal(read(written), GREY)
 
 
 def test_nifti_is_written_on_the_templates_grid(tmp_path):
@@ -231,9 +242,9 @@ def test_channels_and_voxel_sizes_in_any_order_and_unit(tmp_path):
         assert spacing_of(path, 1) == (0.002, 0.00025, 0.0005)
         with pytest.raises(InputError, match="3 channels, so no channel 3"):
             read(path, channel=3)
-        written = write_like(DEEP[:, 1] / 1e6, path, tmp_path / "out")
+        written = write_like(DEEP[:, 1] * 1.0, path, tmp_path / "out")
         assert spacing_of(written) == (0.002, 0.00025, 0.0005)
-        assert_allclose(read(written) / 65535, DEEP[:, 1] / DEEP[:, 1].max(), atol=1e-5)
+        assert_array_equal(read(written), DEEP[:, 1])
 
 
 def test_a_stack_compressed_with_lzw_or_written_a_page_at_a_time(tmp_path):
