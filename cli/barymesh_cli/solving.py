@@ -15,7 +15,7 @@ from barymesh.model.settings import METHODS
 from barymesh.notices import collected, show
 from barymesh.reports import folder
 from barymesh.reports.inputs import Input, RunInputs, of_run
-from barymesh.reports.words import noise_in_words
+from barymesh.reports.words import fit_in_words, noise_in_words
 from barymesh.results.result import RunResult
 from barymesh.results.saving import check_folder
 from barymesh.solvers.families import caveats
@@ -103,8 +103,8 @@ def finish(
     folder.save(result, out, of_run(result, job, members, thinned) if job else RunInputs())
     if not quiet:
         print(f"{_verdict(result)}\nResults are in {out}")
-        if noise := noise_in_words(result):
-            print(noise)
+        for line in filter(None, (fit_in_words(result), noise_in_words(result))):
+            print(line)
     if absent := result.origin.absent:
         console.warn(f"the barycenter leaves out these absent agents: {', '.join(absent)}.")
     for caveat in caveats(result):

@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from barymesh import arguments
-from barymesh.arrays import Array
 from barymesh.building import build_problem, checked_settings, review_weights
 from barymesh.errors import InputError
 from barymesh.job.load import Job, load_either, load_job
@@ -20,14 +19,13 @@ from barymesh.model.problem import Member, Problem, check_agent_count
 from barymesh.model.routes import RouteChoice
 from barymesh.model.settings import METHODS, Batch, Debias, MethodName
 from barymesh.model.supports import Free, Space, Support
-from barymesh.notices import collected, show, warn
+from barymesh.notices import collected, warn
 from barymesh.privacy.release import check_keys_listed, with_noise
 from barymesh.progress import progress
 from barymesh.reports.inputs import of_run
 from barymesh.result import Result, warn_if_unconverged
 from barymesh.results import frames
 from barymesh.results.history import Check
-from barymesh.results.result import RunResult
 from barymesh.simulation import solve
 from barymesh.solvers import transport as site_maps
 from barymesh.solvers.families import caveats
@@ -127,6 +125,8 @@ def transport(
     amount: float = 1.0,
     split_ties: bool = False,
     seed: int | np.random.Generator | None = None,
+    covariates: Any = None,
+    new_site: bool = False,
 ) -> Any:
     """Move an agent's rows, old or new, `amount` of the way onto the barycenter.
 
@@ -138,13 +138,12 @@ def transport(
     warn_if_unconverged(result)
     rng = arguments.generator(seed) if split_ties else None
 
-    def move(one: RunResult, values: Any) -> Array:
-        return site_maps.move(one, str(agent), values, amount, rng)
-
     with collected() as notes:
-        moved = frames.moved(result, rows, move)
-    show(notes)
-    return moved
+        batch, rewrap = frames.unwrapped(result, rows, covariates)
+        fitted = site_maps.with_new_site(result, str(agent), batch) if new_site else result
+        moved = site_maps.move(fitted, str(agent), batch, amount, rng)
+    warn(*notes)
+    return rewrap(moved)
 
 
 def transport_costs(
@@ -196,10 +195,10 @@ def _solved(
     with collected() as of_noise:
         noisy = with_noise(problem, None)
     notes = list(dict.fromkeys([*notes, *problem.warnings, *of_noise]))
-    show(notes)
+    warn(*notes)
     with progress(problem.settings) as on_round:
         result = solve(noisy, on_round, callback)
     source = of_run(result, job, problem.members)
     result = replace(result, warnings=tuple(notes), columns=columns, _source=source)
-    show(caveats(result))
+    warn(*caveats(result))
     return result

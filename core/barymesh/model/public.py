@@ -8,7 +8,7 @@ from abc import ABCMeta
 from collections.abc import Iterable
 
 _OF_SUPPORTS = (
-    "atoms axes bounds by cost cost_matrix costs covariates default_gamma dimension "
+    "atoms axes bounds by cost cost_matrix costs covariates default_gamma dimension effects "
     "has_coordinates image joint keys levels names points scale shape size"
 )
 _OF_MEASURES = "from_rows index kappa masses mean pool source std values weights"

@@ -12,7 +12,7 @@ from barymesh.reports.plots import network
 from barymesh.reports.plots.lettering import joined, svg
 from barymesh.reports.plots.scene import Scene
 from barymesh.reports.plots.sheet import Sheet
-from barymesh.reports.words import noise_in_words
+from barymesh.reports.words import answer_in_words, noise_in_words
 from barymesh.results import summaries
 from barymesh.results.keys import each_key
 from barymesh.results.result import Outcome, RunResult
@@ -85,7 +85,7 @@ def _answer(scene: Scene, picture: Sheet) -> str:
         f"<figure>{svg(picture, 'The barycenter')}",
         f"<figcaption>{escape(picture.caption)}</figcaption></figure>",
         _shown_data(scene),
-        _figures(scene),
+        _statistics(scene),
     ]
     return "\n".join(parts)
 
@@ -93,10 +93,11 @@ def _answer(scene: Scene, picture: Sheet) -> str:
 def _verdict(result: RunResult) -> str:
     if not result.converged:
         return '<p class="box bad"><b>Not converged: do not rely on this result.</b></p>'
-    words = "This is the sites' barycenter: their average, with its shape kept."
+    words = answer_in_words(result)
     if noise := noise_in_words(result):
         words += f" {noise}"
-    return f'<p class="box good"><b>Converged.</b> {escape(words)}</p>'
+    colour = "mind" if result.findings.caveats else "good"
+    return f'<p class="box {colour}"><b>Converged.</b> {escape(words)}</p>'
 
 
 def _warnings(result: RunResult) -> str:
@@ -118,7 +119,7 @@ def _shown_data(scene: Scene) -> str:
     )
 
 
-def _figures(scene: Scene) -> str:
+def _statistics(scene: Scene) -> str:
     result = scene.result
     rows: list[list[str]] = []
     for key, support, masses in each_key(result):
@@ -128,12 +129,14 @@ def _figures(scene: Scene) -> str:
             table = summaries.by_coordinate(support, masses, 0.95)
         except InputError:
             return ""
-        for name, values in zip(scene.names, np.transpose(table), strict=True):
-            rows.append([*_joined(key), name, *_rounded(values.tolist())])
+        for name, values in zip(scene.names[:_MOST_ROWS], np.transpose(table), strict=False):
+            if not np.isnan(values[0]):
+                rows.append([*_joined(key), name, *_rounded(values.tolist())])
     heads = [*_joined(result.by), "" if result.by else "coordinate"]
     page = _table([*heads, "mean", "std", "median", "2.5%", "97.5%"], rows)
-    if len(rows) < len(result.keys) * len(scene.names):
-        page += f"<p><code>barymesh summary</code> shows all {len(result.keys):,} keys.</p>"
+    if len(rows) >= _MOST_ROWS:
+        every = f"{len(result.keys):,} keys" if result.keys else f"{len(scene.names):,} columns"
+        page += f"<p><code>barymesh summary</code> shows all {every}.</p>"
     if result.gamma and not result.debias:
         page += (
             f"<p>These include the solver's blur (γ = {result.gamma:.3g}), which widens them.</p>"
@@ -146,12 +149,12 @@ def _joined(parts: Sequence[str]) -> list[str]:
     return [joined(parts)] if parts else []
 
 
-def _rounded(figures: list[float]) -> list[str]:
+def _rounded(statistics: list[float]) -> list[str]:
     """To the third digit of the standard deviation, which is the second of them."""
-    if not 0 < figures[1] < np.inf:
-        return [f"{value:.6g}" for value in figures]
-    places = 2 - int(np.floor(np.log10(figures[1])))
-    return [f"{round(value, max(places, 0)) + 0.0:.12g}" for value in figures]
+    if not 0 < statistics[1] < np.inf:
+        return [f"{value:.6g}" for value in statistics]
+    places = 2 - int(np.floor(np.log10(statistics[1])))
+    return [f"{round(value, max(places, 0)) + 0.0:.12g}" for value in statistics]
 
 
 def _list(lines: Sequence[str]) -> str:
@@ -187,7 +190,7 @@ def _members(scene: Scene) -> str:
         rows.append([called, ", ".join(_facts(agent, result)) if agent else "took part"])
     words = counted(len(names), "agent")
     if len(result.agents) < len(names):
-        words = f"At least {words}, of which this result holds the figures of {len(result.agents)}"
+        words = f"At least {words}, of which this result holds the outcomes of {len(result.agents)}"
     return f"<p>{words}.</p>{_table(['agent', 'part'], rows)}"
 
 
