@@ -176,6 +176,8 @@ class GroupAligner(_TRANSFORMER):  # type: ignore[misc]
         self._need_fit()
         table = _as_table(X)
         if lacking := set(self._kept) - set(_labels(table)):
+            if table.shape[1] == self.n_features_in_ and is_frame(table) != self._saw_frame:
+                return self._transform_by_position(table, groups)
             raise InputError(
                 f"X has {table.shape[1]} features, but {type(self).__name__} is expecting "
                 f"{self.n_features_in_} features as input. Add the column {lacking.pop()!r:.80}."
@@ -240,12 +242,20 @@ class GroupAligner(_TRANSFORMER):  # type: ignore[misc]
         tags.input_tags.allow_nan = self.joint is not True
         return tags
 
+    def _transform_by_position(self, table: Any, groups: Any) -> Any:
+        """For an array after a fit on a DataFrame, and the reverse. It gives an array."""
+        if is_frame(table):
+            return self.transform(table.to_numpy(), by_label(groups, table, "groups"))
+        frame = import_module("pandas").DataFrame(table, columns=self._seen)
+        return np.asarray(self.transform(frame, groups))
+
     def _need_fit(self) -> None:
         if not self.__sklearn_is_fitted__():
             raise NotFittedError("this GroupAligner is not fitted yet. Call fit first.")
 
     def _choose_columns(self, table: Any) -> None:
         self._seen = _labels(table)
+        self._saw_frame = is_frame(table)
         self.n_features_in_ = len(self._seen)
         vars(self).pop("feature_names_in_", None)
         if all(isinstance(label, str) for label in self._seen):

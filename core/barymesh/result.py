@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from barymesh import notices
 from barymesh.arrays import Array
 from barymesh.errors import InputError
+from barymesh.model.supports.grid import reported_points
 from barymesh.reports.inputs import RunInputs, chosen
 from barymesh.results import summaries
 from barymesh.results.keys import each_key
@@ -40,7 +41,7 @@ class Result(RunResult):
     @property
     def points(self) -> Array:
         """The coordinates (n, d) of the masses in `barycenter`, in their flattened order."""
-        return self.support.points
+        return reported_points(self.support)
 
     def to_frame(self) -> Any:
         """A pandas DataFrame with one row for each point: its key, coordinates and `mass`.
