@@ -371,7 +371,7 @@ services:
       setup:
         condition: service_completed_successfully
     labels:
-      barymesh.config: sha256-86dd6c6ec4d8ac8c
+      barymesh.config: sha256-0928781981d410a0
   status:
     image: ${BARYMESH_IMAGE:-barymesh:0.2.0}
     pull_policy: never
@@ -395,7 +395,7 @@ services:
     volumes: ['prometheus-config:/etc/barymesh:ro', 'prometheus-state:/prometheus']
     networks: [mesh, dashboards]
     labels:
-      barymesh.config: sha256-4c9cb0010a7881f2
+      barymesh.config: sha256-39c18f4f6c3e67a2
   grafana:
     image: ${GRAFANA_IMAGE:-grafana/grafana:11.6.0}
     ports: ['127.0.0.1:${GRAFANA_PORT:-3000}:3000']
@@ -420,7 +420,7 @@ services:
     volumes: ['grafana-config:/etc/barymesh:ro']
     networks: [dashboards]
     labels:
-      barymesh.config: sha256-db75e27292e406c4
+      barymesh.config: sha256-412cec1f019700c7
 networks:
   mesh:
     internal: true

@@ -12,7 +12,7 @@ import yaml
 
 from barymesh import load_result
 from barymesh.job.load import load_job
-from barymesh_coordinator.graph import graph_text
+from barymesh_deploy.conventions import graph_file
 from barymesh_proto.network.authority import issue_all
 from barymesh_proto.network.identity import agent_identity
 from barymesh_proto.v1 import agent_pb2, agent_pb2_grpc
@@ -107,12 +107,12 @@ class Rig:
         self.processes, self._all = {}, []
         self.render(job_path)
 
-    def render(self, job_path, only=None):
+    def render(self, job_path, only=None, graph=True):
         """Write the graph, and the site files of all agents or of `only` some."""
         self.job = load_job(job_path)
         issue_all(self.certs, self.job.names)
-        graph = graph_text(self.job.identity, self.job.names, self.job.edges)
-        (self.folder / "graph.json").write_text(graph)
+        if graph:
+            (self.folder / "graph.json").write_text(graph_file(self.job))
         for k, name in enumerate(self.job.names):
             if only is None or name in only:
                 (self.folder / f"{name}.yaml").write_text(self.job.site_text(k))
@@ -174,7 +174,7 @@ class Rig:
         key, certificate = ((folder / name).read_bytes() for name in ("tls.key", "tls.crt"))
         authority = (self.certs / "operator/ca.crt").read_bytes()
         credentials = grpc.ssl_channel_credentials(authority, key, certificate)
-        options = [("grpc.ssl_target_name_override", server), *LOCAL, *options]
+        options = [("grpc.default_authority", server), *LOCAL, *options]
         return grpc.secure_channel(address, credentials, options)
 
     def channel_to(self, name, party="operator", **options):

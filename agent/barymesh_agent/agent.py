@@ -12,20 +12,19 @@ from barymesh.results.result import RunResult
 from barymesh.results.saving import check_folder
 from barymesh_agent import streams
 from barymesh_agent.audit import Audit
-from barymesh_agent.directory import Directory, Place
+from barymesh_agent.directory import Place
 from barymesh_agent.locking import locked
 from barymesh_agent.options import Options, PeerLostError
 from barymesh_agent.ports import open_ports
 from barymesh_agent.progress import Progress
+from barymesh_agent.registration import Registration
 from barymesh_agent.rounds import Rounds
 from barymesh_agent.service import AgentService
 from barymesh_agent.session import Session
 from barymesh_agent.source import Reading, Source
 from barymesh_agent.state import StateFolder
 from barymesh_proto.errors import SetupError
-from barymesh_proto.network.channels import CALLS_ONLY
 from barymesh_proto.stamps import Stamp
-from barymesh_proto.v1.coordinator_pb2 import JoinRequest
 
 log = logging.getLogger("barymesh.agent")
 
@@ -39,7 +38,7 @@ _EXPECTED = (InputError, SetupError, PeerLostError)
 
 async def run_agent(source: Source, options: Options, stop: asyncio.Event) -> RunResult | None:
     """The agent's result, or None if `stop` was set before it had one."""
-    _take_up(source, *source.read())
+    _adopt(source, *source.read())
     if source.problem and not options.watch:
         raise source.problem
     support = source.reading.site.support if source.reading else None
@@ -56,7 +55,7 @@ async def run_agent(source: Source, options: Options, stop: asyncio.Event) -> Ru
         return agent.last_result
 
 
-def _take_up(source: Source, stamp: Stamp, outcome: Reading | InputError) -> bool:
+def _adopt(source: Source, stamp: Stamp, outcome: Reading | InputError) -> bool:
     """Whether the files now mean something else."""
     is_news = source.adopt(stamp, outcome)
     if is_news and source.reading:
@@ -74,12 +73,12 @@ class _Agent:
         self._stop = stop
         self._instance = os.urandom(8).hex()
         self._folder = StateFolder(options.state)
-        self._memo = self._folder.memo
         self._audit = Audit(options.audit)
-        self._place = self._saved_place()
-        self._progress = Progress(source, self._memo.starts, options.keyring)
+        self._progress = Progress(source, self._folder.memo.starts, options.keyring, options.watch)
         self._service = AgentService(self._progress, options.keyring, self._audit)
-        self._directory = Directory(options.coordinator, options.keyring, self._audit)
+        self._registration = Registration(
+            self._progress, self._folder, options, self._audit, self._hear_coordinator
+        )
         self._worker = ThreadPoolExecutor(1)
         self._news = asyncio.Event()
         self._is_stale = False
@@ -87,21 +86,6 @@ class _Agent:
         self._seconds_down: dict[str, float] = {}
         """How long each missing neighbour had been away when the last session ended."""
         self.last_result: RunResult | None = None
-
-    def _saved_place(self) -> Place | None:
-        try:
-            saved = self._folder.load()
-        except InputError:
-            if not self._options.watch:
-                raise
-            saved = None
-        if saved is None:
-            # Without a checkpoint the memo may be another job's.
-            self._memo.addresses = {}
-            self._memo.released = False
-            return None
-        facts = saved[0]
-        return Place(facts["owner"]["job"], facts["neighbours"], facts["asked"])
 
     async def run(self) -> None:
         async with AsyncExitStack() as stack:
@@ -114,7 +98,7 @@ class _Agent:
             async with asyncio.TaskGroup() as group:
                 work = group.create_task(self._work())
                 helpers = [
-                    group.create_task(self._stay_registered(address)),
+                    group.create_task(self._registration.keep(address, self._instance)),
                     group.create_task(self._tick(work)),
                     group.create_task(self._follow_files()),
                 ]
@@ -145,72 +129,23 @@ class _Agent:
         first = source.reading
         while self._options.stay:
             await asyncio.sleep(_TICK_SECONDS)
-            if not source.is_due() or not _take_up(source, *await asyncio.to_thread(source.read)):
+            if not source.is_due() or not _adopt(source, *await asyncio.to_thread(source.read)):
                 continue
             if self._options.watch:
-                self._begin_anew("the site's files have changed")
+                self._end_session("the site's files have changed")
             elif first and source.reading:
-                self._progress.is_outdated = source.reading.essence != first.essence
+                self._progress.is_outdated = source.reading.meaning != first.meaning
                 log.warning("the site's files have changed, and only --watch follows changes")
 
-    def _begin_anew(self, reason: str) -> None:
+    def _end_session(self, reason: str) -> None:
         log.info("%s", reason)
         self._is_stale = self._progress.is_outdated = True
         self._wake()
 
-    async def _stay_registered(self, address: str) -> None:
-        """Join the coordinator, and join again whenever the site file asks for something else."""
-        if (fixed := self._options.neighbours) is not None:
-            job = self._source.spec.job
-            self._hear(Place(job, sorted(fixed), job), dict(fixed))
-            return
-
-        def request() -> JoinRequest:
-            site = self._source.reading.site if self._source.reading else None
-            spec = self._source.spec
-            is_inbound = site.inbound if site else spec.agent.inbound
-            return JoinRequest(
-                job=site.job if site else spec.job,
-                name=self._source.name,
-                address=address if is_inbound else CALLS_ONLY,
-                instance=self._instance,
-            )
-
-        while True:
-            asked = request()
-            following = asyncio.create_task(self._directory.follow(asked, self._hear))
-            try:
-                while not self._options.watch or request() == asked:
-                    if (await asyncio.wait([following], timeout=_TICK_SECONDS))[0]:
-                        following.result()
-                    if self._options.watch and self._directory.is_removed and self._place:
-                        self._place = None
-                        self._begin_anew("the graph no longer has this agent")
-            finally:
-                following.cancel()
-
-    def _hear(self, place: Place, addresses: dict[str, str]) -> None:
-        earlier = self._place
-        if earlier is None or self._options.watch:
-            self._place = place
-            if earlier and earlier[:2] != place[:2]:
-                self._begin_anew("the graph has changed")
-        elif place.job != earlier.job:
-            self._progress.is_outdated = True
-            log.warning("the graph has changed, and only --watch follows changes")
-        assert self._place is not None
-        known = {n: addresses.get(n) or self._memo.addresses.get(n) for n in self._place.neighbours}
-        if (found := {name: a for name, a in known.items() if a}) != self._memo.addresses:
-            self._memo.addresses = found
-            self._folder.save_memo()
-            self._share_addresses()
+    def _hear_coordinator(self, change: str | None) -> None:
+        if change:
+            self._end_session(change)
         self._wake()
-
-    def _share_addresses(self) -> None:
-        for name, link in self._progress.mesh.links.items() if self._progress.mesh else ():
-            if link.address != (address := self._memo.addresses.get(name, "")):
-                link.address = address
-                link.moved.set()
 
     async def _work(self) -> None:
         while not self._stop.is_set():
@@ -219,19 +154,19 @@ class _Agent:
             except _EXPECTED as error:
                 if not self._options.watch:
                     raise
-                await self._bear(error)
+                await self._report_failure(error)
             if not self._options.watch:
                 return
 
-    async def _bear(self, error: Exception) -> None:
+    async def _report_failure(self, error: Exception) -> None:
         """Stay up to say what is wrong, which an agent that restarts in a loop cannot."""
         if str(error) != str(self._progress.failure):
             log.error("%s", error)
         self._progress.failure = error
         self._is_stale = False
-        place = self._place
+        place = self._registration.place
         end = time.monotonic() + _RETRY_SECONDS
-        while not (self._stop.is_set() or self._is_stale or self._place != place):
+        while not (self._stop.is_set() or self._is_stale or self._registration.place != place):
             if time.monotonic() > end:
                 return
             self._news.clear()
@@ -250,10 +185,11 @@ class _Agent:
         for name, link in mesh.links.items():
             link.down_since -= self._seconds_down.get(name, 0.0)
         progress.job = session.job
+        progress.assignment = session.site.assignment
         progress.failure = None
         if options.watch:
             progress.is_outdated = self._is_stale
-        self._share_addresses()
+        self._registration.share_addresses()
         self._service.joined.set()
         diallers = [
             asyncio.create_task(streams.keep_dialling(mesh, link, options.keyring))
@@ -273,7 +209,7 @@ class _Agent:
         finally:
             self.last_result = progress.result
             self._service.joined.clear()
-            progress.mesh = None
+            progress.end_session()
             down = (link for link in mesh.links.values() if not link.connected)
             self._seconds_down = {link.name: time.monotonic() - link.down_since for link in down}
             await mesh.close()
@@ -286,23 +222,16 @@ class _Agent:
         """Wait until the agent has its data and knows its neighbours."""
         end = time.monotonic() + self._options.peer_deadline
         while not self._stop.is_set():
-            reading, place = self._source.reading, self._place
+            reading, directory = self._source.reading, self._registration.directory
             if reading is None:
                 assert self._source.problem is not None
                 raise self._source.problem
-            # A checkpoint of another job is for the session to refuse, unless the agent watches.
-            if place and (reading.site.job in (place.job, place.asked) or not self._options.watch):
-                job = place.job if self._options.watch else reading.site.job
-                if place.job != job and place.asked == job:
-                    raise InputError(
-                        f"job differs: {place.job} at the coordinator, {job} in "
-                        f"{self._source.path}. Get the new site file, or use --watch."
-                    )
-                return reading, place._replace(job=job)
-            if self._directory.refusal:
-                raise self._directory.refusal
+            if place := self._registration.place_for(reading):
+                return reading, place
+            if directory.refusal:
+                raise directory.refusal
             if time.monotonic() > end:
-                raise PeerLostError(self._directory.problem)
+                raise PeerLostError(directory.problem)
             self._news.clear()
             await self._news.wait()
         return None

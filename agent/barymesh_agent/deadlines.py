@@ -1,12 +1,16 @@
 """How long to wait for a neighbour."""
 
 import time
+from collections.abc import Iterable
 
 from barymesh_agent.link import Link
 from barymesh_agent.mesh import Mesh
 
 _PATIENCE_WHILE_LINKED = 3
 """Deadlines granted to a neighbour that is linked but silent, and so probably computing."""
+
+_LONGEST_SILENCE = 60.0
+"""Seconds after which a watching agent redials, if its deadline is longer."""
 
 
 def overdue(mesh: Mesh, waiting_since: float | None, deadline: float) -> Link | None:
@@ -21,12 +25,27 @@ def overdue(mesh: Mesh, waiting_since: float | None, deadline: float) -> Link | 
     awaited = exchange.waiting_for
     for name in exchange.neighbours if mesh.watching else awaited:
         link = mesh.links[name]
-        if not link.connected and now - link.down_since > deadline:
+        is_down = not link.connected and not mesh.probes.is_alive(link)
+        if is_down and now - link.down_since > deadline:
             return link
     for link in map(mesh.links.__getitem__, awaited if waiting_since else ()):
-        if now - max(waiting_since or now, link.excused_at) > _PATIENCE_WHILE_LINKED * deadline:
+        quiet = now - max(waiting_since or now, link.excused_at)
+        if quiet > _PATIENCE_WHILE_LINKED * deadline and not mesh.probes.is_alive(link):
             return link
     return None
+
+
+def silent(awaited: Iterable[Link], waiting_since: float | None, deadline: float) -> list[Link]:
+    """The live links on which nothing has come for so long that the stream may be stuck."""
+    if waiting_since is None:
+        return []
+    limit = time.monotonic() - min(deadline, _LONGEST_SILENCE)
+    return [
+        link
+        for link in awaited
+        if link.connected
+        and max(waiting_since, link.excused_at, link.redialled_at, link.down_since) < limit
+    ]
 
 
 def absence(mesh: Mesh, link: Link, waiting_since: float | None) -> str:

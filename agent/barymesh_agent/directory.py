@@ -1,4 +1,4 @@
-"""The agent's line to the coordinator."""
+"""The agent's stream to the coordinator."""
 
 import asyncio
 import logging
@@ -9,7 +9,7 @@ from grpc import StatusCode, aio
 
 from barymesh.errors import InputError
 from barymesh_agent.audit import Audit
-from barymesh_proto.network import channels
+from barymesh_proto.network import channels, diagnosis
 from barymesh_proto.network.identity import COORDINATOR
 from barymesh_proto.network.keyring import Keyring
 from barymesh_proto.v1 import coordinator_pb2 as pb
@@ -33,6 +33,28 @@ class Place(NamedTuple):
     neighbours: list[str]
     asked: str
     """The identity in the site file at the time, which the graph may have replaced."""
+    question: str = ""
+    """The question to solve, if it is known. It may be later than the site file's."""
+    asked_question: str | None = None
+    """The question in the site file at the time. None suits any site file."""
+    request: str = ""
+    """What the job asks of this site, if the coordinator knows."""
+    asked_request: str = ""
+    standing: str = ""
+    """See `barymesh_proto.standing`."""
+
+
+def _place_in(reply: pb.Addresses, asked: pb.JoinRequest) -> Place:
+    return Place(
+        job=reply.job or asked.job,
+        neighbours=sorted(agent.name for agent in reply.agents),
+        asked=asked.job,
+        question=reply.question or asked.question,
+        asked_question=asked.question,
+        request=reply.request,
+        asked_request=asked.request,
+        standing=reply.standing,
+    )
 
 
 class Directory:
@@ -64,8 +86,7 @@ class Directory:
                         self.refusal = None
                         self.is_removed = False
                         addresses = {agent.name: agent.address for agent in reply.agents}
-                        place = Place(reply.job or request.job, sorted(addresses), request.job)
-                        heard(place, addresses)
+                        heard(_place_in(reply, request), addresses)
             except aio.AioRpcError as error:
                 await self._note(error)
             await asyncio.sleep(pause)
@@ -74,13 +95,11 @@ class Directory:
     async def _note(self, error: aio.AioRpcError) -> None:
         refused = error.code() in (*_FINAL, StatusCode.ALREADY_EXISTS)
         verb = "refused" if refused else "cannot be reached"
-        trouble = await channels.certificate_trouble(
-            error, self._address, self._keyring, COORDINATOR
-        )
-        detail = trouble or channels.one_line(error.details())
+        cause = await diagnosis.cause_of(error, self._address, self._keyring, COORDINATOR)
+        detail = cause or channels.one_line(error.details())
         problem = f"the coordinator at {self._address} {verb}: {detail}"
         if problem != self.problem:
-            log.log(logging.WARNING if refused or trouble else logging.INFO, "%s", problem)
+            log.log(logging.WARNING if refused or cause else logging.INFO, "%s", problem)
         self.problem = problem
         if error.code() in _FINAL:
             self.refusal = InputError(f"{problem}. Check --coordinator and the site file.")

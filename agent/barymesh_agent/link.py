@@ -17,6 +17,10 @@ class Link:
     connected: bool = False
     instance: str = ""
     problem: str = "it has not been heard from"
+    is_mismatched: bool = False
+    """Whether the `problem` is that the two ends differ in their job or their release."""
+    redialled_at: float = 0.0
+    """When the stream was last dropped because the neighbour was silent."""
     down_since: float = field(default_factory=time.monotonic)
     excused_at: float = 0.0
     """When the neighbour last showed that it is itself waiting, or is still sending."""
@@ -42,6 +46,11 @@ class Link:
         if self.connected:
             self.outbox.append(frame)
             self.wake.set()
+
+    def drop(self) -> None:
+        """End the stream. Whichever end dials will make a new one, and nothing is lost."""
+        if self.owner:
+            self.owner.cancel()
 
     def forget_epoch(self) -> None:
         self.done = self.settled = False

@@ -10,6 +10,7 @@ from barymesh.protocol.exchange import Message
 from barymesh_agent import frames
 from barymesh_agent.audit import Audit
 from barymesh_agent.link import Link
+from barymesh_agent.probes import Probes
 from barymesh_proto.network.channels import CALLS_ONLY, one_line
 from barymesh_proto.v1 import agent_pb2 as pb
 
@@ -17,7 +18,7 @@ log = logging.getLogger("barymesh.agent")
 
 
 class MismatchError(PeerError):
-    """The two ends were given different jobs."""
+    """The two ends differ in their job or their release. The message gives the remedy."""
 
 
 class Mesh:
@@ -32,6 +33,7 @@ class Mesh:
         status_for_neighbours: Callable[[], pb.Status],
         *,
         watching: bool,
+        deadline: float,
     ) -> None:
         """`hello` lacks only its peer. `order` is that in which its terms are compared."""
         self.name = hello.name
@@ -43,6 +45,7 @@ class Mesh:
         self.status_for_neighbours = status_for_neighbours
         self.watching = watching
         self.links = {other: Link(other) for other in node.neighbours}
+        self.probes = Probes(self.name, self.links, deadline)
         self.changed = asyncio.Event()
         """Set when the agent may have something to do."""
         self.failure: Exception | None = None
@@ -83,16 +86,19 @@ class Mesh:
 
     def take(self, link: Link, frame: pb.Frame) -> None:
         """Handle a frame that concerns the mesh as a whole, and not one stream."""
-        raise PeerError(f"{link.name} sent a frame that has no place here.")
+        if not frame.HasField("probe"):
+            raise PeerError(f"{link.name} sent a frame that has no place here.")
+        self.probes.hear(frame.probe, link)
 
     def report(self, link: Link, error: Exception) -> None:
         """Note why a link failed. Only a fault of this agent, or of the job, ends the agent."""
         problem = one_line(str(error))
+        is_mismatch = link.is_mismatched = isinstance(error, MismatchError)
         if isinstance(error, InputError):
             self.fail(error)
-        elif isinstance(error, MismatchError) and self._is_newcomer:
-            self.fail(InputError(f"{problem}. Give both the same job."))
-        elif problem != link.problem and not link.done:
+        elif is_mismatch and self._is_newcomer:
+            self.fail(InputError(problem))
+        elif problem != link.problem and (is_mismatch or not link.done):
             level = logging.WARNING if isinstance(error, PeerError) else logging.INFO
             log.log(level, "link to %s: %s", link.name, problem)
         link.problem = problem

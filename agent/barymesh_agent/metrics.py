@@ -43,7 +43,8 @@ class _AgentCollector(Collector):
     def collect(self) -> Iterator[Metric]:
         progress = self._progress
         status = progress.status()
-        timings = progress.timings
+        timings = progress.process_timings
+        sent, received = progress.process_bytes
         gauges: list[tuple[str, str, float]] = [
             ("round", "Rounds completed.", status.round),
             ("max_rounds", "The round at which the job stops anyway.", status.max_rounds),
@@ -58,6 +59,7 @@ class _AgentCollector(Collector):
             ("neighbours_connected", "Live links.", sum(link.connected for link in status.links)),
             ("waiting_seconds", "Time spent waiting in this exchange.", status.waiting_seconds),
             ("epoch", "Fresh starts of the mesh, from 0.", status.epoch),
+            ("watching", "1 if the agent follows changes with --watch.", progress.is_watching),
             ("failed", "1 while the agent cannot take part.", status.phase == "failed"),
             ("blocked", "1 while this epoch may not answer.", status.phase == "blocked"),
             ("files_refused", "1 while the site's files are bad.", bool(progress.source.problem)),
@@ -75,7 +77,7 @@ class _AgentCollector(Collector):
             gauges.append(("certificate_expiry_timestamp_seconds", meaning, expiry))
         for check in self._progress.checks[-1:]:
             gauges += [
-                ("disagreement", "Bound on the L1 gap between any two agents.", check.disagreement),
+                ("disagreement", "The error that must come within the tolerance.", check.error),
                 ("consensus_distance", "The network's distance to consensus.", check.consensus),
                 ("dual_value", "The network's dual objective.", check.dual_value),
             ]
@@ -83,8 +85,8 @@ class _AgentCollector(Collector):
             ("compute_seconds", "Time spent computing rounds.", timings.compute),
             ("wait_seconds", "Time spent waiting for neighbours.", timings.wait),
             ("checkpoint_seconds", "Time spent writing checkpoints.", timings.checkpoint),
-            ("sent_bytes", "Bytes of frames sent to neighbours.", status.bytes_sent),
-            ("received_bytes", "Bytes of frames received.", status.bytes_received),
+            ("sent_bytes", "Bytes of frames sent to neighbours.", sent),
+            ("received_bytes", "Bytes of frames received.", received),
             ("restarts", "Starts after the first, on this state folder.", status.restarts),
         ]
         for kind, rows in ((GaugeMetricFamily, gauges), (CounterMetricFamily, counters)):
@@ -121,7 +123,7 @@ class _AgentCollector(Collector):
         )
         finished = self._progress.result is not None
         for check in spread(self._progress.checks, finished=finished):
-            family.add_metric([status.name, str(check.round)], check.disagreement)
+            family.add_metric([status.name, str(check.round)], check.error)
         return family
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from barymesh.errors import InputError
 from barymesh_proto.network.keyring import Keyring
 
 if TYPE_CHECKING:
@@ -35,3 +36,7 @@ class Options:
 
 class PeerLostError(Exception):
     """A party stayed away past the deadline. The message names it."""
+
+
+class OutdatedError(InputError):
+    """The job has moved on from this site file. The message says nothing of the site's data."""

@@ -8,7 +8,7 @@ from concurrent.futures import Executor
 from typing import Protocol, TypeVar
 
 from barymesh.errors import DivergedError, InputError, PeerError
-from barymesh.privacy.membership import Obstacle
+from barymesh.privacy.membership import Obstacle, dead_link_warning
 from barymesh.protocol.exchange import Exchange
 from barymesh_agent import deadlines
 from barymesh_agent.mesh import Mesh
@@ -111,6 +111,7 @@ class Rounds:
         heard = time.monotonic()
         began = self._progress.waiting_since or heard
         self._progress.waiting_since = None
+        self._node.is_stalled = False
         engine = exchange.engine
         was_solving = engine.route is not None
         rounds_before = engine.round
@@ -132,7 +133,9 @@ class Rounds:
         now = time.monotonic()
         if engine.route:
             wait = heard - began if was_solving else 0.0
-            self._progress.timings.add(wait, now - heard, ends_round=engine.round > rounds_before)
+            self._progress.count_exchange(
+                wait, now - heard, ends_round=engine.round > rounds_before
+            )
         if self._node.must_save or exchange.checkpoint_due or now - self._saved_at > _SAVE_SECONDS:
             await self._save()
         elif self._is_quick and exchange.ready:
@@ -140,7 +143,7 @@ class Rounds:
             await asyncio.sleep(0)
         if now - self._logged_at > _LOG_SECONDS and engine.checks:
             self._logged_at = now
-            log.info("round %d, disagreement %.2g", engine.round, engine.checks[-1].disagreement)
+            log.info("round %d, disagreement %.2g", engine.round, engine.checks[-1].error)
 
     def _compute(self, exchange: Exchange) -> None:
         started = time.thread_time()
@@ -164,7 +167,7 @@ class Rounds:
         elif self._progress.waiting_since is None:
             self._progress.waiting_since = self._excused_at = now
         if now - self._excused_at > _EXCUSE_SECONDS / 4:
-            self._check_deadlines()
+            self._check_links(exchange)
         if now - self._excused_at > _EXCUSE_SECONDS:
             self._excused_at = now
             self._send_excuses(exchange)
@@ -178,6 +181,26 @@ class Rounds:
                 waiting = pb.Waiting(exchange=exchange.engine.exchange)
                 self._mesh.links[name].post(pb.Frame(waiting=waiting))
 
+    def _check_links(self, exchange: Exchange) -> None:
+        mesh, deadline = self._mesh, self._options.peer_deadline
+        since = self._progress.waiting_since
+        awaited = [mesh.links[name] for name in exchange.waiting_for]
+        mesh.probes.ask_for(awaited)
+        if dead := [link for link in awaited if mesh.probes.is_link_dead(link)]:
+            for link in dead:
+                log.warning("%s (%s)", dead_link_warning(mesh.name, link.name), link.problem)
+                self._node.give_up(link.name, f"the link to {link.name} is dead")
+            return
+        waited = time.monotonic() - since if since else 0.0
+        self._node.is_stalled = not self._has_quorum and waited > deadline / 2
+        for link in deadlines.silent(awaited, since, deadline) if mesh.watching else ():
+            self._warn_once(
+                f"{link.name} is silent", f"{link.name} is linked but silent; redialling"
+            )
+            link.redialled_at = time.monotonic()
+            link.drop()
+        self._check_deadlines()
+
     def _check_deadlines(self) -> None:
         since = self._progress.waiting_since
         link = deadlines.overdue(self._mesh, since, self._options.peer_deadline)
@@ -186,9 +209,8 @@ class Rounds:
         news = deadlines.absence(self._mesh, link, since)
         if self._has_quorum:
             log.warning("%s; going on without it", news)
-            if link.owner:
-                link.owner.cancel()
-            self._node.give_up(link.name)
+            link.drop()
+            self._node.give_up(link.name, f"{link.name} stayed away")
         elif self._options.watch:
             self._warn_once(link.name, f"{news}; waiting for it")
         else:
@@ -238,7 +260,7 @@ class Rounds:
         await self._in_worker(self._keeper.save)
         self._saved_at = time.monotonic()
         if (exchange := self._node.exchange) and exchange.engine.route:
-            self._progress.timings.checkpoint += self._saved_at - started
+            self._progress.count_checkpoint(self._saved_at - started)
         self._node.saved()
         self._mesh.wake_links()
 

@@ -22,6 +22,7 @@ from barymesh_proto.v1 import agent_pb2 as pb
 
 _PIECE = 1 << 17
 _ASKING_SECONDS = 8.0
+_FORMAT_1_SUPPORTS = ("grid", "circle", "points")
 
 
 class AgentService:
@@ -96,7 +97,7 @@ class AgentService:
         if result is None or status.outdated:
             await context.abort(StatusCode.FAILED_PRECONDITION, _why_not(status))
         assert result is not None
-        for part in result_parts(self._fit_to_leave(result, status)):
+        for part in _parts(self._fit_to_leave(result, status)):
             self._audit.note("operator", "result", part.SerializeToString())
             yield part
 
@@ -125,8 +126,20 @@ def _why_not(status: pb.Status) -> str:
     return f"the job has not ended: it is at round {status.round}"
 
 
-def result_parts(result: RunResult) -> Iterator[pb.ResultPart]:
+def _lowest_format(result: RunResult) -> int:
+    """Clients refuse a later format than their own, but pass over keys that they do not know.
+
+    Format 1 holds masses on given points from all the job's sites, each with a weight above 0.
+    """
+    has_weights = all(agent.weight for agent in result.agents.values())
+    is_plain = has_weights and not result.absent and result.support.kind in _FORMAT_1_SUPPORTS
+    return 1 if is_plain else 2
+
+
+def _parts(result: RunResult) -> Iterator[pb.ResultPart]:
+    """A result as the messages of GetResult, without any site's map."""
     summary, arrays = to_parts(result)
+    summary["version"] = _lowest_format(result)
     text = json.dumps(summary)
     for start in range(0, len(text), 8 * _PIECE):
         yield pb.ResultPart(summary=text[start : start + 8 * _PIECE])

@@ -12,6 +12,7 @@ from barymesh.job.disclosing import spending_warnings
 from barymesh.job.fingerprint import job_name
 from barymesh.job.load import Site
 from barymesh.notices import collected, warn
+from barymesh.privacy.membership import dead_link_warning
 from barymesh.privacy.release import released
 from barymesh.protocol.epochs import Epoch, Node
 from barymesh.protocol.exchange import Exchange
@@ -27,8 +28,9 @@ from barymesh_agent.mesh import Mesh
 from barymesh_agent.options import Options
 from barymesh_agent.progress import Progress, Timings
 from barymesh_agent.source import Reading
-from barymesh_agent.state import StateFolder, data_version, difference, owner_of
+from barymesh_agent.state import StateFolder, difference, owner_of
 from barymesh_agent.vault import DiskVault
+from barymesh_agent.versions import DataVersions, data_fingerprints
 from barymesh_proto.v1 import agent_pb2 as pb
 
 log = logging.getLogger("barymesh.agent")
@@ -57,7 +59,9 @@ class Session:
     ) -> None:
         site = reading.site
         return_large_blocks(site.support.size)
-        self.site = _with_noise(site, options)
+        self._asked_question = site.assignment.question
+        assignment = replace(site.assignment, question=place.question or self._asked_question)
+        self.site = replace(_with_noise(site, options), assignment=assignment)
         self._notes = reading.notes
         self._place = place
         self._folder = folder
@@ -65,34 +69,47 @@ class Session:
         self._options = options
         self._terms = self.site.terms(place.job)
         self.job = job_name(self._terms)
-        self._owner = owner_of(self.site, place.job)
-        self._saved = folder.load()
+        measure = self.site.member.measure
+        data = reading.data if measure is site.member.measure else data_fingerprints(measure)
+        self._owner = owner_of(self.site, data, place.job)
+        saved = folder.load()
         secret = options.keyring.keys.key if options.keyring else None
-        self._version = data_version(self._owner, self._saved[0] if self._saved else None, secret)
+        self._versions = DataVersions(saved[0] if saved else None, secret)
+        self._version = self._versions.version_of(self._owner)
+        self._earlier_question = ""
         self._vault: DiskVault | None = None
         self._swept: Epoch | None = None
         problem = self.site.problem(place.neighbours)
         self._node = Node(
             problem, solver_for, self._version, self._vault_for, watching=options.watch
         )
-        self._bytes = (0, 0)
-        if self._saved:
-            self._restore(*self._saved)
-            self._saved = None
+        if saved:
+            self._restore(*saved)
 
     def _restore(self, facts: dict[str, Any], state: State) -> None:
-        key = difference(facts["owner"], self._owner)
+        then = facts["owner"]
+        key = difference(then, self._owner)
         if key and (key == "name" or not self._options.watch):
             raise InputError(
                 f"{self._folder.path / 'checkpoint'} is from another run: {key} was "
-                f"{facts['owner'][key]} and is now {self._owner.get(key)}. Undo the change, follow "
+                f"{then[key]} and is now {self._owner.get(key)}. Undo the change, follow "
                 "changes with --watch, or delete the state folders of all agents to start afresh."
             )
+        is_same_question = then.get("question") == self._owner.get("question")
+        self._earlier_question = (
+            facts.get("earlier_question", "") if is_same_question else then.get("question", "None")
+        )
         # A migration gives a reason under "restart" if the run cannot go on under today's method.
-        change = f"{key} changed" if key else facts.get("restart")
+        change = facts.get("restart")
+        if key or (self._options.watch and not is_same_question):
+            change = f"{key or 'question'} changed"
+        elif then["data"] != self._owner["data"]:
+            change = "the rows are in another order"
+        elif not change and then != self._owner:
+            # A finished run never saves again, and its checkpoint lacks today's fingerprints.
+            self._folder.save(facts | self._identifying_facts(), state)
         self._node.restore(facts["node"], state, change=change)
-        self._bytes = tuple(facts["bytes"])
-        self._progress.timings = Timings(**facts["timings"])
+        self._progress.restore_totals(facts["bytes"], Timings(**facts["timings"]))
         if exchange := self._node.current:
             self._swept = self._node.epoch
             log.info("resumed at round %d", exchange.engine.round)
@@ -113,19 +130,30 @@ class Session:
             instance=instance,
             terms=self._terms,
             calls_only=not site.inbound,
+            earlier_question=self._earlier_question,
         )
-        self._mesh = mesh = Mesh(
+        mesh = Mesh(
             hello,
             list(self._terms),
             self._node,
             audit,
             self._progress.status_for_neighbours,
             watching=self._options.watch,
+            deadline=self._options.peer_deadline,
         )
-        mesh.bytes_sent, mesh.bytes_received = self._bytes
+        mesh.bytes_sent, mesh.bytes_received = self._progress.process_bytes
         for link in mesh.links.values():
             link.done = link.settled = self._folder.memo.released and not self._node.wanted
         return mesh
+
+    def _identifying_facts(self) -> dict[str, Any]:
+        return {
+            "owner": self._owner,
+            "version": self._version,
+            **self._versions.facts(),
+            "question": self._asked_question,
+            "earlier_question": self._earlier_question,
+        }
 
     def save(self) -> None:
         timings = self._progress.timings
@@ -133,13 +161,11 @@ class Session:
         if is_new_epoch:
             timings.epoch_began = timings.total
         node, state = self._node.state()
-        facts = {
-            "owner": self._owner,
-            "version": self._version,
+        facts = self._identifying_facts() | {
             "asked": self._place.asked,
             "neighbours": self._place.neighbours,
             "node": node,
-            "bytes": (self._mesh.bytes_sent, self._mesh.bytes_received),
+            "bytes": self._progress.job_bytes,
             "timings": asdict(timings),
         }
         self._folder.save(facts, state)
@@ -151,23 +177,24 @@ class Session:
         site, progress, membership = self.site, self._progress, exchange.engine.membership
         [outcome] = exchange.engine.outcomes()
         outcome = replace(
-            outcome, pid=os.getpid(), bytes_sent=self._mesh.bytes_sent, restarts=progress.restarts
+            outcome, pid=os.getpid(), bytes_sent=progress.job_bytes[0], restarts=progress.restarts
         )
         name = site.member.name
         edges = [(min(name, other), max(name, other)) for other in exchange.neighbours]
         seconds = progress.timings.total - progress.timings.epoch_began
-        origin = Origin(self.job, self._node.epoch.number)
+        origin = Origin(self.job, self._node.epoch.number, question=site.assignment.question)
         if membership:
             origin = replace(origin, absent=membership.absent, data_versions=membership.versions)
+        detours = [dead_link_warning(*ends) for ends in membership.dead_links] if membership else []
         result = gather([outcome], site.settings, edges, seconds, exchange.engine.solver.facts)
-        result = replace(result, origin=origin, warnings=(*self._notes, *result.warnings))
+        result = replace(result, origin=origin, warnings=(*self._notes, *detours, *result.warnings))
         save_result(result, self._options.out, inputs=progress.source.files())
         progress.answer = result
         progress.answered_at = time.time()
         log.info("%s after %d rounds", "converged" if result.converged else "ended", result.rounds)
         if result.absent:
             log.warning("the barycenter leaves out %s", ", ".join(result.absent))
-        for caveat in caveats(result):
+        for caveat in (*detours, *caveats(result)):
             log.warning("%s", caveat)
 
     def set_released(self, released: bool) -> None:

@@ -3,12 +3,14 @@
 import time
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 from barymesh.errors import InputError
 from barymesh.job.load import Site, load_site, privacy_of, read_site_spec
 from barymesh.job.schema import SiteSpec
 from barymesh.notices import collected
+from barymesh_agent.versions import data_fingerprints
 from barymesh_proto.stamps import Stamp, stamp_of
 
 SETTLE_SECONDS = 1.0
@@ -23,12 +25,23 @@ class Reading:
     notes: tuple[str, ...]
     """What the site was warned of."""
 
+    @cached_property
+    def data(self) -> dict[str, str]:
+        """Fingerprints of the site's data, which never leave the site."""
+        return data_fingerprints(self.site.member.measure)
+
     @property
-    def essence(self) -> object:
-        """Equal for two readings that mean the same."""
-        site, member = self.site, self.site.member
-        data = member.measure.fingerprint() if member.measure else None
-        return site.terms(), site.settings.seed, site.inbound, replace(member, measure=None), data
+    def meaning(self) -> object:
+        """Equal for two readings that mean the same, whatever the order of their rows."""
+        site = self.site
+        data = (self.data["rows"], self.data["total"])
+        own = (
+            site.settings.seed,
+            site.inbound,
+            site.assignment,
+            replace(site.member, measure=None),
+        )
+        return site.terms(), own, data
 
 
 class Source:
@@ -46,6 +59,10 @@ class Source:
         self._seen: Stamp = ()
         self._seen_at = 0.0
         self._had_last_line_end: set[Path] = set()
+
+    @property
+    def is_masked(self) -> bool:
+        return privacy_of(self.spec, self.spec.agent).masked
 
     @property
     def is_private(self) -> bool:
@@ -94,6 +111,11 @@ class Source:
                 raise InputError(f"{self.path}: agent.name has changed. Start the agent anew.")
         except InputError as error:
             return stamp, error
+        if site.assignment.is_edited:
+            caught.append(
+                f"{self.path}: the measure or weight was edited after the file was written, so "
+                "`result --job` will refuse the answer. Make the change in the job file instead."
+            )
         return stamp, Reading(site, tuple(caught))
 
     def adopt(self, stamp: Stamp, outcome: Reading | InputError) -> bool:
@@ -110,7 +132,7 @@ class Source:
         self._had_last_line_end = {
             path for path in files[1:] if path.suffix.lower() in _TEXT and _ends_a_line(path)
         }
-        if self.reading and self.reading.essence == outcome.essence:
+        if self.reading and self.reading.meaning == outcome.meaning:
             return False
         self.reading = outcome
         return True

@@ -1,8 +1,7 @@
 """An agent's state folder: its checkpoint, and what it remembers between starts."""
 
-import hmac
 import json
-import os
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -55,30 +54,26 @@ class StateFolder:
         return checkpoint.load(path) if path.exists() else None
 
 
-def owner_of(site: Site, graph: str | None = None) -> dict[str, str]:
-    """All that a checkpoint depends on. It never leaves the site."""
+def owner_of(site: Site, data: Mapping[str, str], graph: str | None = None) -> dict[str, str]:
+    """All that a checkpoint depends on. It never leaves the site.
+
+    `data` is from `data_fingerprints`. The question comes last, since it is the vaguest reason.
+    """
     member = site.member
-    return site.terms(graph) | {
+    shared = site.terms(graph)
+    question = {"question": shared.pop("question")} if "question" in shared else {}
+    return {
+        **shared,
         "name": member.name,
         "weight": repr(member.weight),
         "seed": str(site.settings.seed),
-        "data": member.measure.fingerprint() if member.measure else "none",
+        **data,
         "privacy": f"{member.privacy.epsilon} {member.privacy.allow_differences}",
+        **question,
     }
 
 
 def difference(then: dict[str, str], now: dict[str, str]) -> str | None:
-    """The first key in which a checkpoint's owner differs from the present one."""
-    return next((key for key in then if then[key] != now.get(key)), None)
-
-
-def data_version(owner: dict[str, str], saved: dict[str, Any] | None, secret: bytes | None) -> str:
-    """A token that changes with the site's data or weight, and tells nothing of them.
-
-    It is keyed with the site's private key, so that it survives the loss of the state folder.
-    """
-    keys = ("data", "weight")
-    if saved and saved["version"] and all(saved["owner"][key] == owner[key] for key in keys):
-        return str(saved["version"])
-    contents = json.dumps(["barymesh data version", *(owner[key] for key in keys)]).encode()
-    return hmac.digest(secret or os.urandom(32), contents, "sha256").hex()[:16]
+    """The first key in which a checkpoint's owner differs. The order of rows does not count."""
+    ignored = "data" if then.get("rows") == now["rows"] else None
+    return next((key for key in then if key != ignored and then[key] != now.get(key)), None)

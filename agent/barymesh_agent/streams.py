@@ -14,7 +14,7 @@ from barymesh_agent.link import Link
 from barymesh_agent.mesh import Mesh, MismatchError
 from barymesh_agent.pieces import LARGEST_PIECE
 from barymesh_proto.errors import SetupError
-from barymesh_proto.network import channels
+from barymesh_proto.network import channels, diagnosis
 from barymesh_proto.network.identity import agent_identity
 from barymesh_proto.network.keyring import Keyring
 from barymesh_proto.v1 import agent_pb2 as pb
@@ -67,8 +67,8 @@ async def _try(mesh: Mesh, link: Link, keyring: Keyring | None) -> None:
         await _dial(mesh, link, keyring)
     except aio.AioRpcError as error:
         peer = agent_identity(link.name)
-        trouble = await channels.certificate_trouble(error, link.address, keyring, peer)
-        mesh.report(link, PeerError(trouble) if trouble else _meaning(link, error))
+        cause = await diagnosis.cause_of(error, link.address, keyring, peer)
+        mesh.report(link, PeerError(cause) if cause else _meaning(link, error))
     except (PeerError, InputError, SetupError, *_BROKEN) as error:
         mesh.report(link, error if str(error) else TimeoutError("it does not answer"))
 
@@ -96,7 +96,7 @@ async def _dial(mesh: Mesh, link: Link, keyring: Keyring | None) -> None:
 
 def _meaning(link: Link, error: aio.AioRpcError) -> Exception:
     if error.code() == StatusCode.FAILED_PRECONDITION:
-        return MismatchError(error.details())
+        return MismatchError(frames.with_remedy(error.details() or ""))
     if error.code() == StatusCode.RESOURCE_EXHAUSTED:
         return PeerError(f"a message to or from {link.name} was too long: {error.details()}")
     if error.code() in _REFUSALS:

@@ -20,7 +20,7 @@ from barymesh_cli.children import Child, share_cores, stop_all
 from barymesh_cli.console import ProgressBar
 from barymesh_cli.exits import CommandError, Exit
 from barymesh_cli.local_results import LocalResults
-from barymesh_coordinator.graph import graph_text
+from barymesh_deploy.conventions import graph_file
 from barymesh_proto.network.identity import COORDINATOR, agent_identity
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ STATE_FOLDER = ".barymesh-state"
 
 _POLL_SECONDS = 0.02
 _MOST_RESTARTS = 20
-_MOST_EARLIER = 8
+_MOST_EARLIER = 16
 _CERTIFICATE_DAYS = 3650
 
 
@@ -54,7 +54,8 @@ class LocalCluster:
         self._certs = self._state / "certs"
         self._authority: Authority | None = None
         self._coordinator: Child | None = None
-        self._graphs: list[str] = []
+        self._versions: list[str] = []
+        """The latest jobs and questions, whose agents a restarted coordinator must admit."""
         self.agents: dict[str, Child] = {}
         self._lost: set[str] = set()
         """Agents that ended without an answer, in a job that can do without some."""
@@ -110,9 +111,8 @@ class LocalCluster:
 
     def _write_graph(self) -> None:
         job = self.job
-        earlier = [identity for identity in self._graphs if identity != job.identity]
-        _put(self._state / "graph.json", graph_text(job.identity, job.names, job.edges, earlier))
-        self._graphs = [*earlier[-_MOST_EARLIER:], job.identity]
+        _put(self._state / "graph.json", graph_file(job, self._versions))
+        self._versions = [*self._versions[-_MOST_EARLIER:], job.identity, job.question.identity]
 
     def follow(self, job: Job) -> None:
         """Make the agents those of this job. Running ones notice their new site files."""

@@ -2,25 +2,32 @@
 
 import asyncio
 import time
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from barymesh.formats.files import listing
+from barymesh.job.fingerprint import job_name
+from barymesh.job.load import Job
 from barymesh.results.result import MixedResultsError, RunResult, merge
 from barymesh.solvers.families import restored
-from barymesh_cli import console
+from barymesh_cli import console, troubles
 from barymesh_cli.exits import CommandError
 from barymesh_cli.remote import NotYetError, Remote
 from barymesh_proto.network.channels import CALLS_ONLY, one_line
+from barymesh_proto.standing import OUTDATED, UNKNOWN, advice
 from barymesh_proto.v1.agent_pb2 import Status
 
 _PATIENCE_SECONDS = 10.0
 """How long to wait in silence before saying what for."""
 
+_NEW_FILES = "Give the agents their new site files, and restart those that do not --watch."
+
 
 class Collector:
-    def __init__(self, agents: Remote, job: str | None, *, everyone: bool) -> None:
-        """`job` is the name that the result must have."""
+    def __init__(self, agents: Remote, job: Job | None, *, everyone: bool) -> None:
+        """The result must be of `job`, if one is given."""
         self._agents = agents
         self._job = job
         self._everyone = everyone
@@ -56,28 +63,57 @@ class Collector:
         statuses = {name: s for name, s in replies.items() if isinstance(s, Status)}
         finished = [s for s in statuses.values() if s.phase.endswith("converged")]
         sources = [s for s in finished if addresses[s.name] != CALLS_ONLY]
+        causes = troubles.of_standing(self._agents.listed, OUTDATED)
+        causes += troubles.mismatches(statuses.values())
         if not sources:
-            raise _why_none(statuses, silent)
+            raise NotYetError(causes[0]) if causes else _why_none(statuses, silent)
+        try:
+            return await self._current_answer(addresses, statuses, silent, sources)
+        except NotYetError as error:
+            raise NotYetError(causes[0]) if causes else error from None
+
+    async def _current_answer(
+        self,
+        addresses: dict[str, str],
+        statuses: dict[str, Status],
+        silent: dict[str, NotYetError],
+        sources: list[Status],
+    ) -> RunResult:
         latest = max(sources, key=lambda status: status.epoch)
         first = await self._fetch(latest.name, addresses[latest.name])
         self._check_job(first)
         present = [name for name in addresses if _took_part(name, first, statuses.get(name))]
         for name in present:
+            self._check_request(name, statuses.get(name))
             if name in silent and self._everyone:
                 raise silent[name]
             if name in statuses:
                 _check_current(statuses[name], first)
-        if not self._everyone:
-            if unheard := [name for name in present if name in silent]:
-                console.warn(
-                    f"{listing(unheard)} could not be asked whether the data is still this."
-                )
-            return first
+        heard = [statuses[name] for name in present if name in statuses]
+        warnings = self._warnings(heard, [name for name in present if name in silent])
+        result = await self._merged(first, present, addresses) if self._everyone else first
+        for warning in warnings:
+            console.warn(warning)
+        return replace(result, warnings=tuple(dict.fromkeys([*result.warnings, *warnings])))
+
+    def _warnings(self, heard: Sequence[Status], unheard: Sequence[str]) -> list[str]:
+        # An agent that has finished has a problem only if it refuses its changed files.
+        found = [one_line(f"{s.name}: {s.problem}") for s in heard if s.problem]
+        found += troubles.qualifications(heard)
+        if not self._job:
+            found += troubles.of_standing(self._agents.listed, UNKNOWN)[:1]
+        if unheard:
+            found.append(f"{listing(unheard)} could not be asked whether this answer is current.")
+        return found
+
+    async def _merged(
+        self, first: RunResult, present: Sequence[str], addresses: dict[str, str]
+    ) -> RunResult:
         reachable = [name for name in present if addresses[name] != CALLS_ONLY]
         try:
             return merge(
                 [
-                    first if name == latest.name else await self._fetch(name, addresses[name])
+                    first if name in first.agents else await self._fetch(name, addresses[name])
                     for name in reachable
                 ]
             )
@@ -86,15 +122,48 @@ class Collector:
 
     def _check_job(self, result: RunResult) -> None:
         name, graph = result.origin.job, self._agents.graph
-        if self._job and name != self._job:
+        if self._job and name != (wanted := job_name(self._job.terms)):
             raise NotYetError(
-                f"the agents' result is of {name or 'an unnamed job'}, and --job is {self._job}. "
-                "Give the agents that job's site files, and restart those that do not --watch."
+                f"the agents' result is of {name or 'an unnamed job'}, and --job is {wanted}. "
+                f"{_NEW_FILES}"
             )
         if graph and name and name.partition(".")[0] != graph:
             raise NotYetError(
                 f"the agents' result is of {name}, and the coordinator's graph is now {graph}. "
-                "Give the agents their new site files, and restart those that do not --watch."
+                f"{_NEW_FILES}"
+            )
+        if result.origin.question and self._question not in ("", result.origin.question):
+            raise NotYetError(
+                "the agents' result answers another version of the job, in which some site reads "
+                f"other data or has another weight. {_NEW_FILES}"
+            )
+
+    @property
+    def _question(self) -> str:
+        """The question that is to be answered, or nothing if that is not known."""
+        if self._job:
+            return self._job.question.identity
+        may_be_stale = any(agent.standing == UNKNOWN for agent in self._agents.listed.values())
+        return "" if may_be_stale else self._agents.question
+
+    def _check_request(self, name: str, status: Status | None) -> None:
+        """Raise unless this member was asked what the job asks. Masks hide some of a question."""
+        listed = self._agents.listed.get(name)
+        if listed and listed.standing == OUTDATED:
+            raise NotYetError(advice(OUTDATED, name))
+        if self._job is None:
+            return
+        wanted = self._job.question.requests.get(name, "")
+        # Either may hold only the first part of the request, or nothing.
+        if not all(wanted.startswith(reply.request) for reply in (listed, status) if reply):
+            raise NotYetError(
+                f"the site file of {name} asks for other data or another weight than --job does. "
+                f"{_NEW_FILES}"
+            )
+        if status and status.edited:
+            raise NotYetError(
+                f"{name} has edited the measure or weight in its site file, so the answer is not "
+                f"known to be that of --job. Put the change in the job. {_NEW_FILES}"
             )
 
     async def _fetch(self, name: str, address: str) -> RunResult:
@@ -108,7 +177,7 @@ class Collector:
 
 
 def _took_part(name: str, result: RunResult, status: Status | None) -> bool:
-    """A relay is in no roster, so one that is not in the result's epoch is passed over."""
+    """The membership does not list relays, so a relay counts if it is in the result's epoch."""
     origin = result.origin
     if name in origin.data_versions or not origin.data_versions:
         return True
@@ -124,7 +193,8 @@ def _check_current(status: Status, result: RunResult) -> None:
             f"{status.name}: its files or the graph have changed since this answer. Use --wait; "
             "an agent without --watch needs a restart with it."
         )
-    if (status.epoch, status.job) != (result.epoch, result.origin.job):
+    origin = result.origin
+    if (status.epoch, status.job, status.question) != (origin.epoch, origin.job, origin.question):
         raise NotYetError(
             f"{status.name} is in another epoch or job than this answer. Ask again later, or use "
             "--wait."
@@ -140,9 +210,10 @@ def _why_none(statuses: dict[str, Status], silent: dict[str, NotYetError]) -> No
     for status in statuses.values():
         if status.phase == "failed":
             return _failure(status)
-    for status in statuses.values():
-        if status.phase == "blocked":
-            return NotYetError(f"epoch {status.epoch} has no answer: {one_line(status.problem)}.")
+    if blocked := [status for status in statuses.values() if status.phase == "blocked"]:
+        # An agent that has lost its state cannot name the site that changed.
+        status = min(blocked, key=lambda status: status.problem.startswith("the members"))
+        return NotYetError(f"epoch {status.epoch} has no answer: {one_line(status.problem)}.")
     if not statuses:
         return next(iter(silent.values()))
     if all(status.phase.endswith("converged") for status in statuses.values()):

@@ -28,7 +28,6 @@ from barymesh.result import load_result
 from barymesh.results.result import RunResult, merge
 from barymesh_cli import console
 from barymesh_cli.exits import CommandError, Exit
-from barymesh_coordinator.graph import graph_text
 from barymesh_deploy import conventions, image, site_data
 from barymesh_deploy.rendering import Files
 from barymesh_proto.network.authority import issue_all
@@ -145,7 +144,7 @@ class _Run:
             return container
 
         hub = f"{self._id}-coordinator"
-        graph: Files = {conventions.GRAPH_FILE: graph_text(job.identity, job.names, job.edges)}
+        graph: Files = {conventions.GRAPH_FILE: conventions.graph_file(job)}
         self._coordinator = create(hub, conventions.coordinator_command(keys), graph, "coordinator")
         for k, (agent, service) in enumerate(conventions.service_names(job.names).items()):
             host = f"{self._id}-{service}"

@@ -25,9 +25,9 @@ class LocalResults:
                 return None
         if not sum(map(self._reload, job.names)):
             return None
-        wanted = job_name(job.terms)
+        wanted = (job_name(job.terms), job.question.identity)
         held = [own for name in job.names if (own := self._results.get(name))]
-        origins = [own.origin for own in held if own.origin.job == wanted]
+        origins = [own.origin for own in held if (own.origin.job, own.origin.question) == wanted]
         origin = max(origins, key=lambda origin: origin.epoch, default=None)
         if origin is None or origin == self._given:
             return None

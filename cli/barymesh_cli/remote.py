@@ -12,7 +12,7 @@ from grpc import StatusCode, aio
 
 from barymesh_cli import flags
 from barymesh_cli.exits import CommandError, Exit
-from barymesh_proto.network import channels
+from barymesh_proto.network import channels, diagnosis
 from barymesh_proto.network.identity import COORDINATOR, agent_identity
 from barymesh_proto.v1 import agent_pb2, agent_pb2_grpc, coordinator_pb2, coordinator_pb2_grpc
 
@@ -53,6 +53,10 @@ class Remote:
         self._keyring = flags.keys_from(arguments)
         self.graph = ""
         """The identity of the coordinator's job, once it has been asked."""
+        self.question = ""
+        """The question of the coordinator's job, likewise. An old graph file has none."""
+        self.listed: dict[str, coordinator_pb2.Address] = {}
+        """What the coordinator knows of each agent, likewise."""
         self._everyone = dict(self._chosen)
         self._room = asyncio.Semaphore(_AT_ONCE)
 
@@ -65,8 +69,8 @@ class Remote:
             async with self._room, opening as channel:
                 yield channel
         except aio.AioRpcError as error:
-            trouble = await channels.certificate_trouble(error, address, self._keyring, peer)
-            raise _explain(f"{who} at {address}", error, trouble) from None
+            cause = await diagnosis.cause_of(error, address, self._keyring, peer)
+            raise _explain(f"{who} at {address}", error, cause) from None
 
     async def addresses(self) -> dict[str, str]:
         """By agent. An address is empty if the coordinator has not heard from that agent."""
@@ -78,6 +82,8 @@ class Remote:
             )
         known = {agent.name: agent.address for agent in reply.agents}
         self.graph = reply.job
+        self.question = reply.question
+        self.listed = {agent.name: agent for agent in reply.agents}
         self._everyone = known
         for name in self._chosen.keys() - known.keys():
             raise CommandError(f"--agent: the job has no agent {name!r}. Check the name.")
@@ -122,14 +128,16 @@ class Remote:
         return json.loads(summary), dict(arrays)
 
 
-def _explain(who: str, error: aio.AioRpcError, trouble: str | None) -> CommandError:
-    detail = trouble or channels.one_line(error.details())
+def _explain(who: str, error: aio.AioRpcError, cause: str | None) -> CommandError:
+    detail = cause or channels.one_line(error.details())
     if error.code() == StatusCode.FAILED_PRECONDITION:
         return NotYetError(f"{who}: {detail}. Ask again later, or use --wait.")
     if error.code() == StatusCode.PERMISSION_DENIED:
         return CommandError(f"{who} refused: {detail}. Use the operator's certificates.")
     if error.code() == StatusCode.UNIMPLEMENTED:
-        return CommandError(f"{who} is another kind of server. Check the address.")
+        return CommandError(f"{detail}.")
+    if cause:
+        return NotYetError(f"{who} cannot be called: {cause}.", Exit.PEER_LOST)
     reason = detail.rpartition("last error: ")[2]
     return NotYetError(
         f"{who} does not answer ({reason}). Check that it runs, its name and the certificates.",

@@ -11,6 +11,8 @@ from barymesh_cli import flags
 
 T = TypeVar("T")
 
+_WIND_DOWN_SECONDS = 2.0
+
 
 def configure(parser: argparse.ArgumentParser, listen: str) -> None:
     parser.add_argument(
@@ -19,7 +21,12 @@ def configure(parser: argparse.ArgumentParser, listen: str) -> None:
     parser.add_argument(
         "--health", metavar="HOST:PORT", help="also serve the health check here, in plaintext"
     )
-    parser.add_argument("--log-format", choices=["text", "json"], default="text")
+    parser.add_argument(
+        "--log-format",
+        choices=["text", "json"],
+        default="text",
+        help="Write the log as lines of text, or of JSON (default %(default)s).",
+    )
     # `barymesh run` holds the other end of standard input, which closes however it dies.
     parser.add_argument("--stop-with-stdin", action="store_true", help=argparse.SUPPRESS)
     flags.add_security(parser)
@@ -39,6 +46,11 @@ def serve(arguments: argparse.Namespace, service: Callable[[asyncio.Event], Awai
 
         if arguments.stop_with_stdin:
             loop.add_reader(sys.stdin, orphaned)
-        return await service(stop)
+        try:
+            return await service(stop)
+        finally:
+            # gRPC prints a traceback for each handler that the event loop has to cancel.
+            if handlers := asyncio.all_tasks() - {asyncio.current_task()}:
+                await asyncio.wait(handlers, timeout=_WIND_DOWN_SECONDS)
 
     return asyncio.run(main())

@@ -1,6 +1,6 @@
 """The coordinator's one input: a JSON file of names and edges."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import msgspec
@@ -18,7 +18,11 @@ class Graph(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defaul
     agents: list[str]
     edges: list[tuple[str, str]]
     earlier: list[str] = []
-    """The jobs that this one has replaced. Their agents may still join, and are told of this."""
+    """The jobs and questions that this one has replaced. Their agents may still join."""
+    question: str = ""
+    """A digest of what the job asks its sites to read."""
+    requests: dict[str, str] = {}
+    """By agent: a digest of what it is asked to read, and of its weight."""
 
     def neighbours(self) -> dict[str, list[str]]:
         around: dict[str, set[str]] = {name: set() for name in self.agents}
@@ -29,9 +33,16 @@ class Graph(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defaul
 
 
 def graph_text(
-    job: str, agents: Iterable[str], edges: Iterable[tuple[str, str]], earlier: Iterable[str] = ()
+    job: str,
+    agents: Iterable[str],
+    edges: Iterable[tuple[str, str]],
+    earlier: Iterable[str] = (),
+    question: str = "",
+    requests: Mapping[str, str] | None = None,
 ) -> str:
-    graph = Graph(VERSION, job, list(agents), list(edges), list(earlier))
+    graph = Graph(
+        VERSION, job, list(agents), list(edges), list(earlier), question, dict(requests or {})
+    )
     return msgspec.json.encode(graph).decode() + "\n"
 
 

@@ -17,6 +17,7 @@ from barymesh_proto.network.health import add_health, health_port
 from barymesh_proto.network.identity import OPERATOR, agent_identity
 from barymesh_proto.network.keyring import Keyring
 from barymesh_proto.stamps import stamp_of
+from barymesh_proto.standing import OUTDATED, UNKNOWN
 from barymesh_proto.v1 import coordinator_pb2 as pb
 from barymesh_proto.v1 import coordinator_pb2_grpc as rpc
 
@@ -36,14 +37,17 @@ class AddressBook(rpc.CoordinatorServicer):
         self._path = path
         self._keyring = keyring
         self._stamp = stamp_of([path])
-        self._jobs: set[str] = set()
+        self._known: set[str] = set()
+        """The present job and question, and all that they have replaced."""
+        self._joined: dict[str, pb.JoinRequest] = {}
+        """Each agent's latest request to join, even if it has gone since."""
         self._addresses: dict[str, str] = {}
         self._live: dict[str, _Registration] = {}
         self._adopt(load_graph(path))
 
     def _adopt(self, graph: Graph) -> None:
-        self._job = graph.job
-        self._jobs |= {graph.job, *graph.earlier}
+        self._graph = graph
+        self._known |= {graph.job, graph.question, *graph.earlier} - {""}
         self._neighbours = graph.neighbours()
         self._addresses = {name: self._addresses.get(name, "") for name in graph.agents}
         for registration in self._live.values():
@@ -63,6 +67,7 @@ class AddressBook(rpc.CoordinatorServicer):
         await self._admit(request, context)
         name, earlier = request.name, self._live.get(request.name)
         mine = self._live[name] = _Registration(request.instance)
+        self._joined[name] = request
         if earlier:
             earlier.changed.set()
         if self._addresses[name] != request.address:
@@ -74,7 +79,7 @@ class AddressBook(rpc.CoordinatorServicer):
             while self._live.get(name) is mine:
                 mine.changed.clear()
                 await self._require_member(name, context)
-                yield self._listing(self._neighbours[name])
+                yield self._reply_to(request)
                 await mine.changed.wait()
         finally:
             if self._live.get(name) is mine:
@@ -83,14 +88,40 @@ class AddressBook(rpc.CoordinatorServicer):
     async def ListAgents(self, request: pb.ListRequest, context: Context) -> pb.Addresses:
         await channels.require_caller(context, self._keyring, OPERATOR)
         self.reread()
-        return self._listing(self._addresses)
+        listing = self._listing(self._addresses)
+        listing.question = self._graph.question
+        for agent in listing.agents:
+            if joined := self._joined.get(agent.name):
+                agent.request = joined.request
+                agent.standing = self._standing(joined)
+        return listing
+
+    def _reply_to(self, joined: pb.JoinRequest) -> pb.Addresses:
+        """A site whose own request still holds may solve the new question with its old file."""
+        reply = self._listing(self._neighbours[joined.name])
+        reply.standing = self._standing(joined)
+        reply.question = joined.question
+        if self._graph.question and reply.standing != UNKNOWN:
+            reply.question = self._graph.question
+            reply.request = self._graph.requests.get(joined.name, "")
+        return reply
+
+    def _standing(self, joined: pb.JoinRequest) -> str:
+        graph = self._graph
+        if not graph.question:
+            return ""
+        if joined.question and joined.question not in self._known and joined.job == graph.job:
+            return UNKNOWN
+        # An agent may show only the first part of its request.
+        return "" if graph.requests.get(joined.name, "").startswith(joined.request) else OUTDATED
 
     async def _admit(self, request: pb.JoinRequest, context: Context) -> None:
         name = request.name
         await channels.require_caller(context, self._keyring, agent_identity(name))
         self.reread()
-        if request.job not in self._jobs:
-            detail = f"job differs: {self._job} at the coordinator, {request.job[:80]} at the agent"
+        if request.job not in self._known:
+            ours, theirs = self._graph.job, request.job[:80]
+            detail = f"job differs: {ours} at the coordinator, {theirs} at the agent"
             await context.abort(StatusCode.FAILED_PRECONDITION, detail)
         await self._require_member(name, context)
         try:
@@ -108,7 +139,7 @@ class AddressBook(rpc.CoordinatorServicer):
 
     def _listing(self, names: Iterable[str]) -> pb.Addresses:
         agents = [pb.Address(name=name, address=self._addresses[name]) for name in names]
-        return pb.Addresses(agents=agents, job=self._job)
+        return pb.Addresses(agents=agents, job=self._graph.job)
 
 
 async def serve(

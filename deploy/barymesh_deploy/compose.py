@@ -15,7 +15,6 @@ from barymesh.errors import InputError
 from barymesh.job.inputs import files_read
 from barymesh.job.load import Job
 from barymesh.results.listing import RESULT_NAME
-from barymesh_coordinator.graph import graph_text
 from barymesh_deploy import conventions, image, monitoring, site_data
 from barymesh_deploy.conventions import CONFIG, GRPC_PORT, STATE
 from barymesh_deploy.rendering import Files, digest_of, under, write_folder, yaml_text
@@ -77,9 +76,7 @@ def render(job: Job, out: Path, deadline: float) -> Files:
     interval = monitoring.interval_on_one_host(len(hosts))
     prometheus = monitoring.prometheus_files(hosts, interval)
     grafana = monitoring.grafana_files("prometheus", interval)
-    files: Files = {
-        f"coordinator/{conventions.GRAPH_FILE}": graph_text(job.identity, job.names, job.edges)
-    }
+    files: Files = {f"coordinator/{conventions.GRAPH_FILE}": conventions.graph_file(job)}
     for k, host in enumerate(hosts.values()):
         files[f"{host}/{conventions.SITE_FILE}"] = job.site_text(k, conventions.file_name)
     results = _results(out) | _replaced_with(files)

@@ -2,8 +2,11 @@
 
 import hashlib
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
+
+from barymesh.job.load import Job
+from barymesh_coordinator.graph import graph_text
 
 USER = 10001
 """The image's user and group, as in the Dockerfile."""
@@ -61,3 +64,13 @@ def agent_command(host: str, coordinator: str, keys: str | None, deadline: float
         *("--metrics", f"0.0.0.0:{METRICS_PORT}", "--peer-deadline", f"{deadline:.10g}"),
         *_serving(keys),
     ]
+
+
+def graph_file(job: Job, earlier: Iterable[str] = ()) -> str:
+    """The coordinator's file. `earlier` are the jobs and questions that this job replaces."""
+    question = job.question
+    present = ("", job.identity, question.identity)
+    replaced = [each for each in dict.fromkeys(earlier) if each not in present]
+    return graph_text(
+        job.identity, job.names, job.edges, replaced, question.identity, question.requests
+    )

@@ -68,8 +68,8 @@ def _headlines() -> list[Json]:
     return [
         _stat(
             "Job",
-            "Whether the job has ended, and how.",
-            "max(barymesh_finished + barymesh_converged)",
+            "Whether the job has ended at every live agent, and how.",
+            "min(barymesh_finished + barymesh_converged)",
             mappings=states,
         ),
         _stat(
@@ -81,13 +81,18 @@ def _headlines() -> list[Json]:
         _stat("Round", "Rounds completed by every live agent.", "min(barymesh_round)"),
         _stat(
             "Disagreement",
-            "A bound on the L1 distance between any two agents' estimates.",
+            "The error that must come within the tolerance.",
             "max(barymesh_disagreement)",
             unit="sci",
             decimals=1,
         ),
         _stat("Restarts", "Of all agents.", "sum(barymesh_restarts_total)"),
-        _stat("Traffic", "Sent by all agents.", "sum(barymesh_sent_bytes_total)", unit="bytes"),
+        _stat(
+            "Traffic",
+            "Sent by all agents, since each last started.",
+            "sum(barymesh_sent_bytes_total)",
+            unit="bytes",
+        ),
     ]
 
 
@@ -204,13 +209,14 @@ def _agents() -> list[Json]:
             "Who is slow",
             "Computing and saving, per round. The slowest agent sets the pace of all.",
             "sort_desc((barymesh_compute_seconds_total + barymesh_checkpoint_seconds_total)"
-            " / clamp_min(barymesh_round, 1))",
+            " / clamp_min(barymesh_round_duration_seconds_count, 1))",
             "s",
         ),
         _bars(
             "Traffic per round",
             "Sent by each agent to all its neighbours.",
-            "sort_desc(barymesh_sent_bytes_total / clamp_min(barymesh_round, 1))",
+            "sort_desc(barymesh_sent_bytes_total"
+            " / clamp_min(barymesh_round_duration_seconds_count, 1))",
             "bytes",
         ),
     ]

@@ -7,7 +7,6 @@ from pathlib import Path
 from barymesh.errors import InputError
 from barymesh.job.inputs import files_read
 from barymesh.job.load import Job
-from barymesh_coordinator.graph import graph_text
 from barymesh_deploy import agent_pods, conventions, monitoring, pods, site_data
 from barymesh_deploy.agent_pods import Cluster
 from barymesh_deploy.pods import INSTANCE, KEYS, NAME, Object, full_name
@@ -102,7 +101,7 @@ def _namespace() -> Object:
 def _coordinator(job: Job, image: str) -> list[Object]:
     container = pods.grpc_server(image, conventions.coordinator_command(KEYS))
     template = pods.pod("coordinator", container, "50m", 96)
-    graph = {conventions.GRAPH_FILE: graph_text(job.identity, job.names, job.edges)}
+    graph = {conventions.GRAPH_FILE: conventions.graph_file(job)}
     pods.mount_keys(template, "coordinator")
     return [
         pods.mount_config(template, "coordinator", graph),

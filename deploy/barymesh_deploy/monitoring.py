@@ -76,5 +76,8 @@ def grafana_files(prometheus: str, interval: str = _INTERVAL) -> dict[str, str]:
     return {
         "datasources/prometheus.yml": yaml_text({"apiVersion": 1, "datasources": [source]}),
         "dashboards/provider.yml": yaml_text({"apiVersion": 1, "providers": [provider]}),
+        # Grafana logs an error for each provisioning folder that is missing.
+        "alerting/no-alerts.yml": yaml_text({"apiVersion": 1}),
+        "plugins/no-plugins.yml": yaml_text({"apiVersion": 1, "apps": []}),
         "json/barymesh.json": dashboard_text(),
     }

@@ -11,7 +11,7 @@ from pathlib import Path
 from barymesh.job.inputs import files_read
 from barymesh.job.load import Job
 from barymesh.job.spec import locate
-from barymesh_coordinator.graph import graph_text, load_graph
+from barymesh_coordinator.graph import load_graph
 from barymesh_deploy import conventions, monitoring, site_data
 from barymesh_deploy.rendering import HEADER, Files, under, write_folder
 from barymesh_proto.errors import SetupError
@@ -40,7 +40,7 @@ def write_sites(job: Job, out: Path, addresses: Addresses, *, agent_keys: bool) 
     hosts = {name: split_address(address)[0] for name, address in addresses.advertise.items()}
     files: Files = {
         "coordinator/start.sh": _script([*serve, "--certs", "."]),
-        _GRAPH: graph_text(job.identity, job.names, job.edges, _earlier_jobs(job, out)),
+        _GRAPH: conventions.graph_file(job, _earlier_versions(out)),
         "operator/status.sh": _script(["status", *call]),
         "operator/result.sh": _script(["result", *call, "--out", "results"]),
         "operator/dashboard.json": monitoring.dashboard_text(),
@@ -79,11 +79,11 @@ def write_sites(job: Job, out: Path, addresses: Addresses, *, agent_keys: bool) 
     return notes
 
 
-def _earlier_jobs(job: Job, out: Path) -> list[str]:
+def _earlier_versions(out: Path) -> list[str]:
     """Sites that still have the files of these may join, and learn of the new graph."""
     with suppress(SetupError):
         graph = load_graph(out / _GRAPH)
-        return [each for each in (*graph.earlier, graph.job) if each != job.identity]
+        return [*graph.earlier, graph.job, graph.question]
     return []
 
 

@@ -9,7 +9,7 @@ metadata:
     app.kubernetes.io/instance: coordinator
 data:
   graph.json: |
-    {"version":1,"job":"job-cfc0f7941961","agents":["agent-0","agent-1","agent-2","agent-3","agent-4","agent-5","agent-6","agent-7","agent-8","agent-9"],"edges":[["agent-0","agent-1"],["agent-0","agent-9"],["agent-1","agent-2"],["agent-2","agent-3"],["agent-3","agent-4"],["agent-4","agent-5"],["agent-5","agent-6"],["agent-6","agent-7"],["agent-7","agent-8"],["agent-8","agent-9"]]}
+    {"version":1,"job":"job-cfc0f7941961","agents":["agent-0","agent-1","agent-2","agent-3","agent-4","agent-5","agent-6","agent-7","agent-8","agent-9"],"edges":[["agent-0","agent-1"],["agent-0","agent-9"],["agent-1","agent-2"],["agent-2","agent-3"],["agent-3","agent-4"],["agent-4","agent-5"],["agent-5","agent-6"],["agent-6","agent-7"],["agent-7","agent-8"],["agent-8","agent-9"]],"question":"question-70a9b8add335","requests":{"agent-0":"1d5c4b78bed0.35d6cbd33ccf","agent-1":"1d5c4b78bed0.35d6cbd33ccf","agent-2":"1d5c4b78bed0.35d6cbd33ccf","agent-3":"1d5c4b78bed0.35d6cbd33ccf","agent-4":"1d5c4b78bed0.35d6cbd33ccf","agent-5":"1d5c4b78bed0.35d6cbd33ccf","agent-6":"1d5c4b78bed0.35d6cbd33ccf","agent-7":"1d5c4b78bed0.35d6cbd33ccf","agent-8":"1d5c4b78bed0.35d6cbd33ccf","agent-9":"1d5c4b78bed0.35d6cbd33ccf"}}
 ---
 apiVersion: apps/v1
 kind: Deployment
@@ -35,7 +35,7 @@ spec:
         app.kubernetes.io/component: coordinator
         app.kubernetes.io/instance: coordinator
       annotations:
-        barymesh/config: sha256-b6f52a2f3d8666f8
+        barymesh/config: sha256-0a8e40c55fbdbcf9
     spec:
       automountServiceAccountToken: false
       enableServiceLinks: false

@@ -53,14 +53,27 @@ data:
     groups:
       - name: barymesh
         rules:
-          # Carries its own last value, so that agents can be shut down after a job without alarm.
+          # These carry their own last values, so that agents can be shut down after a job without alarm.
           - record: job:barymesh_finished:max
             expr: >-
               max by (job) (barymesh_finished)
               or max by (job) (last_over_time(job:barymesh_finished:max[1d]))
 
+          - record: job:barymesh_finished:min
+            expr: >-
+              min by (job) (barymesh_finished)
+              or max by (job) (last_over_time(job:barymesh_finished:min[1d]))
+
+          - record: job:barymesh_watching:max
+            expr: >-
+              max by (job) (barymesh_watching)
+              or max by (job) (last_over_time(job:barymesh_watching:max[1d]))
+
+          # Agents under --watch are meant to stay up, since the next change needs them.
           - alert: BarymeshAgentDown
-            expr: up{job=~"barymesh.*"} == 0 unless on (job) job:barymesh_finished:max == 1
+            expr: >-
+              up{job=~"barymesh.*"} == 0
+              unless on (job) (job:barymesh_finished:min == 1 unless job:barymesh_watching:max == 1)
             for: 2m
             labels: {severity: critical}
             annotations:
@@ -69,7 +82,7 @@ data:
           - alert: BarymeshRoundsStalled
             expr: >-
               max by (job) (changes(barymesh_round[5m])) == 0
-              unless on (job) job:barymesh_finished:max == 1
+              unless on (job) job:barymesh_finished:min == 1
             for: 5m
             labels: {severity: critical}
             annotations:
@@ -81,7 +94,7 @@ data:
               min by (job) (min_over_time(barymesh_disagreement[15m]))
               > 0.99 * min by (job) (min_over_time(barymesh_disagreement[15m] offset 15m))
               and on (job) max by (job) (changes(barymesh_round[5m])) > 0
-              unless on (job) max_over_time(job:barymesh_finished:max[30m]) == 1
+              unless on (job) max_over_time(job:barymesh_finished:min[30m]) == 1
             for: 5m
             labels: {severity: warning}
             annotations:
@@ -128,8 +141,8 @@ data:
           # An old answer is fine for as long as nothing has changed.
           - alert: BarymeshAnswerOutdated
             expr: >-
-              time() - max by (job) (barymesh_answer_timestamp_seconds) > 1800
-              and on (job) max by (job) (barymesh_finished) == 0
+              time() - min by (job) (barymesh_answer_timestamp_seconds) > 1800
+              and on (job) min by (job) (barymesh_finished) == 0
             for: 30m
             labels: {severity: warning}
             annotations:
@@ -165,7 +178,7 @@ spec:
         app.kubernetes.io/component: prometheus
         app.kubernetes.io/instance: prometheus
       annotations:
-        barymesh/config: sha256-eb88b6bb0ba3ba90
+        barymesh/config: sha256-d20cffb45e027077
     spec:
       automountServiceAccountToken: false
       enableServiceLinks: false
@@ -323,6 +336,13 @@ data:
       type: file
       options:
         path: /etc/barymesh/json
+  no-alerts.yml: |
+    # Written by `barymesh deploy`, which replaces it when run again.
+    apiVersion: 1
+  no-plugins.yml: |
+    # Written by `barymesh deploy`, which replaces it when run again.
+    apiVersion: 1
+    apps: []
   barymesh.json: |
     {
      "uid": "barymesh",
@@ -363,7 +383,7 @@ data:
        },
        "type": "stat",
        "title": "Job",
-       "description": "Whether the job has ended, and how.",
+       "description": "Whether the job has ended at every live agent, and how.",
        "datasource": {
         "type": "prometheus",
         "uid": "${datasource}"
@@ -375,7 +395,7 @@ data:
           "type": "prometheus",
           "uid": "${datasource}"
          },
-         "expr": "max(barymesh_finished{job=\"$job\"} + barymesh_converged{job=\"$job\"})",
+         "expr": "min(barymesh_finished{job=\"$job\"} + barymesh_converged{job=\"$job\"})",
          "legendFormat": "Job",
          "instant": true,
          "range": false
@@ -527,7 +547,7 @@ data:
        },
        "type": "stat",
        "title": "Disagreement",
-       "description": "A bound on the L1 distance between any two agents' estimates.",
+       "description": "The error that must come within the tolerance.",
        "datasource": {
         "type": "prometheus",
         "uid": "${datasource}"
@@ -625,7 +645,7 @@ data:
        },
        "type": "stat",
        "title": "Traffic",
-       "description": "Sent by all agents.",
+       "description": "Sent by all agents, since each last started.",
        "datasource": {
         "type": "prometheus",
         "uid": "${datasource}"
@@ -1424,7 +1444,7 @@ data:
           "type": "prometheus",
           "uid": "${datasource}"
          },
-         "expr": "sort_desc((barymesh_compute_seconds_total{job=\"$job\"} + barymesh_checkpoint_seconds_total{job=\"$job\"}) / clamp_min(barymesh_round{job=\"$job\"}, 1))",
+         "expr": "sort_desc((barymesh_compute_seconds_total{job=\"$job\"} + barymesh_checkpoint_seconds_total{job=\"$job\"}) / clamp_min(barymesh_round_duration_seconds_count{job=\"$job\"}, 1))",
          "legendFormat": "{{agent}}",
          "instant": true,
          "range": false
@@ -1475,7 +1495,7 @@ data:
           "type": "prometheus",
           "uid": "${datasource}"
          },
-         "expr": "sort_desc(barymesh_sent_bytes_total{job=\"$job\"} / clamp_min(barymesh_round{job=\"$job\"}, 1))",
+         "expr": "sort_desc(barymesh_sent_bytes_total{job=\"$job\"} / clamp_min(barymesh_round_duration_seconds_count{job=\"$job\"}, 1))",
          "legendFormat": "{{agent}}",
          "instant": true,
          "range": false
@@ -1638,7 +1658,7 @@ spec:
         app.kubernetes.io/component: grafana
         app.kubernetes.io/instance: grafana
       annotations:
-        barymesh/config: sha256-4dbddbfd5107e7a3
+        barymesh/config: sha256-191967f730e7a454
     spec:
       automountServiceAccountToken: false
       enableServiceLinks: false
@@ -1711,6 +1731,10 @@ spec:
             path: datasources/prometheus.yml
           - key: provider.yml
             path: dashboards/provider.yml
+          - key: no-alerts.yml
+            path: alerting/no-alerts.yml
+          - key: no-plugins.yml
+            path: plugins/no-plugins.yml
           - key: barymesh.json
             path: json/barymesh.json
       - name: storage

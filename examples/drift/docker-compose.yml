@@ -197,7 +197,7 @@ services:
       setup:
         condition: service_completed_successfully
     labels:
-      barymesh.config: sha256-f5c1ae28c4a4ec95
+      barymesh.config: sha256-ca732635c52c265e
   status:
     image: ${BARYMESH_IMAGE:-barymesh:0.2.0}
     pull_policy: never
@@ -221,7 +221,7 @@ services:
     volumes: ['prometheus-config:/etc/barymesh:ro', 'prometheus-state:/prometheus']
     networks: [mesh, dashboards]
     labels:
-      barymesh.config: sha256-3a64ba568ced0e44
+      barymesh.config: sha256-044585bfa97f71a4
   grafana:
     image: ${GRAFANA_IMAGE:-grafana/grafana:11.6.0}
     ports: ['127.0.0.1:${GRAFANA_PORT:-3000}:3000']
@@ -246,7 +246,7 @@ services:
     volumes: ['grafana-config:/etc/barymesh:ro']
     networks: [dashboards]
     labels:
-      barymesh.config: sha256-db75e27292e406c4
+      barymesh.config: sha256-412cec1f019700c7
 networks:
   mesh:
     internal: true

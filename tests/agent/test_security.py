@@ -16,8 +16,10 @@ from barymesh.job.load import load_site
 from barymesh.privacy.membership import Participant
 from barymesh.protocol.epochs import Announcement, Epoch
 from barymesh.protocol.exchange import Exchange, Position
+from barymesh.solvers.families import solver_for
 from barymesh_agent import frames
-from barymesh_agent.state import data_version, owner_of
+from barymesh_agent.state import owner_of
+from barymesh_agent.versions import DataVersions, data_fingerprints
 from barymesh_proto.network.authority import Authority, issue_all
 from barymesh_proto.network.identity import COORDINATOR, agent_identity
 from barymesh_proto.v1 import agent_pb2 as pb
@@ -88,7 +90,7 @@ def test_without_a_good_certificate_there_is_no_connection(waiting):
     address, frame = waiting.memo("c")["listen"], hello(waiting)
     foreign = waiting.folder / "other-authority"
     authority = grpc.ssl_channel_credentials((waiting.certs / "operator/ca.crt").read_bytes())
-    named = [("grpc.ssl_target_name_override", agent_identity("c")), *LOCAL]
+    named = [("grpc.default_authority", agent_identity("c")), *LOCAL]
     for channel in (
         grpc.insecure_channel(address, LOCAL),
         grpc.secure_channel(address, authority, named),
@@ -212,8 +214,9 @@ def test_bad_vectors_are_refused_by_name_and_change_nothing(make_mesh, undisturb
     mesh.agent("b")
     site = load_site(mesh.folder / "a.yaml")
     secret = (mesh.certs / "agents/a/tls.key").read_bytes()
-    version = data_version(owner_of(site), None, secret)
-    exchange = Exchange(site.problem(["b"]), 8, participant=Participant(version))
+    owner = owner_of(site, data_fingerprints(site.member.measure))
+    version = DataVersions(None, secret).version_of(owner)
+    exchange = Exchange(site.problem(["b"]), solver_for, 8, participant=Participant(version))
     with playing_a(mesh, exchange) as (send, call):
         while exchange.engine.round < 1:
             send(exchange.next_for("b"))

@@ -1,4 +1,5 @@
 import json
+import signal
 import subprocess
 import sys
 
@@ -7,7 +8,7 @@ import pytest
 from barymesh_coordinator.graph import graph_text, load_graph
 from barymesh_proto.errors import SetupError
 from tests.known import case
-from tests.processes import Rig
+from tests.processes import Rig, small_job, until
 
 # Writes down every byte of every request, before it is parsed.
 RECORD = """
@@ -26,7 +27,7 @@ grpc.unary_unary_rpc_method_handler = recording(grpc.unary_unary_rpc_method_hand
 """
 
 
-def test_all_that_it_hears_in_a_job_is_one_address_from_each_agent(tmp_path):
+def test_all_that_it_hears_in_a_job_is_an_address_and_digests_of_the_job(tmp_path):
     from barymesh_proto.v1.coordinator_pb2 import JoinRequest
 
     with Rig(case("temperatures") / "job.yaml", tmp_path) as mesh:
@@ -39,11 +40,24 @@ def test_all_that_it_hears_in_a_job_is_one_address_from_each_agent(tmp_path):
         for data in heard:
             request = JoinRequest.FromString(data)
             known = {"job": mesh.job.identity, "address": mesh.memo(request.name)["listen"]}
+            known["question"] = mesh.job.question.identity
+            known["request"] = mesh.job.question.requests[request.name]
             rebuilt = JoinRequest(name=request.name, instance=request.instance[:16], **known)
             assert data == rebuilt.SerializeToString()
     assert set(json.loads((tmp_path / "graph.json").read_text())) == {
-        *("version", "job", "agents", "edges")
+        *("version", "job", "agents", "edges", "question", "requests")
     }
+
+
+def test_it_stops_without_a_traceback_while_agents_are_registered(tmp_path):
+    with Rig(small_job(tmp_path), tmp_path) as mesh:
+        mesh.start("--stay")
+        for stops, number in enumerate([signal.SIGTERM, signal.SIGINT] * 2, 1):
+            until(lambda stops=stops: mesh.log("coordinator").count(" joined at ") >= 3 * stops)
+            mesh.processes["coordinator"].send_signal(number)
+            assert mesh.wait("coordinator") == 0
+            mesh.coordinator()
+        assert "Traceback" not in mesh.log("coordinator")
 
 
 def test_its_process_never_loads_the_mathematics():

@@ -124,3 +124,28 @@ tests:
           - {labels: '{alertname="BarymeshEpochsChurn"}', value: 1}
           - {labels: '{alertname="BarymeshAnswerOutdated"}', value: 1}
           - {labels: '{alertname="BarymeshCertificateExpires",agent="a"}', value: 1}
+
+  - name: a watching mesh is stuck, while one agent still has the last answer
+    interval: 1m
+    input_series:
+      - {series: 'barymesh_finished{job="barymesh",agent="a"}', values: 1x70}
+      - {series: 'barymesh_finished{job="barymesh",agent="b"}', values: 1x5 0x64}
+      - {series: 'barymesh_round{job="barymesh",agent="a"}', values: 9x70}
+      - {series: 'barymesh_round{job="barymesh",agent="b"}', values: 9x5 0x64}
+      - {series: 'barymesh_answer_timestamp_seconds{job="barymesh",agent="b"}', values: 0x70}
+    promql_expr_test:
+      - expr: 'count by (alertname) (ALERTS{alertstate="firing"})'
+        eval_time: 65m
+        exp_samples:
+          - {labels: '{alertname="BarymeshRoundsStalled"}', value: 1}
+          - {labels: '{alertname="BarymeshAnswerOutdated"}', value: 1}
+
+  - name: an agent of a watching mesh dies after the answer, and later all do
+    interval: 1m
+    input_series:
+      - {series: 'up{job="barymesh",agent="b"}', values: 1x9 0x50}
+      - {series: 'barymesh_finished{job="barymesh",agent="a"}', values: 1x20 stale}
+      - {series: 'barymesh_watching{job="barymesh",agent="a"}', values: 1x20 stale}
+    alert_rule_test:
+      - {alertname: BarymeshAgentDown, eval_time: 13m, exp_alerts: *b_is_down}
+      - {alertname: BarymeshAgentDown, eval_time: 50m, exp_alerts: *b_is_down}

@@ -25,5 +25,9 @@ def test_the_declared_floors_are_those_of_the_generator():
 def test_no_message_of_the_coordinator_has_room_for_numbers():
     messages = coordinator_pb2.DESCRIPTOR.message_types_by_name.values()
     fields = [field for message in messages for field in message.fields]
-    assert {f.name for f in fields} == {"job", "name", "address", "instance", "agents"}
+    assert {f.name for f in fields} == {"job", "name", "address", "instance", "agents"} | {
+        "question",
+        "request",
+        "standing",
+    }
     assert all(f.type == f.TYPE_STRING or f.message_type in messages for f in fields)

@@ -4,7 +4,6 @@ import argparse
 import asyncio
 from pathlib import Path
 
-from barymesh.job.fingerprint import job_name
 from barymesh.job.load import load_job
 from barymesh_cli import flags, remote, solving
 from barymesh_cli.collecting import Collector
@@ -22,7 +21,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> Exit:
     solving.check_out(arguments.out)
-    name = job_name(load_job(arguments.job).terms) if arguments.job else None
-    collector = Collector(remote.Remote(arguments), name, everyone=arguments.all)
+    job = load_job(arguments.job) if arguments.job else None
+    collector = Collector(remote.Remote(arguments), job, everyone=arguments.all)
     result = asyncio.run(collector.collect(arguments.wait))
     return solving.finish(result, arguments.out, quiet=False)

@@ -5,9 +5,10 @@ import asyncio
 import json
 from typing import Any
 
-from barymesh_cli import console, remote
+from barymesh_cli import console, remote, troubles
 from barymesh_cli.exits import Exit
 from barymesh_proto.network.channels import one_line
+from barymesh_proto.standing import OUTDATED, UNKNOWN
 from barymesh_proto.v1.agent_pb2 import LinkStatus, Status
 
 Row = dict[str, Any]
@@ -22,31 +23,46 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> Exit:
-    rows = asyncio.run(_ask_all(remote.Remote(arguments)))
+    agents = remote.Remote(arguments)
+    rows, statuses = asyncio.run(_ask_all(agents))
+    listed = {name: agent for name, agent in agents.listed.items() if name in rows}
     holding_up = _holding_up(rows)
+    obstacles = troubles.of_standing(listed, OUTDATED) + troubles.mismatches(statuses)
+    warnings = [
+        *obstacles,
+        *troubles.of_standing(listed, UNKNOWN),
+        *troubles.qualifications(statuses),
+    ]
     if arguments.json:
-        print(json.dumps({"version": 1, "agents": rows, "holding_up": holding_up}, indent=1))
+        report = {"version": 1, "agents": rows, "holding_up": holding_up, "warnings": warnings}
+        print(json.dumps(report, indent=1))
     else:
         _print_table(rows)
         if holding_up:
             print(one_line(f"The job is waiting for {', '.join(holding_up)}."), flush=True)
-        for row in rows.values():
-            if "problem" in row:
-                console.warn(row["problem"])
-    is_anyone_out = any(row["phase"] in _OUT for row in rows.values())
-    return Exit.PEER_LOST if is_anyone_out else Exit.OK
+        problems = [row["problem"] for row in rows.values() if "problem" in row]
+        unsaid = [each for each in warnings if not any(each in said for said in problems)]
+        for warning in (*problems, *unsaid):
+            console.warn(warning)
+    is_stuck = obstacles or any(row["phase"] in (*_OUT, "blocked") for row in rows.values())
+    return Exit.PEER_LOST if is_stuck else Exit.OK
 
 
-async def _ask_all(agents: remote.Remote) -> dict[str, Row]:
+async def _ask_all(agents: remote.Remote) -> tuple[dict[str, Row], list[Status]]:
+    """A row for every agent, and the replies of those that answered."""
+    statuses = []
+
     async def ask(name: str, address: str) -> Row:
         try:
-            return {"address": address, **_row(await agents.status(name, address))}
+            status = await agents.status(name, address)
         except remote.NotYetError as error:
             return {"address": address, "phase": _UNREACHABLE, "problem": str(error)}
+        statuses.append(status)
+        return {"address": address, **_row(status)}
 
     addresses = await agents.addresses()
     rows = await asyncio.gather(*(ask(*entry) for entry in addresses.items()))
-    return dict(zip(addresses, rows, strict=True))
+    return dict(zip(addresses, rows, strict=True)), sorted(statuses, key=lambda s: s.name)
 
 
 def _row(status: Status) -> Row:
@@ -55,7 +71,7 @@ def _row(status: Status) -> Row:
     problem = {"problem": one_line(f"{status.name}: {status.problem}")} if status.problem else {}
     return {
         **problem,
-        **{key: getattr(status, key) for key in ("epoch", "job", "outdated")},
+        **{key: getattr(status, key) for key in ("epoch", "job", "question", "outdated")},
         "absent": list(status.absent),
         **{key: getattr(status, key) for key in (*plain, "bytes_sent", "bytes_received")},
         "disagreement": status.disagreement if checked else None,

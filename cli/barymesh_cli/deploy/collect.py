@@ -54,7 +54,7 @@ def dead_end(statuses: list[Status], *, everyone: bool) -> str | None:
     if everyone and blocked == statuses and len({s.epoch for s in blocked}) == 1:
         return (
             f"epoch {blocked[0].epoch} has no answer: {one_line(blocked[0].problem)}. To delete "
-            "them: docker compose stop && docker compose run --rm forget"
+            "the checkpoints: docker compose stop && docker compose run --rm forget"
         )
     return None
 

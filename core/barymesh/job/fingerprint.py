@@ -1,4 +1,4 @@
-"""What all sites of a job must agree on, and the name that results give it."""
+"""The settings that all sites of a job must agree on, and the name that results give them."""
 
 import hashlib
 import json
@@ -9,23 +9,38 @@ from barymesh.model.supports import Space
 
 
 def terms_of(
-    graph: str, support: Space, settings: Settings, sites: Sequence[str], quorum: int | None
+    graph: str,
+    support: Space,
+    settings: Settings,
+    sites: Sequence[str],
+    quorum: int | None,
+    question: str,
 ) -> dict[str, str]:
-    """By job key. `graph` is the job's identity. Sites share a seed only to draw edges from."""
+    """The job's fingerprint by job key, which neighbours compare as `Hello.terms`.
+
+    `graph` is the job's identity. Sites need the same seed only if they draw edges from it.
+    """
     terms = {"job": graph, **support.fingerprint()}
     terms |= {key: str(value) for key, value in settings.stated().items()}
     if settings.active is None:
         del terms["seed"]
     if settings.masked or quorum:
-        terms["sites"] = f"{len(sites)} with checksum {_digest(sorted(sites))}"
+        terms["sites"] = f"{len(sites)} with checksum {digest(sorted(sites))}"
         terms["quorum"] = str(quorum)
+    if question:
+        terms["question"] = question
     return terms
 
 
 def job_name(terms: Mapping[str, str]) -> str:
-    """The graph's identity, a dot, and a digest of the other terms."""
-    return f"{terms['job']}.{_digest(sorted(terms.items()))}"
+    """The graph's identity, a dot, and a digest of the settings.
+
+    It leaves out the question, since clients of release 0.2.0 compute this name for themselves.
+    """
+    settings = sorted(item for item in terms.items() if item[0] != "question")
+    return f"{terms['job']}.{digest(settings)}"
 
 
-def _digest(value: object) -> str:
-    return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:12]
+def digest(value: object) -> str:
+    """A short hash of a value that JSON can hold."""
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:12]

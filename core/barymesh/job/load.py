@@ -14,11 +14,12 @@ from msgspec.structs import replace
 
 from barymesh import building
 from barymesh.errors import InputError
-from barymesh.job import for_images, schema
+from barymesh.job import for_images, private, schema
 from barymesh.job.build import build_measure, build_support
 from barymesh.job.fingerprint import terms_of
 from barymesh.job.for_free import FreeSpec
 from barymesh.job.for_images import ImageSpec
+from barymesh.job.question import Assignment, Question, question_of
 from barymesh.job.spec import blame
 from barymesh.job.syntax import read_tree
 from barymesh.job.typed import convert
@@ -42,6 +43,7 @@ from barymesh.privacy.release import check_releasable
 
 S = TypeVar("S", bound=schema.SharedSpec)
 
+_UNASSIGNED = Assignment()
 _DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 
 
@@ -54,6 +56,7 @@ class Job:
     support: Space
     settings: Settings
     graph: Graph
+    question: Question
 
     @property
     def edges(self) -> tuple[Edge, ...]:
@@ -76,7 +79,9 @@ class Job:
 
     @property
     def terms(self) -> dict[str, str]:
-        return terms_of(self.identity, self.support, self.settings, self.sites, self.spec.quorum)
+        """What neighbours must agree on, by job key."""
+        shared = (self.support, self.settings, self.sites, self.spec.quorum)
+        return terms_of(self.identity, *shared, self.question.identity)
 
     def member(self, k: int) -> Member:
         """Read and check the data of agent number k."""
@@ -126,6 +131,7 @@ class Job:
         site: dict[str, Any] = {
             "version": schema.VERSION,
             "job": self.identity,
+            **self.question.site_keys(agent),
             "support": self.spec.support.placed(places),
             "cost": self.spec.cost,
             **settings,
@@ -161,10 +167,12 @@ class Site:
     quorum: int | None = None
     inbound: bool = True
     schedule: tuple[tuple[Edge, ...], ...] = ()
+    assignment: Assignment = _UNASSIGNED
 
     def terms(self, graph: str | None = None) -> dict[str, str]:
         """`graph` is the coordinator's identity of the job, if that has replaced the file's."""
-        return terms_of(graph or self.job, self.support, self.settings, self.sites, self.quorum)
+        shared = (self.support, self.settings, self.sites, self.quorum)
+        return terms_of(graph or self.job, *shared, self.assignment.question)
 
     def problem(self, neighbours: Sequence[str]) -> Problem:
         edges = tuple((self.member.name, other) for other in neighbours)
@@ -194,7 +202,8 @@ def load_job(path: Path, overrides: Mapping[str, Any] | None = None) -> Job:
         noisy = [agent.name for agent in spec.agents if privacy_of(spec, agent).epsilon]
         warn(*building.review_weights(weights, masked=settings.masked, noisy=noisy))
         check_quorum(spec.quorum, sum(bool(a.measure) for a in spec.agents), masked=settings.masked)
-        return Job(path, spec, support, settings, graph)
+    question = question_of(spec.agents, masked=settings.masked, has_quorum=bool(spec.quorum))
+    return Job(path, spec, support, settings, graph, question)
 
 
 def _on_a_support_that_suits(path: Path, spec: schema.JobSpec) -> schema.JobSpec:
@@ -242,7 +251,15 @@ def load_site(path: Path) -> Site:
     for_images.compare_places(spec.support, [spec.agent.measure], path.parent)
     warn(*building.review(support, settings, [member], one_site=True))
     return Site(
-        spec.job, support, settings, member, sites, spec.quorum, spec.agent.inbound, graph.schedule
+        spec.job,
+        support,
+        settings,
+        member,
+        sites,
+        spec.quorum,
+        spec.agent.inbound,
+        graph.schedule,
+        Assignment.of(spec),
     )
 
 
@@ -272,6 +289,9 @@ def _read(path: Path, kind: type[S]) -> S:
 
 def _filled_in(path: Path, spec: S, agents: Mapping[str, schema.AgentSpec]) -> S:
     """With what a free support leaves to the measures written out, so that site files hold it."""
+    if any(privacy_of(spec, agent).epsilon for agent in agents.values() if agent.measure):
+        with blame(path):
+            private.check_public(spec)
     if not isinstance(spec.support, FreeSpec):
         return spec
     listed = list(agents.items())
@@ -284,7 +304,8 @@ def _filled_in(path: Path, spec: S, agents: Mapping[str, schema.AgentSpec]) -> S
 
     with blame(path):
         measures = [agent.measure for agent in agents.values()]
-        return replace(spec, support=spec.support.filled_in(measures, read))
+        filled = replace(spec, support=spec.support.filled_in(measures, read))
+        return private.columnwise_if_wide(filled)
 
 
 def _shared(
@@ -314,7 +335,13 @@ def _member(
     if spec.weight is None and isinstance(measure, Cohort):
         weight = float(len(measure.images))
     with blame(f"{path}: {field}"):
-        member = Member(spec.name, measure, weight, privacy_of(shared, spec))
+        member = Member(
+            spec.name,
+            measure,
+            weight,
+            privacy_of(shared, spec),
+            selection=private.selection_of(spec.measure),
+        )
         if member.privacy.epsilon and isinstance(spec.measure, ImageSpec):
             raise InputError(
                 "privacy.epsilon: an image is not a count of people, and one person may be all of "

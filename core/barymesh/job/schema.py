@@ -30,6 +30,8 @@ class GridSpec(Kind, frozen=True, kw_only=True, tag="grid"):
     """A regular grid."""
 
     axes: Annotated[list[AxisSpec], Meta(min_length=1, max_length=3)]
+    fitted: bool = False
+    """`init` sets it on a grid that it fitted to the rows. `privacy.epsilon` refuses that."""
 
 
 class CircleSpec(Kind, frozen=True, kw_only=True, tag="circle"):
@@ -183,6 +185,12 @@ class SiteSpec(SharedSpec, frozen=True, kw_only=True):
     """One agent's share of a job. It names other agents only with masks or a quorum."""
 
     job: str
+    question: str | None = None
+    """A digest of what the job asks all its sites to read. Neighbours must have the same."""
+    request: str | None = None
+    """A digest of this agent's measure and weight, as the job states them."""
+    rewritten: str | None = None
+    """The same digest of the keys below, if `deploy` has rewritten them for a copy of the data."""
     agent: AgentSpec
     sites: list[Name] | None = None
     """With masks or a quorum: all agents that hold data."""

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -46,6 +46,10 @@ class Participant:
     version: str = ""
     precedent: Precedent | None = None
     vault: Vault = field(default_factory=Vault)
+    left_out: tuple[str, ...] = ()
+    """The neighbours whose links this epoch goes without."""
+    earlier_versions: Mapping[str, str] = field(default_factory=dict)
+    """The sites of the precedent, with their data versions. They serve to name what changed."""
 
     def entry(self, member: Member) -> Entry:
         privacy = member.privacy
@@ -63,17 +67,39 @@ class Obstacle(NamedTuple):
     """Whether more sites would mend it."""
 
 
-def line_of(entry: Entry) -> bytes:
+LeftOut = dict[str, list[str]]
+"""The line of an agent that leaves out some links: its name, and the neighbours at their ends."""
+
+
+def line_of(entry: Entry | LeftOut) -> bytes:
     return msgspec.json.encode(entry) + b"\n"
 
 
+def dead_link_warning(one: str, other: str) -> str:
+    return (
+        f"the link between {' and '.join(sorted((one, other)))} is down while both are alive, so "
+        "the mesh goes on without that link. Check the network between them."
+    )
+
+
 class Membership:
-    def __init__(self, lines: bytes, problem: Problem) -> None:
+    """The sites that can reach each other in one epoch. Every agent finds the same."""
+
+    def __init__(
+        self, lines: bytes, problem: Problem, earlier_versions: Mapping[str, str] | None = None
+    ) -> None:
         self._problem = problem
+        self._earlier_versions = earlier_versions or {}
         try:
-            entries = msgspec.json.Decoder(Entry).decode_lines(lines)
+            decoded = msgspec.json.Decoder(Entry | LeftOut).decode_lines(lines)
         except msgspec.MsgspecError:
             raise PeerError("the list of sites was damaged on its way.") from None
+        entries = [line for line in decoded if isinstance(line, Entry)]
+        left_out = {k: v for line in decoded if isinstance(line, dict) for k, v in line.items()}
+        cut = {(name, other) for name, others in left_out.items() for other in others}
+        self.dead_links = sorted((a, b) for a, b in cut if a < b and (b, a) in cut)
+        """Links that are left out, although both their ends take part."""
+        self._unreached = sorted({b for a, b in cut if (b, a) not in cut})
         self.entries = {entry.name: entry for entry in sorted(entries, key=lambda e: e.name)}
         strangers = self.entries.keys() - set(problem.sites) if problem.sites else set()
         if strangers or len(self.entries) < len(entries):
@@ -89,12 +115,16 @@ class Membership:
 
     def _shortage(self) -> Obstacle | None:
         problem = self._problem
+        if self._unreached and not problem.sites:
+            # Without a list of sites, any agent that is cut off may hold data or lead to some.
+            reason = f"the job needs every agent; out of reach: {_listed(self._unreached)}"
+            return Obstacle(reason, is_shortage=True)
         needed = problem.quorum or len(problem.sites)
         weighty = sum(entry.has_weight for entry in self.entries.values())
         least_weighty = LEAST_MASKED_SITES if problem.settings.masked else 1
         if len(self.entries) >= needed and weighty >= least_weighty:
             return None
-        missing = ", ".join(self.absent[:10]) + (" and others" if len(self.absent) > 10 else "")
+        missing = _listed(self.absent)
         lack = f"the job needs {needed} sites and has {len(self.entries)}"
         if len(self.entries) >= needed:
             lack = f"the job needs {least_weighty} sites with a weight above 0 and has {weighty}"
@@ -108,12 +138,24 @@ class Membership:
         if all(each.allows_differences for each in (self.precedent, *others)):
             return None
         return Obstacle(
-            "the members or their data differ from those of this job's earlier masked sums, and "
-            "the difference of two answers gives away what changed. Undo the change; or set "
-            "privacy.epsilon or privacy.allow_differences at every site, before the change; or, "
-            "if all sites accept the risk, delete all their state folders",
+            f"{self._what_changed()} since this job's last masked answer, and the difference of "
+            "two answers gives away what changed. Undo the change; or, if all sites accept the "
+            "risk, stop all agents and delete the file `checkpoint` in each state folder. It is "
+            "too late to add privacy.epsilon or privacy.allow_differences: they count only if "
+            "they were set for the first answer",
             is_shortage=False,
         )
 
+    def _what_changed(self) -> str:
+        then, now = self._earlier_versions, self.versions
+        changes = {
+            "changed data or weight": [n for n in now if then.get(n) not in (None, "", now[n])],
+            "left": [name for name in then if name not in now],
+            "joined": [name for name in now if then and name not in then],
+        }
+        found = [f"{_listed(names, 3)} {what}" for what, names in changes.items() if names]
+        return " and ".join(found) or "the members or their data changed"
 
-Seat = Participant
+
+def _listed(names: Sequence[str], most: int = 10) -> str:
+    return ", ".join(names[:most]) + (" and others" if len(names) > most else "")

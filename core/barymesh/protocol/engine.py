@@ -53,10 +53,6 @@ class Engine:
         """The same, with the roll call."""
 
     @property
-    def survey_length(self) -> int:
-        return self.setup_length
-
-    @property
     def is_committed(self) -> bool:
         """Whether the roll call has begun, so that others may count on these agents."""
         return self._tree_length > 0

@@ -66,11 +66,13 @@ class Node:
         """Nothing is sent until the state is on disk."""
         self.away: set[str] = set()
         """Neighbours that were given up on, and have not come back."""
+        self.is_stalled = False
+        """Set by the driver when the epoch has long made no progress, so any link is welcome."""
         self._precedent: Precedent | None = None
         self._announced_precedent: Precedent | None = None
         """The precedent as it was when this epoch began, which is in the membership."""
-        self._members: list[str] = []
-        """The sites of the precedent."""
+        self._members: dict[str, str] = {}
+        """The sites of the precedent, with their data versions. One that is not known is empty."""
         self._is_building = False
         self._is_restored = False
         """If so, this epoch may have got further than the checkpoint shows."""
@@ -103,10 +105,10 @@ class Node:
         self._is_building = False
         self._met.clear()
 
-    def give_up(self, name: str) -> None:
-        """Go on without a neighbour. Only jobs with a quorum do."""
+    def give_up(self, name: str, reason: str = "a neighbour stayed away") -> None:
+        """Go on without the link to a neighbour. The membership shows whether that loses a site."""
         self.away.add(name)
-        self.call(f"{name} stayed away")
+        self.call(reason)
 
     def builder(self) -> Callable[[], tuple[Epoch, Exchange]]:
         """Makes the wanted epoch's exchange, for `enter`. It may run in another thread."""
@@ -120,7 +122,13 @@ class Node:
 
     def _new_exchange(self, epoch: Epoch, linked: list[str]) -> Exchange:
         problem = replace(self._problem, edges=tuple((self._name, name) for name in linked))
-        participant = Participant(self._version, self._announced_precedent, self._vault_for(epoch))
+        participant = Participant(
+            self._version,
+            self._announced_precedent,
+            self._vault_for(epoch),
+            left_out=tuple(name for name in self.neighbours if name not in linked),
+            earlier_versions=self._members,
+        )
         return Exchange(problem, self._solver_for, self._interval, participant=participant)
 
     def enter(self, epoch: Epoch, exchange: Exchange) -> None:
@@ -130,7 +138,7 @@ class Node:
             self.exchange = exchange
             self.wanted = None
             self._is_building = False
-            self._is_restored = False
+            self._is_restored = self.is_stalled = False
             self.must_save = True
 
     def saved(self) -> None:
@@ -155,7 +163,7 @@ class Node:
         if has_just_begun and engine.membership and self._problem.settings.masked:
             # Masked terms are about to leave. Later epochs must know of it, whatever happens.
             self._precedent = engine.membership.precedent
-            self._members = list(engine.membership.entries)
+            self._members = engine.membership.versions
             self.must_save = True
         self.exchange.publish()
 
@@ -167,7 +175,7 @@ class Node:
         if is_fixed and name in self._problem.sites and name not in self._members:
             return False
         engine = self.current.engine if self.current else None
-        if engine is None or engine.route is None:
+        if engine is None or engine.route is None or self.is_stalled:
             return True
         # Otherwise a site that comes and goes could keep the others from ever finishing.
         return self._watching and engine.finished
@@ -252,7 +260,8 @@ class Node:
             "linked": self.exchange.neighbours,
             "precedent": self._precedent,
             "seated": self._announced_precedent,
-            "members": self._members,
+            "members": list(self._members),
+            "earlier_versions": self._members,
         }
         return facts, self.exchange.state()
 
@@ -261,7 +270,7 @@ class Node:
         self.epoch = Epoch(*facts["epoch"])
         self._precedent = Precedent(*facts["precedent"]) if facts["precedent"] else None
         self._announced_precedent = Precedent(*facts["seated"]) if facts["seated"] else None
-        self._members = facts["members"]
+        self._members = facts.get("earlier_versions") or dict.fromkeys(facts["members"], "")
         self._is_restored = True
         self.wanted = None
         if change:
@@ -278,6 +287,3 @@ class Node:
             return
         self.exchange = exchange
         self.away = set(self.neighbours) - set(facts["linked"])
-
-
-Stance = Announcement

@@ -56,13 +56,12 @@ class Exchange:
         interval: int | None = None,
         *,
         participant: Participant | None = None,
-        seat: Participant | None = None,
     ) -> None:
         """`interval` must be the same for all agents; by default it follows the vector's size."""
-        self.engine = Engine(problem, solver_for, participant or seat)
+        self.engine = Engine(problem, solver_for, participant)
         self.neighbours = self.engine.wiring.names[1:]
         usual = self.engine.solver.vector_bytes
-        self.interval = self._format_2_interval = interval or min(max(_LOG_BYTES // usual, 16), 256)
+        self.interval = interval or min(max(_LOG_BYTES // usual, 16), 256)
         if not interval and (quantised := self.engine.solver.quantised_bytes):
             fitting = _MOST_LOG_BYTES // quantised - 2
             self.interval = min(self.interval, max(fitting, _LEAST_INTERVAL))
@@ -231,7 +230,7 @@ class Exchange:
         for k, (exchange, vector_size, notes_size, digest) in enumerate(state["log"].tolist()):
             vector = apart[str(k)].tobytes() if str(k) in apart else bodies.read(vector_size)
             messages.append(Message(exchange, vector, bodies.read(notes_size), digest))
-        self.interval = int(state.get("interval", self._format_2_interval))
+        self.interval = int(state["interval"])
         for name, places in zip(self.neighbours, state["addressed"].tolist(), strict=True):
             self._logs[name] = deque((messages[k] for k in places), maxlen=self.interval + 2)
 

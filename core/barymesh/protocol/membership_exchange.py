@@ -18,6 +18,7 @@ class MembershipExchange:
         self._problem = problem
         self._tree = tree
         self._step = 0
+        self._earlier_versions = participant.earlier_versions if participant else {}
         entries = {
             row: (participant or Participant()).entry(member)
             for row, member in enumerate(problem.members)
@@ -30,6 +31,8 @@ class MembershipExchange:
         self._held = np.full(rows, b"", dtype=object)
         for row, entry in entries.items():
             self._held[row] = line_of(entry)
+        if participant and participant.left_out:
+            self._held[0] += line_of({problem.members[0].name: list(participant.left_out)})
 
     @property
     def is_over(self) -> bool:
@@ -50,7 +53,7 @@ class MembershipExchange:
 
     def conclude(self) -> Membership:
         """Call it once the exchange is over. If the epoch may go on, the masks get their keys."""
-        membership = Membership(self._held[0], self._problem)
+        membership = Membership(self._held[0], self._problem, self._earlier_versions)
         if self.masks and not membership.obstacle:
             self.masks.meet(membership)
         return membership

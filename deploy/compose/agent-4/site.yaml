@@ -1,5 +1,7 @@
 version: 1
 job: job-cfc0f7941961
+question: question-70a9b8add335
+request: 1d5c4b78bed0.35d6cbd33ccf
 support:
   kind: image
   shape: [28, 28]

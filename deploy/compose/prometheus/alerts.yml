@@ -2,14 +2,27 @@
 groups:
   - name: barymesh
     rules:
-      # Carries its own last value, so that agents can be shut down after a job without alarm.
+      # These carry their own last values, so that agents can be shut down after a job without alarm.
       - record: job:barymesh_finished:max
         expr: >-
           max by (job) (barymesh_finished)
           or max by (job) (last_over_time(job:barymesh_finished:max[1d]))
 
+      - record: job:barymesh_finished:min
+        expr: >-
+          min by (job) (barymesh_finished)
+          or max by (job) (last_over_time(job:barymesh_finished:min[1d]))
+
+      - record: job:barymesh_watching:max
+        expr: >-
+          max by (job) (barymesh_watching)
+          or max by (job) (last_over_time(job:barymesh_watching:max[1d]))
+
+      # Agents under --watch are meant to stay up, since the next change needs them.
       - alert: BarymeshAgentDown
-        expr: up{job=~"barymesh.*"} == 0 unless on (job) job:barymesh_finished:max == 1
+        expr: >-
+          up{job=~"barymesh.*"} == 0
+          unless on (job) (job:barymesh_finished:min == 1 unless job:barymesh_watching:max == 1)
         for: 2m
         labels: {severity: critical}
         annotations:
@@ -18,7 +31,7 @@ groups:
       - alert: BarymeshRoundsStalled
         expr: >-
           max by (job) (changes(barymesh_round[5m])) == 0
-          unless on (job) job:barymesh_finished:max == 1
+          unless on (job) job:barymesh_finished:min == 1
         for: 5m
         labels: {severity: critical}
         annotations:
@@ -30,7 +43,7 @@ groups:
           min by (job) (min_over_time(barymesh_disagreement[15m]))
           > 0.99 * min by (job) (min_over_time(barymesh_disagreement[15m] offset 15m))
           and on (job) max by (job) (changes(barymesh_round[5m])) > 0
-          unless on (job) max_over_time(job:barymesh_finished:max[30m]) == 1
+          unless on (job) max_over_time(job:barymesh_finished:min[30m]) == 1
         for: 5m
         labels: {severity: warning}
         annotations:
@@ -77,8 +90,8 @@ groups:
       # An old answer is fine for as long as nothing has changed.
       - alert: BarymeshAnswerOutdated
         expr: >-
-          time() - max by (job) (barymesh_answer_timestamp_seconds) > 1800
-          and on (job) max by (job) (barymesh_finished) == 0
+          time() - min by (job) (barymesh_answer_timestamp_seconds) > 1800
+          and on (job) min by (job) (barymesh_finished) == 0
         for: 30m
         labels: {severity: warning}
         annotations:

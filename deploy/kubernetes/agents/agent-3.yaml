@@ -11,6 +11,8 @@ data:
   site.yaml: |
     version: 1
     job: job-cfc0f7941961
+    question: question-70a9b8add335
+    request: 1d5c4b78bed0.35d6cbd33ccf
     support:
       kind: image
       shape: [28, 28]
@@ -54,7 +56,7 @@ spec:
         barymesh/agent: agent-3
         prometheus.io/scrape: 'true'
         prometheus.io/port: "7402"
-        barymesh/config: sha256-0c1e64cb55510c87
+        barymesh/config: sha256-cd4f8ea1df8fa48c
     spec:
       automountServiceAccountToken: false
       enableServiceLinks: false

@@ -11,6 +11,8 @@ data:
   site.yaml: |
     version: 1
     job: job-cfc0f7941961
+    question: question-70a9b8add335
+    request: 1d5c4b78bed0.35d6cbd33ccf
     support:
       kind: image
       shape: [28, 28]
@@ -54,7 +56,7 @@ spec:
         barymesh/agent: agent-8
         prometheus.io/scrape: 'true'
         prometheus.io/port: "7402"
-        barymesh/config: sha256-4b66aeec52eea6e2
+        barymesh/config: sha256-cb0514277f0e1e73
     spec:
       automountServiceAccountToken: false
       enableServiceLinks: false

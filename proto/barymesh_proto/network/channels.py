@@ -1,8 +1,6 @@
 """Channels and servers, with the options that long-lived links need. See docs/faults.md."""
 
-import os
 import re
-import ssl
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from typing import Any
@@ -11,6 +9,7 @@ import grpc
 from grpc import aio
 
 from barymesh_proto.errors import SetupError
+from barymesh_proto.network import proxies
 from barymesh_proto.network.greeting import certified_names
 from barymesh_proto.network.identity import Keys
 from barymesh_proto.network.keyring import Keyring
@@ -68,25 +67,22 @@ async def open_channel(
     address: str, keyring: Keyring | None, peer: str, max_receive: int
 ) -> AsyncIterator[aio.Channel]:
     """A channel on which the other end must prove the identity `peer`, at whatever address."""
-    split_address(address)
+    host, _ = split_address(address)
     options: dict[str, Any] = _BOTH_ENDS | _CLIENT
     options["grpc.max_receive_message_length"] = max_receive
-    options["grpc.enable_http_proxy"] = int(_uses_proxy() and not address.startswith("localhost:"))
+    options["grpc.enable_http_proxy"] = int(proxies.is_used(host))
     # With the scheme spelled out, a host called "unix" is a host.
     target = f"dns:///{address}"
     if keyring is None:
         channel = aio.insecure_channel(target, list(options.items()))
     else:
         keys = keyring.keys
-        options["grpc.ssl_target_name_override"] = await _server_name(address, keys, peer)
+        # gRPC sends the authority as the TLS server name, and checks the certificate against it.
+        options["grpc.default_authority"] = await _server_name(address, keys, peer)
         credentials = grpc.ssl_channel_credentials(keys.authority, keys.key, keys.certificate)
         channel = aio.secure_channel(target, credentials, list(options.items()))
     async with channel:
         yield channel
-
-
-def _uses_proxy() -> bool:
-    return os.environ.get("BARYMESH_USE_PROXY") == "1"
 
 
 async def _server_name(address: str, keys: Keys, peer: str) -> str:
@@ -96,30 +92,11 @@ async def _server_name(address: str, keys: Keys, peer: str) -> str:
     """
     host, port = split_address(address)
     is_dns_name = "." in host and not host.startswith("[") and not host[-1].isdigit()
-    if is_dns_name and not _uses_proxy():
+    if is_dns_name and not proxies.is_used(host):
         with suppress(OSError, ValueError):
             if {host.lower(), peer} <= await certified_names(host, port, keys, host):
                 return host
     return peer
-
-
-async def certificate_trouble(
-    error: aio.AioRpcError, address: str, keyring: Keyring | None, peer: str
-) -> str | None:
-    """After a failed call: the fault, if it is a certificate's. gRPC says "Socket closed"."""
-    if keyring is None or _uses_proxy() or error.code() != grpc.StatusCode.UNAVAILABLE:
-        return None
-    if keyring.lapse:
-        return keyring.lapse
-    if not re.search("handshake|ssl|tls", error.details() or "", re.IGNORECASE):
-        return None
-    try:
-        await certified_names(*split_address(address), keyring.keys, peer)
-    except ssl.SSLCertVerificationError as refusal:
-        return f"the certificate at {address} is refused: {refusal.verify_message}"
-    except (OSError, ValueError):
-        pass
-    return None
 
 
 def new_server(max_receive: int) -> aio.Server:
@@ -189,4 +166,4 @@ async def require_caller(context: Context, keyring: Keyring | None, *allowed: st
 
 def one_line(text: str | None) -> str:
     """Another party's words, made fit for a log line or a terminal."""
-    return "".join(c if c.isprintable() else " " for c in (text or "")[:400])
+    return "".join(c if c.isprintable() else " " for c in (text or "")[:800])

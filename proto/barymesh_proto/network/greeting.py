@@ -1,9 +1,10 @@
-"""A TLS handshake and nothing more, to learn what gRPC does not tell: a server's certificate."""
+"""Bare TLS handshakes, to learn what gRPC does not tell about a server and its certificate."""
 
 import asyncio
 import ssl
+from pathlib import Path
 
-from barymesh_proto.network.identity import Keys
+from barymesh_proto.network.identity import CA_FILE, CERTIFICATE_FILE, KEY_FILE, Keys
 
 _SECONDS = 5.0
 
@@ -25,3 +26,23 @@ async def certified_names(host: str, port: int, keys: Keys, server_name: str) ->
     certificate = transport.get_extra_info("peercert") or {}
     transport.abort()
     return {name for kind, name in certificate.get("subjectAltName", ()) if kind == "DNS"}
+
+
+async def is_turned_away(host: str, port: int, keys: Path, server_name: str) -> bool:
+    """Whether the server hangs up on the certificate in the folder `keys`."""
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    context.check_hostname = False
+    context.load_verify_locations(keys / CA_FILE)
+    context.load_cert_chain(keys / CERTIFICATE_FILE, keys / KEY_FILE, password="")
+    context.set_alpn_protocols(["h2"])
+    async with asyncio.timeout(_SECONDS):
+        reader, writer = await asyncio.open_connection(
+            host.strip("[]"), port, ssl=context, server_hostname=server_name
+        )
+        try:
+            # A gRPC server that accepts a caller sends its HTTP/2 settings at once.
+            return not await reader.read(1)
+        except (ssl.SSLError, ConnectionError):
+            return True
+        finally:
+            writer.transport.abort()

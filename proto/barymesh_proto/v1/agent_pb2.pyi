@@ -7,7 +7,7 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class Frame(_message.Message):
-    __slots__ = ("hello", "message", "done", "abort", "waiting", "stance", "piece", "receipt", "ask", "status")
+    __slots__ = ("hello", "message", "done", "abort", "waiting", "stance", "piece", "receipt", "ask", "status", "probe")
     HELLO_FIELD_NUMBER: _ClassVar[int]
     MESSAGE_FIELD_NUMBER: _ClassVar[int]
     DONE_FIELD_NUMBER: _ClassVar[int]
@@ -18,6 +18,7 @@ class Frame(_message.Message):
     RECEIPT_FIELD_NUMBER: _ClassVar[int]
     ASK_FIELD_NUMBER: _ClassVar[int]
     STATUS_FIELD_NUMBER: _ClassVar[int]
+    PROBE_FIELD_NUMBER: _ClassVar[int]
     hello: Hello
     message: Message
     done: Done
@@ -28,10 +29,11 @@ class Frame(_message.Message):
     receipt: Receipt
     ask: StatusRequest
     status: Status
-    def __init__(self, hello: _Optional[_Union[Hello, _Mapping]] = ..., message: _Optional[_Union[Message, _Mapping]] = ..., done: _Optional[_Union[Done, _Mapping]] = ..., abort: _Optional[_Union[Abort, _Mapping]] = ..., waiting: _Optional[_Union[Waiting, _Mapping]] = ..., stance: _Optional[_Union[Stance, _Mapping]] = ..., piece: _Optional[_Union[Piece, _Mapping]] = ..., receipt: _Optional[_Union[Receipt, _Mapping]] = ..., ask: _Optional[_Union[StatusRequest, _Mapping]] = ..., status: _Optional[_Union[Status, _Mapping]] = ...) -> None: ...
+    probe: Probe
+    def __init__(self, hello: _Optional[_Union[Hello, _Mapping]] = ..., message: _Optional[_Union[Message, _Mapping]] = ..., done: _Optional[_Union[Done, _Mapping]] = ..., abort: _Optional[_Union[Abort, _Mapping]] = ..., waiting: _Optional[_Union[Waiting, _Mapping]] = ..., stance: _Optional[_Union[Stance, _Mapping]] = ..., piece: _Optional[_Union[Piece, _Mapping]] = ..., receipt: _Optional[_Union[Receipt, _Mapping]] = ..., ask: _Optional[_Union[StatusRequest, _Mapping]] = ..., status: _Optional[_Union[Status, _Mapping]] = ..., probe: _Optional[_Union[Probe, _Mapping]] = ...) -> None: ...
 
 class Hello(_message.Message):
-    __slots__ = ("protocol", "name", "peer", "instance", "terms", "expected", "digest", "calls_only")
+    __slots__ = ("protocol", "name", "peer", "instance", "terms", "expected", "digest", "calls_only", "earlier_question")
     class TermsEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -47,6 +49,7 @@ class Hello(_message.Message):
     EXPECTED_FIELD_NUMBER: _ClassVar[int]
     DIGEST_FIELD_NUMBER: _ClassVar[int]
     CALLS_ONLY_FIELD_NUMBER: _ClassVar[int]
+    EARLIER_QUESTION_FIELD_NUMBER: _ClassVar[int]
     protocol: int
     name: str
     peer: str
@@ -55,7 +58,8 @@ class Hello(_message.Message):
     expected: int
     digest: int
     calls_only: bool
-    def __init__(self, protocol: _Optional[int] = ..., name: _Optional[str] = ..., peer: _Optional[str] = ..., instance: _Optional[str] = ..., terms: _Optional[_Mapping[str, str]] = ..., expected: _Optional[int] = ..., digest: _Optional[int] = ..., calls_only: _Optional[bool] = ...) -> None: ...
+    earlier_question: str
+    def __init__(self, protocol: _Optional[int] = ..., name: _Optional[str] = ..., peer: _Optional[str] = ..., instance: _Optional[str] = ..., terms: _Optional[_Mapping[str, str]] = ..., expected: _Optional[int] = ..., digest: _Optional[int] = ..., calls_only: _Optional[bool] = ..., earlier_question: _Optional[str] = ...) -> None: ...
 
 class Stance(_message.Message):
     __slots__ = ("epoch", "caller", "linked", "expected", "digest", "partial")
@@ -111,6 +115,18 @@ class Waiting(_message.Message):
     exchange: int
     def __init__(self, exchange: _Optional[int] = ...) -> None: ...
 
+class Probe(_message.Message):
+    __slots__ = ("number", "origin", "targets", "reply")
+    NUMBER_FIELD_NUMBER: _ClassVar[int]
+    ORIGIN_FIELD_NUMBER: _ClassVar[int]
+    TARGETS_FIELD_NUMBER: _ClassVar[int]
+    REPLY_FIELD_NUMBER: _ClassVar[int]
+    number: int
+    origin: str
+    targets: _containers.RepeatedScalarFieldContainer[str]
+    reply: bool
+    def __init__(self, number: _Optional[int] = ..., origin: _Optional[str] = ..., targets: _Optional[_Iterable[str]] = ..., reply: _Optional[bool] = ...) -> None: ...
+
 class Done(_message.Message):
     __slots__ = ("heard",)
     HEARD_FIELD_NUMBER: _ClassVar[int]
@@ -130,7 +146,7 @@ class StatusRequest(_message.Message):
     def __init__(self, name: _Optional[str] = ...) -> None: ...
 
 class Status(_message.Message):
-    __slots__ = ("name", "phase", "round", "max_rounds", "tolerance", "disagreement", "consensus", "links", "waiting_seconds", "bytes_sent", "bytes_received", "restarts", "epoch", "job", "problem", "sites_present", "absent", "outdated")
+    __slots__ = ("name", "phase", "round", "max_rounds", "tolerance", "disagreement", "consensus", "links", "waiting_seconds", "bytes_sent", "bytes_received", "restarts", "epoch", "job", "problem", "sites_present", "absent", "outdated", "question", "request", "edited")
     NAME_FIELD_NUMBER: _ClassVar[int]
     PHASE_FIELD_NUMBER: _ClassVar[int]
     ROUND_FIELD_NUMBER: _ClassVar[int]
@@ -149,6 +165,9 @@ class Status(_message.Message):
     SITES_PRESENT_FIELD_NUMBER: _ClassVar[int]
     ABSENT_FIELD_NUMBER: _ClassVar[int]
     OUTDATED_FIELD_NUMBER: _ClassVar[int]
+    QUESTION_FIELD_NUMBER: _ClassVar[int]
+    REQUEST_FIELD_NUMBER: _ClassVar[int]
+    EDITED_FIELD_NUMBER: _ClassVar[int]
     name: str
     phase: str
     round: int
@@ -167,10 +186,13 @@ class Status(_message.Message):
     sites_present: int
     absent: _containers.RepeatedScalarFieldContainer[str]
     outdated: bool
-    def __init__(self, name: _Optional[str] = ..., phase: _Optional[str] = ..., round: _Optional[int] = ..., max_rounds: _Optional[int] = ..., tolerance: _Optional[float] = ..., disagreement: _Optional[float] = ..., consensus: _Optional[float] = ..., links: _Optional[_Iterable[_Union[LinkStatus, _Mapping]]] = ..., waiting_seconds: _Optional[float] = ..., bytes_sent: _Optional[int] = ..., bytes_received: _Optional[int] = ..., restarts: _Optional[int] = ..., epoch: _Optional[int] = ..., job: _Optional[str] = ..., problem: _Optional[str] = ..., sites_present: _Optional[int] = ..., absent: _Optional[_Iterable[str]] = ..., outdated: _Optional[bool] = ...) -> None: ...
+    question: str
+    request: str
+    edited: bool
+    def __init__(self, name: _Optional[str] = ..., phase: _Optional[str] = ..., round: _Optional[int] = ..., max_rounds: _Optional[int] = ..., tolerance: _Optional[float] = ..., disagreement: _Optional[float] = ..., consensus: _Optional[float] = ..., links: _Optional[_Iterable[_Union[LinkStatus, _Mapping]]] = ..., waiting_seconds: _Optional[float] = ..., bytes_sent: _Optional[int] = ..., bytes_received: _Optional[int] = ..., restarts: _Optional[int] = ..., epoch: _Optional[int] = ..., job: _Optional[str] = ..., problem: _Optional[str] = ..., sites_present: _Optional[int] = ..., absent: _Optional[_Iterable[str]] = ..., outdated: _Optional[bool] = ..., question: _Optional[str] = ..., request: _Optional[str] = ..., edited: _Optional[bool] = ...) -> None: ...
 
 class LinkStatus(_message.Message):
-    __slots__ = ("name", "address", "connected", "waited_for", "done", "problem", "left_out")
+    __slots__ = ("name", "address", "connected", "waited_for", "done", "problem", "left_out", "mismatch", "bypassed")
     NAME_FIELD_NUMBER: _ClassVar[int]
     ADDRESS_FIELD_NUMBER: _ClassVar[int]
     CONNECTED_FIELD_NUMBER: _ClassVar[int]
@@ -178,6 +200,8 @@ class LinkStatus(_message.Message):
     DONE_FIELD_NUMBER: _ClassVar[int]
     PROBLEM_FIELD_NUMBER: _ClassVar[int]
     LEFT_OUT_FIELD_NUMBER: _ClassVar[int]
+    MISMATCH_FIELD_NUMBER: _ClassVar[int]
+    BYPASSED_FIELD_NUMBER: _ClassVar[int]
     name: str
     address: str
     connected: bool
@@ -185,7 +209,9 @@ class LinkStatus(_message.Message):
     done: bool
     problem: str
     left_out: bool
-    def __init__(self, name: _Optional[str] = ..., address: _Optional[str] = ..., connected: _Optional[bool] = ..., waited_for: _Optional[bool] = ..., done: _Optional[bool] = ..., problem: _Optional[str] = ..., left_out: _Optional[bool] = ...) -> None: ...
+    mismatch: bool
+    bypassed: bool
+    def __init__(self, name: _Optional[str] = ..., address: _Optional[str] = ..., connected: _Optional[bool] = ..., waited_for: _Optional[bool] = ..., done: _Optional[bool] = ..., problem: _Optional[str] = ..., left_out: _Optional[bool] = ..., mismatch: _Optional[bool] = ..., bypassed: _Optional[bool] = ...) -> None: ...
 
 class ResultRequest(_message.Message):
     __slots__ = ()

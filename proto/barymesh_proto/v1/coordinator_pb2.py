@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n#barymesh_proto/v1/coordinator.proto\x12\x0b\x62\x61rymesh.v1\"K\n\x0bJoinRequest\x12\x0b\n\x03job\x18\x01 \x01(\t\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x0f\n\x07\x61\x64\x64ress\x18\x03 \x01(\t\x12\x10\n\x08instance\x18\x04 \x01(\t\"\r\n\x0bListRequest\">\n\tAddresses\x12$\n\x06\x61gents\x18\x01 \x03(\x0b\x32\x14.barymesh.v1.Address\x12\x0b\n\x03job\x18\x02 \x01(\t\"(\n\x07\x41\x64\x64ress\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0f\n\x07\x61\x64\x64ress\x18\x02 \x01(\t2\x89\x01\n\x0b\x43oordinator\x12:\n\x04Join\x12\x18.barymesh.v1.JoinRequest\x1a\x16.barymesh.v1.Addresses0\x01\x12>\n\nListAgents\x12\x18.barymesh.v1.ListRequest\x1a\x16.barymesh.v1.Addressesb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n#barymesh_proto/v1/coordinator.proto\x12\x0b\x62\x61rymesh.v1\"n\n\x0bJoinRequest\x12\x0b\n\x03job\x18\x01 \x01(\t\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x0f\n\x07\x61\x64\x64ress\x18\x03 \x01(\t\x12\x10\n\x08instance\x18\x04 \x01(\t\x12\x10\n\x08question\x18\x05 \x01(\t\x12\x0f\n\x07request\x18\x06 \x01(\t\"\r\n\x0bListRequest\"s\n\tAddresses\x12$\n\x06\x61gents\x18\x01 \x03(\x0b\x32\x14.barymesh.v1.Address\x12\x0b\n\x03job\x18\x02 \x01(\t\x12\x10\n\x08question\x18\x03 \x01(\t\x12\x0f\n\x07request\x18\x04 \x01(\t\x12\x10\n\x08standing\x18\x05 \x01(\t\"K\n\x07\x41\x64\x64ress\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0f\n\x07\x61\x64\x64ress\x18\x02 \x01(\t\x12\x0f\n\x07request\x18\x03 \x01(\t\x12\x10\n\x08standing\x18\x04 \x01(\t2\x89\x01\n\x0b\x43oordinator\x12:\n\x04Join\x12\x18.barymesh.v1.JoinRequest\x1a\x16.barymesh.v1.Addresses0\x01\x12>\n\nListAgents\x12\x18.barymesh.v1.ListRequest\x1a\x16.barymesh.v1.Addressesb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -32,13 +32,13 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'barymesh_proto.v1.coordinat
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_JOINREQUEST']._serialized_start=52
-  _globals['_JOINREQUEST']._serialized_end=127
-  _globals['_LISTREQUEST']._serialized_start=129
-  _globals['_LISTREQUEST']._serialized_end=142
-  _globals['_ADDRESSES']._serialized_start=144
-  _globals['_ADDRESSES']._serialized_end=206
-  _globals['_ADDRESS']._serialized_start=208
-  _globals['_ADDRESS']._serialized_end=248
-  _globals['_COORDINATOR']._serialized_start=251
-  _globals['_COORDINATOR']._serialized_end=388
+  _globals['_JOINREQUEST']._serialized_end=162
+  _globals['_LISTREQUEST']._serialized_start=164
+  _globals['_LISTREQUEST']._serialized_end=177
+  _globals['_ADDRESSES']._serialized_start=179
+  _globals['_ADDRESSES']._serialized_end=294
+  _globals['_ADDRESS']._serialized_start=296
+  _globals['_ADDRESS']._serialized_end=371
+  _globals['_COORDINATOR']._serialized_start=374
+  _globals['_COORDINATOR']._serialized_end=511
 # @@protoc_insertion_point(module_scope)

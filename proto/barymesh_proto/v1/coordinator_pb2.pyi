@@ -7,33 +7,47 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class JoinRequest(_message.Message):
-    __slots__ = ("job", "name", "address", "instance")
+    __slots__ = ("job", "name", "address", "instance", "question", "request")
     JOB_FIELD_NUMBER: _ClassVar[int]
     NAME_FIELD_NUMBER: _ClassVar[int]
     ADDRESS_FIELD_NUMBER: _ClassVar[int]
     INSTANCE_FIELD_NUMBER: _ClassVar[int]
+    QUESTION_FIELD_NUMBER: _ClassVar[int]
+    REQUEST_FIELD_NUMBER: _ClassVar[int]
     job: str
     name: str
     address: str
     instance: str
-    def __init__(self, job: _Optional[str] = ..., name: _Optional[str] = ..., address: _Optional[str] = ..., instance: _Optional[str] = ...) -> None: ...
+    question: str
+    request: str
+    def __init__(self, job: _Optional[str] = ..., name: _Optional[str] = ..., address: _Optional[str] = ..., instance: _Optional[str] = ..., question: _Optional[str] = ..., request: _Optional[str] = ...) -> None: ...
 
 class ListRequest(_message.Message):
     __slots__ = ()
     def __init__(self) -> None: ...
 
 class Addresses(_message.Message):
-    __slots__ = ("agents", "job")
+    __slots__ = ("agents", "job", "question", "request", "standing")
     AGENTS_FIELD_NUMBER: _ClassVar[int]
     JOB_FIELD_NUMBER: _ClassVar[int]
+    QUESTION_FIELD_NUMBER: _ClassVar[int]
+    REQUEST_FIELD_NUMBER: _ClassVar[int]
+    STANDING_FIELD_NUMBER: _ClassVar[int]
     agents: _containers.RepeatedCompositeFieldContainer[Address]
     job: str
-    def __init__(self, agents: _Optional[_Iterable[_Union[Address, _Mapping]]] = ..., job: _Optional[str] = ...) -> None: ...
+    question: str
+    request: str
+    standing: str
+    def __init__(self, agents: _Optional[_Iterable[_Union[Address, _Mapping]]] = ..., job: _Optional[str] = ..., question: _Optional[str] = ..., request: _Optional[str] = ..., standing: _Optional[str] = ...) -> None: ...
 
 class Address(_message.Message):
-    __slots__ = ("name", "address")
+    __slots__ = ("name", "address", "request", "standing")
     NAME_FIELD_NUMBER: _ClassVar[int]
     ADDRESS_FIELD_NUMBER: _ClassVar[int]
+    REQUEST_FIELD_NUMBER: _ClassVar[int]
+    STANDING_FIELD_NUMBER: _ClassVar[int]
     name: str
     address: str
-    def __init__(self, name: _Optional[str] = ..., address: _Optional[str] = ...) -> None: ...
+    request: str
+    standing: str
+    def __init__(self, name: _Optional[str] = ..., address: _Optional[str] = ..., request: _Optional[str] = ..., standing: _Optional[str] = ...) -> None: ...

@@ -22,7 +22,7 @@ def test_the_command_makes_private_keys_and_renews_only_what_is_due(tmp_path):
 
 @pytest.mark.parametrize(
     ("file", "complaint"),
-    [("tls.key", "KEY_VALUES_MISMATCH"), ("ca.crt", "when checked against ca.crt")],
+    [("tls.key", "issued for another key"), ("ca.crt", "when checked against ca.crt")],
 )
 def test_files_that_do_not_belong_together(tmp_path, file, complaint):
     for name in "xy":

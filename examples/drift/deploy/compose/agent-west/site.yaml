@@ -1,5 +1,7 @@
 version: 1
 job: job-a4b867e1fa5b
+question: question-6575dc24d81c
+request: 510fdfd1cfda.35d6cbd33ccf
 support:
   kind: grid
   axes:

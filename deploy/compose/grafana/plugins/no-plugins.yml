@@ -1,0 +1,3 @@
+# Written by `barymesh deploy`, which replaces it when run again.
+apiVersion: 1
+apps: []
