@@ -102,3 +102,47 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "The certificate of {{ $labels.agent }} has under 14 days left. Renew it."
+
+  # A standing federation. Name its scrape jobs "federation-hub" and "federation-node".
+  - name: barymesh-federation
+    rules:
+      - alert: BarymeshHubOrNodeDown
+        expr: up{job=~"federation-(hub|node)"} == 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} is down. Questions wait until it is back."
+
+      - alert: BarymeshSiteDisconnected
+        expr: barymesh_hub_site_online == 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.site }} is not connected. `barymesh doctor` at that site says why."
+
+      - alert: BarymeshQuestionUnanswered
+        expr: barymesh_hub_oldest_question_seconds > 86400
+        labels: {severity: warning}
+        annotations:
+          summary: A question has been open for a day. `barymesh questions` shows who is waited for.
+
+      - alert: BarymeshCallersRefused
+        expr: sum without (reason) (rate(barymesh_hub_refused_total[10m])) > 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: The hub keeps turning callers away.
+
+      - alert: BarymeshNodeCannotAnswer
+        expr: barymesh_node_connected == 0 or barymesh_node_config_valid == 0
+        for: 15m
+        labels: {severity: critical}
+        annotations:
+          summary: The node cannot reach the hub or use its node.yaml. Run `barymesh doctor`.
+
+      - alert: BarymeshQuestionAwaitsApproval
+        expr: barymesh_node_open_questions{state="waiting"} > 0
+        for: 5m
+        labels: {severity: info}
+        annotations:
+          summary: A question waits for this site. Read it with `barymesh questions`.

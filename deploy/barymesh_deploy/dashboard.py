@@ -19,13 +19,13 @@ _AGE = "time() - max(barymesh_answer_timestamp_seconds)"
 
 
 def _panel(kind: str, title: str, about: str, queries: dict[str, str], **defaults: Any) -> Json:
-    """`queries` is by legend. Every metric in them is narrowed to the chosen job."""
+    """`queries` is by legend. Agents' metrics in them are narrowed to the chosen job."""
     instant = kind != "timeseries"
     targets = [
         {
             "refId": chr(ord("A") + k),
             "datasource": _SOURCE,
-            "expr": re.sub(r"\b(up|barymesh_\w+)\b", r'\1{job="$job"}', query),
+            "expr": re.sub(r"\b(up|barymesh_(?!hub_|node_)\w+)\b", r'\1{job="$job"}', query),
             "legendFormat": legend,
             "instant": instant,
             "range": not instant,
@@ -246,11 +246,45 @@ def _live() -> list[Json]:
     ]
 
 
+def _federation() -> list[Json]:
+    waiting, running = (
+        f'sum(barymesh_hub_open_questions{{state="{s}"}})' for s in ("waiting", "running")
+    )
+    answered, failed = (
+        f'sum(barymesh_hub_questions_total{{state="{s}"}})' for s in ("answered", "failed")
+    )
+    return [
+        _stat(
+            "Federation: sites", "Sites that are members.", 'sum(barymesh_hub_members{role="site"})'
+        ),
+        _stat(
+            "Sites connected",
+            "Sites whose node is connected to the hub.",
+            "sum(barymesh_hub_site_online)",
+        ),
+        _stat("Questions waiting", "They wait for approvals, or for their turn.", waiting),
+        _stat("Questions running", "They have begun, and have no answer yet.", running),
+        _stat(
+            "Oldest open question",
+            "The time since it was asked.",
+            "max(barymesh_hub_oldest_question_seconds)",
+            unit="s",
+        ),
+        _stat("Questions answered", "Since the hub was set up.", answered),
+        _stat("Questions failed", "They were declined or withdrawn, or a site stopped.", failed),
+        _stat(
+            "Callers refused",
+            "Strangers and revoked members, since the hub started.",
+            "sum(barymesh_hub_refused_total)",
+        ),
+    ]
+
+
 def dashboard() -> Json:
     panels: list[Json] = []
     top = 0
     rows = [(_headlines(), 4), (_mesh(), 4), (_convergence(), 9), (_epochs(), 7)]
-    for row, height in (*rows, (_agents(), 9), (_live(), 7)):
+    for row, height in (*rows, (_agents(), 9), (_live(), 7), (_federation(), 4)):
         width = _COLUMNS // len(row)
         for k, panel in enumerate(row):
             place = {"x": k * width, "y": top, "w": width, "h": height}

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import sysconfig
 from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
@@ -177,7 +178,17 @@ def _ports(name: str, addresses: Addresses, *, inbound: bool) -> list[str]:
 
 
 def _script(arguments: list[str]) -> str:
-    return (
-        f"#!/bin/sh\n{HEADER}# Flags given to this script override the ones below.\n"
-        f'cd -- "$(dirname -- "$0")" || exit 2\nexec barymesh {shlex.join(arguments)} "$@"\n'
-    )
+    """A script that finds barymesh even if its virtual environment is not active."""
+    own = shlex.quote(str(Path(sysconfig.get_path("scripts"), "barymesh")))
+    return f"""#!/bin/sh
+{HEADER}# Flags given to this script override the ones below.
+cd -- "$(dirname -- "$0")" || exit 2
+for program in "${{BARYMESH:-barymesh}}" .venv/bin/barymesh ../.venv/bin/barymesh {own}; do
+    if command -v -- "$program" >/dev/null; then
+        exec "$program" {shlex.join(arguments)} "$@"
+    fi
+    [ -z "$BARYMESH" ] || break
+done
+echo "barymesh was not found. Put it on PATH, or set BARYMESH to its full path." >&2
+exit 2
+"""

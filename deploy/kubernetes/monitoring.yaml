@@ -153,6 +153,50 @@ data:
             labels: {severity: warning}
             annotations:
               summary: "The certificate of {{ $labels.agent }} has under 14 days left. Renew it."
+
+      # A standing federation. Name its scrape jobs "federation-hub" and "federation-node".
+      - name: barymesh-federation
+        rules:
+          - alert: BarymeshHubOrNodeDown
+            expr: up{job=~"federation-(hub|node)"} == 0
+            for: 5m
+            labels: {severity: critical}
+            annotations:
+              summary: "{{ $labels.instance }} is down. Questions wait until it is back."
+
+          - alert: BarymeshSiteDisconnected
+            expr: barymesh_hub_site_online == 0
+            for: 15m
+            labels: {severity: warning}
+            annotations:
+              summary: "{{ $labels.site }} is not connected. `barymesh doctor` at that site says why."
+
+          - alert: BarymeshQuestionUnanswered
+            expr: barymesh_hub_oldest_question_seconds > 86400
+            labels: {severity: warning}
+            annotations:
+              summary: A question has been open for a day. `barymesh questions` shows who is waited for.
+
+          - alert: BarymeshCallersRefused
+            expr: sum without (reason) (rate(barymesh_hub_refused_total[10m])) > 1
+            for: 10m
+            labels: {severity: warning}
+            annotations:
+              summary: The hub keeps turning callers away.
+
+          - alert: BarymeshNodeCannotAnswer
+            expr: barymesh_node_connected == 0 or barymesh_node_config_valid == 0
+            for: 15m
+            labels: {severity: critical}
+            annotations:
+              summary: The node cannot reach the hub or use its node.yaml. Run `barymesh doctor`.
+
+          - alert: BarymeshQuestionAwaitsApproval
+            expr: barymesh_node_open_questions{state="waiting"} > 0
+            for: 5m
+            labels: {severity: info}
+            annotations:
+              summary: A question waits for this site. Read it with `barymesh questions`.
 ---
 apiVersion: apps/v1
 kind: Deployment
@@ -178,7 +222,7 @@ spec:
         app.kubernetes.io/component: prometheus
         app.kubernetes.io/instance: prometheus
       annotations:
-        barymesh/config: sha256-d20cffb45e027077
+        barymesh/config: sha256-28c7dd9e758ff0e8
     spec:
       automountServiceAccountToken: false
       enableServiceLinks: false
@@ -1630,6 +1674,391 @@ data:
         },
         "overrides": []
        }
+      },
+      {
+       "id": 25,
+       "gridPos": {
+        "x": 0,
+        "y": 40,
+        "w": 3,
+        "h": 4
+       },
+       "type": "stat",
+       "title": "Federation: sites",
+       "description": "Sites that are members.",
+       "datasource": {
+        "type": "prometheus",
+        "uid": "${datasource}"
+       },
+       "targets": [
+        {
+         "refId": "A",
+         "datasource": {
+          "type": "prometheus",
+          "uid": "${datasource}"
+         },
+         "expr": "sum(barymesh_hub_members{role=\"site\"})",
+         "legendFormat": "Federation: sites",
+         "instant": true,
+         "range": false
+        }
+       ],
+       "fieldConfig": {
+        "defaults": {
+         "color": {
+          "mode": "fixed",
+          "fixedColor": "blue"
+         }
+        },
+        "overrides": []
+       },
+       "options": {
+        "reduceOptions": {
+         "calcs": [
+          "lastNotNull"
+         ],
+         "fields": "",
+         "values": false
+        },
+        "graphMode": "none"
+       }
+      },
+      {
+       "id": 26,
+       "gridPos": {
+        "x": 3,
+        "y": 40,
+        "w": 3,
+        "h": 4
+       },
+       "type": "stat",
+       "title": "Sites connected",
+       "description": "Sites whose node is connected to the hub.",
+       "datasource": {
+        "type": "prometheus",
+        "uid": "${datasource}"
+       },
+       "targets": [
+        {
+         "refId": "A",
+         "datasource": {
+          "type": "prometheus",
+          "uid": "${datasource}"
+         },
+         "expr": "sum(barymesh_hub_site_online)",
+         "legendFormat": "Sites connected",
+         "instant": true,
+         "range": false
+        }
+       ],
+       "fieldConfig": {
+        "defaults": {
+         "color": {
+          "mode": "fixed",
+          "fixedColor": "blue"
+         }
+        },
+        "overrides": []
+       },
+       "options": {
+        "reduceOptions": {
+         "calcs": [
+          "lastNotNull"
+         ],
+         "fields": "",
+         "values": false
+        },
+        "graphMode": "none"
+       }
+      },
+      {
+       "id": 27,
+       "gridPos": {
+        "x": 6,
+        "y": 40,
+        "w": 3,
+        "h": 4
+       },
+       "type": "stat",
+       "title": "Questions waiting",
+       "description": "They wait for approvals, or for their turn.",
+       "datasource": {
+        "type": "prometheus",
+        "uid": "${datasource}"
+       },
+       "targets": [
+        {
+         "refId": "A",
+         "datasource": {
+          "type": "prometheus",
+          "uid": "${datasource}"
+         },
+         "expr": "sum(barymesh_hub_open_questions{state=\"waiting\"})",
+         "legendFormat": "Questions waiting",
+         "instant": true,
+         "range": false
+        }
+       ],
+       "fieldConfig": {
+        "defaults": {
+         "color": {
+          "mode": "fixed",
+          "fixedColor": "blue"
+         }
+        },
+        "overrides": []
+       },
+       "options": {
+        "reduceOptions": {
+         "calcs": [
+          "lastNotNull"
+         ],
+         "fields": "",
+         "values": false
+        },
+        "graphMode": "none"
+       }
+      },
+      {
+       "id": 28,
+       "gridPos": {
+        "x": 9,
+        "y": 40,
+        "w": 3,
+        "h": 4
+       },
+       "type": "stat",
+       "title": "Questions running",
+       "description": "They have begun, and have no answer yet.",
+       "datasource": {
+        "type": "prometheus",
+        "uid": "${datasource}"
+       },
+       "targets": [
+        {
+         "refId": "A",
+         "datasource": {
+          "type": "prometheus",
+          "uid": "${datasource}"
+         },
+         "expr": "sum(barymesh_hub_open_questions{state=\"running\"})",
+         "legendFormat": "Questions running",
+         "instant": true,
+         "range": false
+        }
+       ],
+       "fieldConfig": {
+        "defaults": {
+         "color": {
+          "mode": "fixed",
+          "fixedColor": "blue"
+         }
+        },
+        "overrides": []
+       },
+       "options": {
+        "reduceOptions": {
+         "calcs": [
+          "lastNotNull"
+         ],
+         "fields": "",
+         "values": false
+        },
+        "graphMode": "none"
+       }
+      },
+      {
+       "id": 29,
+       "gridPos": {
+        "x": 12,
+        "y": 40,
+        "w": 3,
+        "h": 4
+       },
+       "type": "stat",
+       "title": "Oldest open question",
+       "description": "The time since it was asked.",
+       "datasource": {
+        "type": "prometheus",
+        "uid": "${datasource}"
+       },
+       "targets": [
+        {
+         "refId": "A",
+         "datasource": {
+          "type": "prometheus",
+          "uid": "${datasource}"
+         },
+         "expr": "max(barymesh_hub_oldest_question_seconds)",
+         "legendFormat": "Oldest open question",
+         "instant": true,
+         "range": false
+        }
+       ],
+       "fieldConfig": {
+        "defaults": {
+         "color": {
+          "mode": "fixed",
+          "fixedColor": "blue"
+         },
+         "unit": "s"
+        },
+        "overrides": []
+       },
+       "options": {
+        "reduceOptions": {
+         "calcs": [
+          "lastNotNull"
+         ],
+         "fields": "",
+         "values": false
+        },
+        "graphMode": "none"
+       }
+      },
+      {
+       "id": 30,
+       "gridPos": {
+        "x": 15,
+        "y": 40,
+        "w": 3,
+        "h": 4
+       },
+       "type": "stat",
+       "title": "Questions answered",
+       "description": "Since the hub was set up.",
+       "datasource": {
+        "type": "prometheus",
+        "uid": "${datasource}"
+       },
+       "targets": [
+        {
+         "refId": "A",
+         "datasource": {
+          "type": "prometheus",
+          "uid": "${datasource}"
+         },
+         "expr": "sum(barymesh_hub_questions_total{state=\"answered\"})",
+         "legendFormat": "Questions answered",
+         "instant": true,
+         "range": false
+        }
+       ],
+       "fieldConfig": {
+        "defaults": {
+         "color": {
+          "mode": "fixed",
+          "fixedColor": "blue"
+         }
+        },
+        "overrides": []
+       },
+       "options": {
+        "reduceOptions": {
+         "calcs": [
+          "lastNotNull"
+         ],
+         "fields": "",
+         "values": false
+        },
+        "graphMode": "none"
+       }
+      },
+      {
+       "id": 31,
+       "gridPos": {
+        "x": 18,
+        "y": 40,
+        "w": 3,
+        "h": 4
+       },
+       "type": "stat",
+       "title": "Questions failed",
+       "description": "They were declined or withdrawn, or a site stopped.",
+       "datasource": {
+        "type": "prometheus",
+        "uid": "${datasource}"
+       },
+       "targets": [
+        {
+         "refId": "A",
+         "datasource": {
+          "type": "prometheus",
+          "uid": "${datasource}"
+         },
+         "expr": "sum(barymesh_hub_questions_total{state=\"failed\"})",
+         "legendFormat": "Questions failed",
+         "instant": true,
+         "range": false
+        }
+       ],
+       "fieldConfig": {
+        "defaults": {
+         "color": {
+          "mode": "fixed",
+          "fixedColor": "blue"
+         }
+        },
+        "overrides": []
+       },
+       "options": {
+        "reduceOptions": {
+         "calcs": [
+          "lastNotNull"
+         ],
+         "fields": "",
+         "values": false
+        },
+        "graphMode": "none"
+       }
+      },
+      {
+       "id": 32,
+       "gridPos": {
+        "x": 21,
+        "y": 40,
+        "w": 3,
+        "h": 4
+       },
+       "type": "stat",
+       "title": "Callers refused",
+       "description": "Strangers and revoked members, since the hub started.",
+       "datasource": {
+        "type": "prometheus",
+        "uid": "${datasource}"
+       },
+       "targets": [
+        {
+         "refId": "A",
+         "datasource": {
+          "type": "prometheus",
+          "uid": "${datasource}"
+         },
+         "expr": "sum(barymesh_hub_refused_total)",
+         "legendFormat": "Callers refused",
+         "instant": true,
+         "range": false
+        }
+       ],
+       "fieldConfig": {
+        "defaults": {
+         "color": {
+          "mode": "fixed",
+          "fixedColor": "blue"
+         }
+        },
+        "overrides": []
+       },
+       "options": {
+        "reduceOptions": {
+         "calcs": [
+          "lastNotNull"
+         ],
+         "fields": "",
+         "values": false
+        },
+        "graphMode": "none"
+       }
       }
      ]
     }
@@ -1658,7 +2087,7 @@ spec:
         app.kubernetes.io/component: grafana
         app.kubernetes.io/instance: grafana
       annotations:
-        barymesh/config: sha256-191967f730e7a454
+        barymesh/config: sha256-7ed53f9e1a4ea321
     spec:
       automountServiceAccountToken: false
       enableServiceLinks: false

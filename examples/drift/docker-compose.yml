@@ -221,7 +221,7 @@ services:
     volumes: ['prometheus-config:/etc/barymesh:ro', 'prometheus-state:/prometheus']
     networks: [mesh, dashboards]
     labels:
-      barymesh.config: sha256-044585bfa97f71a4
+      barymesh.config: sha256-32a9b97d2468c8cc
   grafana:
     image: ${GRAFANA_IMAGE:-grafana/grafana:11.6.0}
     ports: ['127.0.0.1:${GRAFANA_PORT:-3000}:3000']
@@ -246,7 +246,7 @@ services:
     volumes: ['grafana-config:/etc/barymesh:ro']
     networks: [dashboards]
     labels:
-      barymesh.config: sha256-412cec1f019700c7
+      barymesh.config: sha256-32bc05550a7dc11f
 networks:
   mesh:
     internal: true

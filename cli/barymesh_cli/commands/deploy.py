@@ -8,6 +8,7 @@ from pathlib import Path
 from barymesh.job.disclosing import disclosure, epsilons_of
 from barymesh.job.load import Job, load_job
 from barymesh_cli import console, flags
+from barymesh_cli.deploy import federation
 from barymesh_cli.exits import CommandError, Exit
 from barymesh_deploy import conventions, image, site_data
 from barymesh_deploy.agent_pods import Cluster
@@ -62,9 +63,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     by_agent(sub, "--advertise", "HOST:PORT", "where neighbours call this agent")
     by_agent(sub, "--listen", "HOST:PORT", "where it listens (default: that port, all interfaces)")
     sub.add_argument("--no-keys", action="store_true", help="the sites make their own keys")
+    federation.add_targets(targets)
 
 
 def execute(arguments: argparse.Namespace) -> Exit:
+    if arguments.target in federation.TARGETS:
+        return federation.execute(arguments)
     write = {"compose": _compose, "kubernetes": _kubernetes, "sites": _sites}[arguments.target]
     job = load_job(arguments.job)
     notes = write(job, arguments)

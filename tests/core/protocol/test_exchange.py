@@ -130,7 +130,7 @@ def test_an_agent_that_returns_with_other_data_is_stopped():
     pair.step()
     problem = pair.problems["a"]
     member = replace(problem.members[0], measure=Histogram(np.arange(8)))
-    changed = Exchange(replace(problem, members=(member,)), 4)
+    changed = Exchange(replace(problem, members=(member,)), solver_for, 4)
     changed.restore(saved)
     changed.connect("b", pair.b.position("a"))
     pair.b.connect("a", changed.position("b"))
@@ -143,7 +143,7 @@ def test_lost_state_is_named_at_both_ends():
     pair = Pair()
     pair.step()
     pair.step()
-    fresh = Exchange(pair.problems["a"], 4)
+    fresh = Exchange(pair.problems["a"], solver_for, 4)
     with pytest.raises(DivergedError, match="a asks for exchange 0: it lost its state"):
         pair.b.connect("a", fresh.position("b"))
     with pytest.raises(DivergedError, match="whose state goes back to exchange 0"):

@@ -30,7 +30,9 @@ class Project:
 
     def panels(self):
         shown = self("exec", "-T", "grafana", "cat", "/etc/barymesh/json/barymesh.json")
-        return {panel["title"]: panel for panel in json.loads(shown)["panels"]}
+        # A job's project has no hub, so the federation's row stays empty.
+        own = (p for p in json.loads(shown)["panels"] if "barymesh_hub_" not in json.dumps(p))
+        return {panel["title"]: panel for panel in own}
 
 
 @contextmanager
