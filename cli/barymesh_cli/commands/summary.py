@@ -6,8 +6,6 @@ import math
 from dataclasses import asdict, replace
 from typing import Any
 
-import msgspec
-
 from barymesh.arrays import Array
 from barymesh.formats.files import shorten
 from barymesh.model.labels import Key
@@ -67,8 +65,8 @@ def execute(arguments: argparse.Namespace) -> Exit:
         if result.fit:
             answer["fit"] = asdict(result.fit)
         answer |= {"warnings": result.warnings, "caveats": caveats(result)}
-        # JSON has no NaN, which stands for a column without an answer. msgspec writes null.
-        print(json.dumps(msgspec.json.decode(msgspec.json.encode(answer))))
+        # JSON has no NaN, which stands for a column without an answer.
+        print(json.dumps(json.loads(json.dumps(answer), parse_constant=lambda _: None)))
     else:
         if result.by or not result.support.joint:
             _print_keys(result.by, names, found)
