@@ -1,4 +1,4 @@
-"""barymesh summary"""
+"""The command `barymesh summary`, which prints a result's means, spreads and quantiles."""
 
 import argparse
 import json
@@ -21,8 +21,8 @@ from barymesh_cli import console, result_io
 from barymesh_cli.exits import Exit
 from barymesh_cli.result_io import cautions, names_in
 
-Figures = dict[str, Any]
-"""One barycenter's, as --json prints them."""
+Statistics = dict[str, Any]
+"""The statistics of one barycenter, as --json prints them."""
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -50,7 +50,7 @@ def execute(arguments: argparse.Namespace) -> Exit:
     result = load_result(arguments.result)
     names = names_in(result, arguments.result)
     found = {
-        key: _figures(support, masses, arguments.quantiles, arguments.level)
+        key: _statistics(support, masses, arguments.quantiles, arguments.level)
         for key, support, masses in each_key(result)
     }
     views = _views(result, arguments.quantiles, arguments.level)
@@ -58,7 +58,7 @@ def execute(arguments: argparse.Namespace) -> Exit:
         answer: dict[str, Any] = {"converged": result.converged, "coordinates": names}
         if result.by:
             answer["by"] = result.by
-            answer["keys"] = [{"key": key, **figures} for key, figures in found.items()]
+            answer["keys"] = [{"key": key, **statistics} for key, statistics in found.items()]
         else:
             answer |= found[()]
         answer |= views | {"solver": result.solver, "total": result.total}
@@ -79,7 +79,7 @@ def execute(arguments: argparse.Namespace) -> Exit:
     return result_io.exit_for(result)
 
 
-def _figures(support: Support, masses: Array, levels: list[float], level: float) -> Figures:
+def _statistics(support: Support, masses: Array, levels: list[float], level: float) -> Statistics:
     # Columns that were treated alone say nothing of how they depend on each other.
     covariance = {"covariance": support.covariance_of(masses).tolist()} if support.joint else {}
     quantiles = summaries.quantile(support, masses, levels)
@@ -93,8 +93,8 @@ def _figures(support: Support, masses: Array, levels: list[float], level: float)
     }
 
 
-def _views(result: RunResult, levels: list[float], level: float) -> dict[str, Figures]:
-    """For a scan or a map: the figures in the world's coordinates, and in the pixels' indices."""
+def _views(result: RunResult, levels: list[float], level: float) -> dict[str, Statistics]:
+    """For a scan or a map: the statistics in the world's coordinates, and in the pixels' indices."""
     support = result.support
     frame = frame_of(support)
     if not (isinstance(support, Grid) and frame and frame.world_names):
@@ -102,13 +102,13 @@ def _views(result: RunResult, levels: list[float], level: float) -> dict[str, Fi
     world = support.framed(replace(frame, names=frame.world_names))
     return {
         "world": {"coordinates": frame.world_names, "unit": frame.unit, "crs": frame.crs}
-        | _figures(world, result.barycenter, levels, level),
+        | _statistics(world, result.barycenter, levels, level),
         "indices": {"coordinates": index_names(support.dimension)}
-        | _figures(Grid.image(support.shape), result.barycenter, levels, level),
+        | _statistics(Grid.image(support.shape), result.barycenter, levels, level),
     }
 
 
-def _remarks(result: RunResult, names: list[str], views: dict[str, Figures]) -> list[str]:
+def _remarks(result: RunResult, names: list[str], views: dict[str, Statistics]) -> list[str]:
     """The sentences under the table."""
     remarks = []
     if world := views.get("world"):
@@ -122,41 +122,41 @@ def _remarks(result: RunResult, names: list[str], views: dict[str, Figures]) -> 
             remarks.append(f"On the map ({system}), the mean is at {_place(world, '.9g')}.")
     frame = frame_of(result.support)
     if frame and frame.sign:
-        remarks.append(f"These figures are of the {frame.sign} values alone.")
+        remarks.append(f"These statistics are of the {frame.sign} values alone.")
     if result.total is not None and not math.isclose(result.total, 1, rel_tol=1e-6):
         remarks.append(f"The total mass is {result.total:.7g}, in the inputs' units.")
     return remarks
 
 
-def _place(figures: Figures, style: str) -> str:
-    pairs = zip(figures["coordinates"], figures["mean"], strict=True)
+def _place(statistics: Statistics, style: str) -> str:
+    pairs = zip(statistics["coordinates"], statistics["mean"], strict=True)
     return ", ".join(f"{name} = {value:{style}}" for name, value in pairs)
 
 
-def _labelled(figures: Figures) -> list[tuple[str, list[float]]]:
-    """Each figure's label, with its value in every coordinate."""
-    interval = figures["interval"]
+def _labelled(statistics: Statistics) -> list[tuple[str, list[float]]]:
+    """Each statistic's label, with its value in every coordinate."""
+    interval = statistics["interval"]
     share = f"{100 * interval['level']:g}% interval"
     return [
-        ("mean", figures["mean"]),
-        ("std", figures["std"]),
-        *((f"quantile {level:g}", values) for level, values in figures["quantiles"].items()),
+        ("mean", statistics["mean"]),
+        ("std", statistics["std"]),
+        *((f"quantile {level:g}", values) for level, values in statistics["quantiles"].items()),
         (f"{share} from", interval["low"]),
         (f"{share} to", interval["high"]),
     ]
 
 
-def _print_one(names: list[str], figures: Figures) -> None:
-    rows = _labelled(figures)
+def _print_one(names: list[str], statistics: Statistics) -> None:
+    rows = _labelled(statistics)
     if len(names) > 1:
-        rows += zip((f"covariance with {n}" for n in names), figures["covariance"], strict=True)
+        rows += zip((f"covariance with {n}" for n in names), statistics["covariance"], strict=True)
     result_io.print_table([["", *names], *([k, *(f"{x:.7g}" for x in v)] for k, v in rows)])
 
 
-def _print_keys(by: tuple[str, ...], names: list[str], found: dict[Key, Figures]) -> None:
+def _print_keys(by: tuple[str, ...], names: list[str], found: dict[Key, Statistics]) -> None:
     rows = [[*by, "", *(label for label, _ in _labelled(next(iter(found.values()))))]]
-    for key, figures in found.items():
-        columns = [values for _, values in _labelled(figures)]
+    for key, statistics in found.items():
+        columns = [values for _, values in _labelled(statistics)]
         for name, *values in zip(names, *columns, strict=True):
             rows.append([*key, name, *(f"{value:.7g}" for value in values)])
     result_io.print_table(rows)

@@ -11,7 +11,7 @@ import numpy as np
 
 from barymesh.formats.files import shorten
 from barymesh.formats.images import background, labels, names
-from barymesh.formats.images.intensities import Findings, Preparation, masses_of
+from barymesh.formats.images.intensities import ImageWarnings, Preparation, masses_of
 from barymesh.formats.images.loading import refuse_surface
 from barymesh.formats.images.reading import Image, may_be_colour, read_images
 from barymesh.job.for_images import ImageSpec, PixelsSpec
@@ -209,7 +209,7 @@ def _look_at(path: Path, asked: dict[str, Any], arguments: argparse.Namespace) -
 
 
 def _by_column(image: Image, how: Preparation) -> Any:
-    masses = masses_of(image, how, Findings())
+    masses = masses_of(image, how, ImageWarnings())
     return masses.sum(axis=0) / masses.sum()
 
 

@@ -145,7 +145,7 @@ class ImageSpec(Kind, frozen=True, kw_only=True, tag="image"):
     With `none`, values that look like labels are taken as intensities."""
 
     def files(self, folder: Path) -> dict[str, Path]:
-        """Folders and patterns are expanded on each call. One that gives nothing stays as it is."""
+        """The files by role. Patterns are expanded on each call, or kept if nothing matches."""
         images = _roles(_IMAGE, self.path, self.images(folder), folder)
         return images | _roles(_MASK, self.mask, _found(self.mask, folder), folder)
 

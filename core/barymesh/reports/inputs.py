@@ -39,11 +39,11 @@ class RunInputs:
 
     job: Job | None = None
     inputs: Sequence[Input] | None = ()
-    """Those to draw; with None, they are read from the job's files."""
+    """The inputs to draw. With None, they are read from the job's files."""
     files: Sequence[Path] = ()
-    """That were read, and that no output may replace."""
+    """The files that were read, which no output may replace."""
     key: Key = ()
-    """The one that the result was narrowed to."""
+    """The key that the result was narrowed to."""
     thinned: Mapping[str, Input] = field(default_factory=dict)
     """By agent: inputs that need not be read again."""
 
@@ -52,11 +52,11 @@ class RunInputs:
         return RunInputs, ()
 
     def of(self, key: Key) -> "RunInputs":
-        """For one key's result, which the job as a whole no longer describes."""
+        """The inputs of one key's result, which the job as a whole no longer describes."""
         return replace(self, job=None, key=key)
 
     def hidden(self) -> "RunInputs":
-        """With no inputs to draw."""
+        """The same, with no inputs to draw."""
         return replace(self, inputs=())
 
 
@@ -87,7 +87,7 @@ def of_run(
     members: Iterable[Member] | None = None,
     thinned: Mapping[str, Input] | None = None,
 ) -> RunInputs:
-    """For a run on this machine. Without its `members`, the job's files are read when needed."""
+    """The inputs of a local run. Without its `members`, the job's files are read when needed."""
     inputs = None if members is None else _inputs(members)
     if job:
         job = replace(job, path=job.path.absolute())
@@ -96,7 +96,7 @@ def of_run(
 
 
 def chosen(result: RunResult, source: RunInputs | None, inputs: Any) -> RunInputs:
-    """With the `inputs` that were asked for: those at hand, none, some measures, or a file's."""
+    """The inputs that the caller asked for: those at hand, none, some measures, or a job's."""
     source = source or RunInputs()
     if isinstance(inputs, bool):
         return source if inputs else source.hidden()
@@ -132,7 +132,7 @@ def _inputs(members: Iterable[Member]) -> list[Input]:
 
 
 def _read(job: Job, result: RunResult, thinned: Mapping[str, Input]) -> Iterator[Input]:
-    """One at a time, so that only their thinned forms are ever held together."""
+    """Read the inputs one at a time, so that only their thinned forms are held together."""
     for k in _present(job, result):
         if kept := thinned.get(job.spec.agents[k].name):
             yield kept

@@ -10,7 +10,7 @@ _NOISE_WIDTHS = 4.0
 """Values within this many standard deviations of the background's level are taken as noise."""
 _ONE_SIGMA = (0.1587, 0.5, 0.8413)
 _LEAST_AREA = 1 / 3
-"""A level that less of the image has is the edge of a subject that fills the frame."""
+"""A background covers at least this share of an image. Less is the edge of a large subject."""
 
 
 @dataclass(frozen=True)
@@ -21,13 +21,13 @@ class Background:
     noise: float
 
     def removed_from(self, signal: Array) -> Array:
-        """What stands above the level, and clear of the noise."""
+        """The signal above the level, with 0 wherever it is within the noise."""
         above = signal - self.level
         return np.where(above > _NOISE_WIDTHS * self.noise, above, 0.0)
 
 
 def estimate(signal: Array) -> Background:
-    """`signal` is larger where there is more mass, and NaN where there is no data."""
+    """The border's level and noise. `signal` rises with mass, and is NaN where data is missing."""
     values = np.concatenate([side.ravel() for side in sides(signal)])
     values = values[~np.isnan(values)]
     if not values.size:
@@ -35,15 +35,16 @@ def estimate(signal: Array) -> Background:
     low, level, high = map(float, np.quantile(values, _ONE_SIGMA))
     height = float(np.nanmax(signal)) - level
     noise = high - level
-    # A subject that reaches the border widens the upper side alone. So does clipping at zero,
-    # which leaves no lower side, but noise is small beside the subject.
+    # A subject that touches the border inflates the spread above the median, so the spread below
+    # it caps the estimate. Noise that was clipped at zero has no spread below the median. It is
+    # told from a subject by being small beside the image's peak.
     if low > values.min() or _NOISE_WIDTHS * noise > height / 2:
         noise = min(noise, 2 * (level - low))
     return Background(level, min(noise, height / 2 / _NOISE_WIDTHS))
 
 
 def share_of_mass(masses: Array) -> float:
-    """How much of the mass is a flat or noisy background, with a subject standing out from it."""
+    """The share of the mass that is a flat or noisy background. It is 0 if no subject stands out."""
     found = estimate(masses)
     if found.level == found.noise == 0:
         return 0.0
@@ -62,7 +63,10 @@ def share_of_mass(masses: Array) -> float:
 
 
 def sides(image: Array, depth: int = 0) -> list[Array]:
-    """The pixels `depth` from the edge. A thin stack's end faces cut its subject: not those."""
+    """The pixels that lie `depth` inside each edge.
+
+    The first and last slices of a thin stack are left out, because they cut through its subject.
+    """
     axes = [k for k in _long(image) if 4 * image.shape[k] > max(image.shape)]
     if image.ndim == 2 or len(axes) < 2:
         axes = _long(image)

@@ -34,7 +34,7 @@ class Preparation:
     sign: Sign | None = None
 
 
-class Findings:
+class ImageWarnings:
     """Gathers a cohort's warnings, so that each kind is given once, for its worst image."""
 
     def __init__(self) -> None:
@@ -53,7 +53,7 @@ class Findings:
 
 
 def masses_of(
-    image: Image, how: Preparation, findings: Findings, mask: Array | None = None
+    image: Image, how: Preparation, warnings: ImageWarnings, mask: Array | None = None
 ) -> Array:
     """The masses in the file's own units. Brightness is mass, or darkness with `invert`.
 
@@ -61,9 +61,9 @@ def masses_of(
     """
     if how.labels is not None and how.labels != "none":
         return _of_labels(image, how.labels, mask)
-    _check_gaps(image, mask, findings)
+    _check_gaps(image, mask, warnings)
     signal = _signal(image, how)
-    _check_meaning(image, how, findings)
+    _check_meaning(image, how, warnings)
     if how.background == "auto":
         signal = background.estimate(signal).removed_from(signal)
     signal = np.where(np.isnan(signal), 0.0, signal)
@@ -75,7 +75,7 @@ def masses_of(
         signal *= mask
     masses = np.where(signal > 0, signal, 0.0)
     if how.background is None and how.sign is None:
-        _check_negative(image.name, signal, masses, how.clip, findings)
+        _check_negative(image.name, signal, masses, how.clip, warnings)
     if not masses.any():
         raise InputError(_why_blank(image, how, mask))
     if how.background is None and (share := background.share_of_mass(masses)) > _MUCH_BACKGROUND:
@@ -84,7 +84,7 @@ def masses_of(
             "with `background: auto` in the measure (--background auto for `init`), or keep it "
             f"with `background: {_neutral_level(image, how):g}`."
         )
-        findings.add("background", share, message)
+        warnings.add("background", share, message)
     return masses
 
 
@@ -104,7 +104,7 @@ def _of_labels(image: Image, chosen: Sequence[int] | Literal["all"], mask: Array
     return masses
 
 
-def _check_meaning(image: Image, how: Preparation, findings: Findings) -> None:
+def _check_meaning(image: Image, how: Preparation, warnings: ImageWarnings) -> None:
     """Warn of values that are probably not intensities."""
     if image.indices is not None and not image.is_indexed:
         message = (
@@ -113,7 +113,7 @@ def _check_meaning(image: Image, how: Preparation, findings: Findings) -> None:
             "`palette: index` in the measure (--palette index for `init`); if not, set "
             "`palette: colour`."
         )
-        findings.add("palette", 0, message)
+        warnings.add("palette", 0, message)
     elif how.labels is None and how.sign is None and labels.likeness(image) != "no":
         message = (
             f"{image.name} looks like a label map, but its values are taken as mass, so label 4 "
@@ -121,7 +121,7 @@ def _check_meaning(image: Image, how: Preparation, findings: Findings) -> None:
             "pixel alike, `labels: [4]` for one label, or `labels: none` if the values are "
             "intensities (--labels for `init`)."
         )
-        findings.add("labels", 0, message)
+        warnings.add("labels", 0, message)
     if image.indices is not None and not image.declares_gaps and how.background is None:
         border = np.concatenate([side.ravel() for side in background.sides(image.indices)])
         if usual := int(np.bincount(border).argmax()):
@@ -129,7 +129,7 @@ def _check_meaning(image: Image, how: Preparation, findings: Findings) -> None:
                 f"palette index {usual} fills the border of {image.name}. If it means no data, "
                 f"set `missing: [{usual}]` in the measure (--missing {usual} for `init`)."
             )
-            findings.add("border", 0, message)
+            warnings.add("border", 0, message)
 
 
 def _is_flipped(how: Preparation) -> bool:
@@ -137,7 +137,7 @@ def _is_flipped(how: Preparation) -> bool:
     return how.invert != (how.sign == "negative")
 
 
-def _check_gaps(image: Image, mask: Array | None, findings: Findings) -> None:
+def _check_gaps(image: Image, mask: Array | None, warnings: ImageWarnings) -> None:
     if np.isinf(image.values).any():
         index = [int(i) for i in np.argwhere(np.isinf(image.values))[0]]
         raise InputError(
@@ -151,7 +151,7 @@ def _check_gaps(image: Image, mask: Array | None, findings: Findings) -> None:
     missing = int(np.count_nonzero(gaps if mask is None else gaps & (mask > 0)))
     if missing and not image.declares_gaps:
         message = f"{image.name} has NaN in {missing:,} pixels, which are given no mass."
-        findings.add("NaN", missing, message)
+        warnings.add("NaN", missing, message)
 
 
 def _signal(image: Image, how: Preparation) -> Array:
@@ -166,12 +166,12 @@ def _signal(image: Image, how: Preparation) -> Array:
 def _neutral_level(image: Image, how: Preparation) -> float:
     if not how.invert:
         return 0.0
-    # Without a fixed white, the brightest value stands in for it.
+    # If the type has no fixed white, the brightest value is used.
     return float(np.nanmax(image.values)) if image.white is None else image.white
 
 
 def _check_negative(
-    name: str, signal: Array, masses: Array, clip: bool | None, findings: Findings
+    name: str, signal: Array, masses: Array, clip: bool | None, warnings: ImageWarnings
 ) -> None:
     lowest = float(signal.min())
     if lowest >= 0:
@@ -189,7 +189,7 @@ def _check_negative(
             f"{start}, which come to {share:.0%} of its mass and are read as 0. Set `clip: true` "
             f"if that is right, or `background` to the level of no mass. {_EACH_SIGN}"
         )
-        findings.add("negative", share, message)
+        warnings.add("negative", share, message)
 
 
 def _why_blank(image: Image, how: Preparation, mask: Array | None) -> str:

@@ -11,7 +11,7 @@ from barymesh.arrays import Array
 from barymesh.errors import InputError
 from barymesh.formats.images import maps, names
 from barymesh.formats.images.footprint import Footprint
-from barymesh.formats.images.intensities import Findings, Preparation, masses_of
+from barymesh.formats.images.intensities import ImageWarnings, Preparation, masses_of
 from barymesh.formats.images.placing import Lattice, resample
 from barymesh.formats.images.reading import Image, Selection, read_images, read_place
 from barymesh.formats.images.stored import Placement, in_words
@@ -37,7 +37,7 @@ class Loader:
     crs: str | None
     selection: Selection
     how: Preparation
-    findings: Findings = field(default_factory=Findings)
+    warnings: ImageWarnings = field(default_factory=ImageWarnings)
     footprint: Footprint = field(default_factory=Footprint)
 
     def load(self, paths: Sequence[Path], masks: Sequence[Path]) -> Iterator[tuple[str, Array]]:
@@ -50,24 +50,24 @@ class Loader:
         if masks:
             one = f"the mask {masks[0].name}"
             self.footprint.mask_name = one if len(masks) == 1 else "all of a site's masks"
-        stencils: list[Image] = []
+        mask_images: list[Image] = []
         for k, path in enumerate(paths):
             if k < len(masks):
-                stencils = read_images(masks[k], shape=self.shape)
+                mask_images = read_images(masks[k], shape=self.shape)
             images = read_images(path, self.selection, shape=self.shape)
             self._check_file(path, images[0])
-            if len(stencils) not in (0, 1, len(images)):
+            if len(mask_images) not in (0, 1, len(images)):
                 raise InputError(
-                    f"mask: it has {len(stencils)} pages and {path.name} has {len(images)}. "
+                    f"mask: it has {len(mask_images)} pages and {path.name} has {len(images)}. "
                     "Give one page for all, or one for each."
                 )
             for page, image in enumerate(images):
-                mask = _mask(stencils[page % len(stencils)], image) if stencils else None
-                masses = self._placed(image, masses_of(image, self.how, self.findings, mask))
+                mask = _mask(mask_images[page % len(mask_images)], image) if mask_images else None
+                masses = self._placed(image, masses_of(image, self.how, self.warnings, mask))
                 self._note_excluded(image, mask)
                 self._note_longitudes(image, masses)
                 yield image.name, masses
-        self.findings.report()
+        self.warnings.report()
 
     def _check_file(self, path: Path, image: Image) -> None:
         if self.steps is not None:
@@ -83,7 +83,7 @@ class Loader:
                 f"{path.name} has a world file, which is not read, so its place on the map is "
                 "ignored. Make it a GeoTIFF with `gdal_translate IN OUT.tif`."
             )
-            self.findings.add("world file", 0, message)
+            self.warnings.add("world file", 0, message)
 
     def _placed(self, image: Image, masses: Array) -> Array:
         if self.world is None:
@@ -104,7 +104,7 @@ class Loader:
         lost = 1 - float(moved.sum() / masses.sum()) / _volume_ratio(image, self.world)
         if lost > _LOST:
             message = f"{lost:.2%} of the mass of {image.name} lies outside the support"
-            self.findings.add("outside", lost, f"{message}, and is left out. {remedy}")
+            self.warnings.add("outside", lost, f"{message}, and is left out. {remedy}")
         return moved
 
     def _has_place(self, image: Image) -> bool:
@@ -128,7 +128,7 @@ class Loader:
                 f"{image.name} has voxels of [{sizes}] mm, but the support's spacing is used. "
                 f"Set `spacing: [{sizes}]` in the support to measure in millimetres."
             )
-            self.findings.add("voxels", 0, message)
+            self.warnings.add("voxels", 0, message)
 
     def _note_excluded(self, image: Image, mask: Array | None) -> None:
         excluded = np.isnan(image.values) if mask is None else mask == 0
@@ -150,7 +150,7 @@ class Loader:
             self.footprint.by_column.append(by_column)
             if maps.straddles_seam(by_column):
                 message = f"{image.name} has mass at both edges of a global grid."
-                self.findings.add("seam", 0, f"{message} {maps.seam_advice(grid)}")
+                self.warnings.add("seam", 0, f"{message} {maps.seam_advice(grid)}")
 
 
 def refuse_surface(path: Path, image: Image) -> None:
@@ -205,24 +205,24 @@ def compare_places(files: Sequence[tuple[Path, str | None]], *, is_one_site: boo
         )
 
 
-def _mask(stencil: Image, image: Image) -> Array:
+def _mask(mask_image: Image, image: Image) -> Array:
     """The share of each of the image's pixels that lies in the mask."""
-    inside = (stencil.values > 0).astype(np.float64)
-    if stencil.opacity is not None:
-        inside *= stencil.opacity
+    inside = (mask_image.values > 0).astype(np.float64)
+    if mask_image.opacity is not None:
+        inside *= mask_image.opacity
     own = _lattice(image)
-    if own and stencil.place and image.place and inside.ndim == len(own.shape):
-        drawn_in, seen_in = ((each.oriented, each.crs) for each in (stencil.place, image.place))
+    if own and mask_image.place and image.place and inside.ndim == len(own.shape):
+        drawn_in, seen_in = ((each.oriented, each.crs) for each in (mask_image.place, image.place))
         if drawn_in == seen_in:
-            return np.minimum(_moved(inside, stencil, own), 1)
-        if stencil.place.crs and image.place.crs:
+            return np.minimum(_moved(inside, mask_image, own), 1)
+        if mask_image.place.crs and image.place.crs:
             raise InputError(
-                f"mask: {stencil.name} has the coordinate system {stencil.place.crs}, and "
+                f"mask: {mask_image.name} has the coordinate system {mask_image.place.crs}, and "
                 f"{image.name} has {image.place.crs}. Reproject the mask."
             )
     if inside.squeeze().shape != image.values.squeeze().shape:
         raise InputError(
-            f"mask: {stencil.name} is {in_words(inside.shape)} and {image.name} is "
+            f"mask: {mask_image.name} is {in_words(inside.shape)} and {image.name} is "
             f"{in_words(image.values.shape)}. Give a mask of the image's size."
         )
     return inside.reshape(image.values.shape)

@@ -28,7 +28,7 @@ _MICROSCOPES = {34412, 33629}
 """The tags of Zeiss LSM and MetaMorph STK."""
 _WHITE_IS_ZERO, _BLACK_IS_ZERO, _CMYK, _LAB = 0, 1, 5, 8
 _LOW_BYTES = {"RGB;16B": "RGB;16L", "RGBA;16B": "RGBA;16L", "LA;16B": "RGBA"}
-"""Pillow keeps the high byte of 16-bit colour. Unpacked like this, a PNG gives the low one."""
+"""Pillow keeps only the high byte of 16-bit colour. These raw modes make it read the low byte."""
 
 
 @contextmanager

@@ -11,9 +11,9 @@ from barymesh.arrays import Array
 from barymesh.limits import MAX_SUPPORT_POINTS
 
 _SLACK = 2e-3
-"""In voxels. Headers hold affines in single precision, so equal grids differ by a little."""
+"""A tolerance, in voxels. Headers hold affines in single precision, so equal grids differ by a little."""
 _MOST_PIECES = 32
-"""Along one axis of an oblique voxel."""
+"""An oblique voxel is cut into at most this many pieces along each axis."""
 _CHUNK = 1 << 18
 _GROWTH = 8
 """A covering grid has at most this many times the voxels of the largest input."""
@@ -34,7 +34,7 @@ class Lattice:
 
     @property
     def voxel_volume(self) -> float:
-        """Or a pixel's area."""
+        """The volume of a voxel, or the area of a pixel."""
         return abs(float(np.linalg.det(self.affine)))
 
     def is_square(self) -> bool:
@@ -82,7 +82,7 @@ def resample(masses: Array, source: Lattice, target: Lattice) -> Array:
 
 
 def covering(lattices: Sequence[Lattice]) -> Lattice:
-    """A grid that holds them all: their own if they share one, else one along the world's axes."""
+    """A grid that covers all these: their own if they share one, or one along the world's axes."""
     first = lattices[0]
     if first.is_square() and all(first.matches(other) for other in lattices):
         return first

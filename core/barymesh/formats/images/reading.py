@@ -40,7 +40,7 @@ class Image:
     """An image or volume, in its file's own levels."""
 
     name: str
-    """For messages."""
+    """What messages call it."""
     values: Array
     """(rows, columns), (pages, rows, columns) or NIfTI's (i, j, k). NaN where there is no data."""
     white: float | None = None
@@ -188,7 +188,10 @@ def _read_array(path: Path, is_plane: bool) -> Stored:
 
 
 def _was_read_as_slices(path: Path, stored: Stored, shape: tuple[int, ...] | None) -> bool:
-    """A job whose support has one slice for each page of a TIFF with channels keeps its meaning."""
+    """Whether the support has one slice for each page of a TIFF with channels.
+
+    Early releases read such files as plain stacks, and their jobs keep that meaning.
+    """
     *depth, rows, columns, channels = stored.values.shape
     if channels == 1 or stored.colour or not names.ends(path, names.TIFF):
         return False

@@ -14,7 +14,7 @@ from barymesh.errors import InputError
 from barymesh.limits import MAX_SUPPORT_POINTS
 
 _MOST_VALUES = 16 * MAX_SUPPORT_POINTS
-"""In one file, over all its channels and pages."""
+"""The most values that one file may hold, over all its channels and pages."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ class Placement:
 
     @staticmethod
     def of_sizes(spacing: Sequence[float]) -> "Placement":
-        """With the image's corner at 0, so that two resolutions of one view overlap exactly."""
+        """Puts the image's corner at 0, so that two resolutions of one view overlap exactly."""
         affine = np.diag([*spacing, 1.0])
         affine[:-1, -1] = np.divide(spacing, 2)
         return Placement(affine, tuple(spacing), oriented=False)
@@ -104,5 +104,5 @@ def white_of(dtype: np.dtype[Any]) -> float | None:
 
 
 def in_words(shape: Sequence[float]) -> str:
-    """Such as "28 × 28"."""
+    """A shape for a message, such as "28 × 28"."""
     return " × ".join(f"{length:.7g}" for length in shape)

@@ -103,7 +103,7 @@ def write(
 
 
 class _Faults(logging.Handler):
-    """tifffile only logs a stack that is cut short, and would return its first pages."""
+    """Collects tifffile's log, which is its only report that a stack is cut short."""
 
     def __init__(self) -> None:
         super().__init__(logging.WARNING)
@@ -194,7 +194,7 @@ def _interpreted(
 
 
 def _upright(values: NDArray[Any], orientation: int) -> NDArray[Any]:
-    """TIFF numbers the eight ways in which rows and columns can lie."""
+    """Apply TIFF's Orientation tag, which numbers the eight rotations and mirror images."""
     if orientation in (5, 6, 7, 8):
         values = values.swapaxes(-2, -3)
     if orientation in (2, 3, 6, 7):
@@ -205,7 +205,7 @@ def _upright(values: NDArray[Any], orientation: int) -> NDArray[Any]:
 
 
 def _place(path: Path, file: Any, axes: int) -> Placement | None:
-    """From ImageJ's, OME's or Zeiss's own records. A plain TIFF's resolution is for printing."""
+    """Voxel sizes from ImageJ, OME or Zeiss metadata. A plain TIFF's resolution is for printing."""
     sizes: list[tuple[Any, str]]
     if file.is_ome:
         pixels = ElementTree.fromstring(file.ome_metadata).find(".//{*}Pixels")

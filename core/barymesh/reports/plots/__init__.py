@@ -1,5 +1,5 @@
-"""Pictures of a result, by matplotlib's Figure alone: no pyplot, no backend, no global setting.
+"""Pictures of a result. They use matplotlib's Figure class, and no pyplot or global setting.
 
-`scene` and `densities` need only NumPy. Importing any other module here takes longer than a small
-run, so it waits until a picture is made.
+`scene`, `densities`, `horizons` and `upright` need only NumPy. The other modules import matplotlib,
+which takes longer than a small run, so they are imported only when a picture is made.
 """

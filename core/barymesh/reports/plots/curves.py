@@ -27,14 +27,14 @@ from barymesh.reports.plots.sheet import (
 
 _BINS = 300
 _MOST_STEPS = 20
-"""So few cells are drawn as steps: a curve would suggest detail that they lack."""
+"""Up to this many cells are drawn as steps, because a curve would suggest more detail."""
 _MOST_MARKS = 60
 _TALLEST = 3
-"""One narrow site is cut off at so many times the barycenter's height, lest it flatten the rest."""
+"""Curves are cut off at this multiple of the barycenter's peak, so that none dwarfs the rest."""
 
 
 class Heights(NamedTuple):
-    """The mass in each bin."""
+    """The mass in each bin: the barycenter's, and each other curve's with its line style."""
 
     answer: Array
     others: list[tuple[Array, Pen]]
@@ -48,7 +48,7 @@ class Heights(NamedTuple):
 
 
 def distributions_at(scene: Scene, key: Key) -> list[Distribution]:
-    """The barycenter, and then those of the sites drawn that have the key."""
+    """For one key: the barycenter, and then the distributions of the sites that are drawn."""
     return [
         scene.answer(key),
         *(site.distributions[key] for site, _ in pens(scene) if key in site.distributions),
@@ -153,7 +153,7 @@ def ring(scene: Scene) -> Sheet:
 def stems(scene: Scene) -> Sheet:
     """The mass at each point, or in bins if the points are too many to tell apart."""
     support = scene.result.support
-    # The sites' lines over many stems would hide them.
+    # With the sites' lines on top there are fewer stems, which the lines would otherwise hide.
     along = ruler(support, [], 0, _MOST_MARKS if scene.sites else _BINS)
     is_binned = support.size > along.bins
     x = along.centres if is_binned else np.unique(support.points[:, 0])

@@ -11,13 +11,16 @@ from barymesh.model.supports import Atoms, Support
 from barymesh.reports.plots.scene import Distribution
 
 _TAIL = 0.005
-"""The share at each end of a distribution that a picture need not reach."""
+"""The share of the mass at each end of a distribution that a picture may leave out."""
 _SKEW = 12
-"""A positive column whose upper tail is so many times its lower one gets a logarithmic axis."""
+"""A positive column gets a logarithmic axis if its upper tail is this many times its lower one."""
 
 
 class Ruler(NamedTuple):
-    """Equal bins along one coordinate. If `is_log`, its ends are powers of ten."""
+    """Equal bins along one coordinate.
+
+    With `is_log`, `low` and `high` are base-10 logarithms. With `is_closed`, the bins wrap round.
+    """
 
     column: int
     low: float
@@ -33,13 +36,13 @@ class Ruler(NamedTuple):
 
     @property
     def centres(self) -> Array:
-        """Of the bins, in the data's units."""
+        """The centres of the bins, in the data's units."""
         places = self.low + self.step * (np.arange(self.bins) + 0.5)
         return np.asarray(10**places if self.is_log else places)
 
     @property
     def ends(self) -> tuple[float, float]:
-        """In the data's units."""
+        """The outer edges of the bins, in the data's units."""
         return (10**self.low, 10**self.high) if self.is_log else (self.low, self.high)
 
     def places(self, points: Array) -> Array:
@@ -79,7 +82,7 @@ def ruler(
         span = _padded(column, math.log10(lows.min()), math.log10(highs.max()), most)
         return span._replace(is_log=True)
     span = _padded(column, lows.min(), highs.max(), most)
-    # Smoothing must not suggest negative values of what has none.
+    # Smoothing must not suggest negative values in a column that has none.
     return span._replace(low=max(span.low, 0.0)) if least.min() >= 0 < highs.max() else span
 
 
@@ -89,7 +92,7 @@ def _padded(column: int, low: float, high: float, bins: int) -> Ruler:
 
 
 def quantiles(distribution: Distribution, column: int, levels: Array) -> Array:
-    """Of one coordinate of a distribution that has its own points."""
+    """The quantiles of one coordinate of a distribution that has its own points."""
     assert distribution.points is not None
     if distribution.levels is not None:
         return np.asarray(np.interp(levels, distribution.levels, distribution.points[:, column]))
@@ -120,7 +123,7 @@ def binned(distribution: Distribution, support: Support, rulers: Sequence[Ruler]
     masses = np.bincount(cells, distribution.masses[is_inside], math.prod(shape)).reshape(shape)
     for k, (each, at) in enumerate(zip(rulers, places, strict=True)):
         if distribution.points is None:
-            # A third of the way from one of the support's points to the next, if they are many.
+            # The bandwidth is about a third of the distance between the support's points.
             width = each.bins / 3 / max(support.size ** (1 / min(support.dimension, 2)), 12)
         else:
             width = _bandwidth(at, distribution.masses, len(rulers))
@@ -131,7 +134,10 @@ def binned(distribution: Distribution, support: Support, rulers: Sequence[Ruler]
 
 
 def _bandwidth(places: Array, masses: Array, dimension: int) -> float:
-    """Silverman's rule, by one of the densest quarters of the mass so that modes stay apart."""
+    """Silverman's rule of thumb.
+
+    The spread is taken from a dense quarter of the mass, so that separate modes are not merged.
+    """
     marks = _quantiles(places, masses, np.linspace(0, 1, 9)[1:-1])
     # The middle quarter of a normal distribution is 0.64 standard deviations wide.
     spread = float(np.sort(marks[2:] - marks[:-2])[1]) / 0.64
@@ -148,7 +154,10 @@ def _smoother(along: Ruler, width: float) -> Array:
 
 
 def pooled(masses: Array, bins: int) -> Array:
-    """Along the first axis. A cell that straddles two bins is shared, so no stripes appear."""
+    """The masses summed into fewer bins along the first axis.
+
+    A cell that straddles two bins is shared between them, so that no stripes appear.
+    """
     count = len(masses)
     if count == bins:
         return masses

@@ -16,7 +16,7 @@ _SHADE = 0.18
 
 
 def _levels(scene: Scene) -> Array:
-    """The ends of up to three central intervals that the tables reach, round the median."""
+    """The levels to draw: the median, and the ends of up to three central intervals."""
     given = scene.result.support.levels
     assert given is not None
     reach = round(max(given[0], 1 - given[-1], _BANDS[0]), 9)
@@ -43,7 +43,7 @@ def _mixture(scene: Scene, key: Key, levels: Array) -> Array:
 
 
 def fans(scene: Scene, part: int, series: list[Series]) -> Sheet:
-    """A fan for each series. `part` of the keys is time."""
+    """A fan chart for each series. `part` is the position of the time column within a key."""
     levels = _levels(scene)
     titles = [each.title for each in series]
     sheet, panels = multiples(scene, titles, scene.result.by[part], scene.names[0], indent=0.5)
@@ -53,7 +53,7 @@ def fans(scene: Scene, part: int, series: list[Series]) -> Sheet:
         scale(axes, "x")
         texts = [key[part].split()[0] for key in each.keys]
         room = axes.bbox.width / sheet.dpi * 12 / (max(map(len, texts)) + 3)
-        # The ticks stay off the ends if they are long, as dates are.
+        # Long labels, such as dates, are kept away from the ends of the axis.
         stride = int(np.ceil(len(texts) / max(int(room), 1)))
         start = (stride - 1) // 2
         axes.xaxis.set_major_locator(FixedLocator(each.times[start::stride]))
@@ -89,7 +89,7 @@ def _draw_fan(axes: Axes, scene: Scene, series: Series, levels: Array) -> None:
 
 
 def intervals(scene: Scene, keys: list[Key]) -> Sheet:
-    """Forecasts with no time: for each key, the barycenter's bands over the others' intervals."""
+    """Forecasts without a time axis: for each key, the barycenter above the inputs' intervals."""
     levels = _levels(scene)
     middle = len(levels) // 2
     sheet, panels = multiples(scene, keys, scene.names[0], "", indent=0.14)

@@ -16,7 +16,7 @@ _NUMBER = re.compile(r"-?\d{1,12}(\.\d+)?(?= |$)", re.ASCII)
 
 
 class Series(NamedTuple):
-    """Keys that differ only in time, in its order."""
+    """Keys that differ only in their time, in order of time."""
 
     title: Key
     keys: list[Key]
@@ -24,7 +24,7 @@ class Series(NamedTuple):
 
 
 def _time(text: str) -> float | None:
-    """Of 2026-01-03, of 2, or of "2 wk ahead"."""
+    """A time as a number, from a text such as 2026-01-03, 2 or "2 wk ahead"."""
     if found := _NUMBER.match(text):
         return float(found[0])
     with suppress(ValueError):
@@ -33,7 +33,7 @@ def _time(text: str) -> float | None:
 
 
 def in_time(by: Sequence[str], keys: Sequence[Key]) -> tuple[int, list[Series]] | None:
-    """The part of the keys that is time, and the series; or None if no part is."""
+    """The position of the key column that is time, and the series. None if no column is time."""
     values = [{key[part] for key in keys} for part in range(len(by))]
     varying = [part for part in range(len(by)) if len(values[part]) > 1]
     timely = [part for part in varying if _is_time(by[part], values[part])]
@@ -62,6 +62,6 @@ def _is_time(name: str, values: set[str]) -> bool:
     times = set(map(_time, values))
     if None in times or len(times) < len(values):
         return False
-    # Places have numbers for codes too, so a number needs a name that says it is a time.
+    # Codes of places are numbers too, so numbers count as times only under a time's name.
     are_dates = not any(map(_NUMBER.match, values))
     return are_dates or bool(_AHEAD.search(name) or _TIME.search(name))

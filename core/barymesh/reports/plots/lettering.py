@@ -1,4 +1,4 @@
-"""Names in any script. In SVG the browser draws them, and in PNG whichever font has them."""
+"""Text in any script. The browser draws it in SVG, and an installed font does in PNG."""
 
 import io
 import re
@@ -18,7 +18,7 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.text import Text
 
 _UNFIT = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
-"""Controls, and marks that would turn the text around them."""
+"""Control characters, and bidirectional marks that would reorder the text around them."""
 
 
 def ems(text: str) -> float:
@@ -35,7 +35,7 @@ def _width(letter: str) -> float:
 
 
 def joined(parts: Sequence[str]) -> str:
-    """A key's parts in a row. One that runs right to left is kept from turning those after it."""
+    """A key's parts in one line. A part that runs right to left does not reorder later ones."""
     return ", ".join(part + "\u200e" if _runs_leftwards(part) else part for part in parts)
 
 
@@ -44,7 +44,7 @@ def _runs_leftwards(text: str) -> bool:
 
 
 def fitted(text: str, room: float) -> str:
-    """On one line of `room` ems. The middle goes, since names tend to differ at their ends."""
+    """The text, shortened to `room` ems. The middle is cut, since names differ at their ends."""
     text = _UNFIT.sub(" ", text)
     if ems(text[:400]) <= room:
         return text
@@ -55,7 +55,7 @@ def fitted(text: str, room: float) -> str:
 
 
 def find_fonts(figure: Figure) -> None:
-    """Give each text a font that has its letters, or failing that its plain stand-in."""
+    """Give each text a font that has its letters, or else replace it with its fallback."""
     for text in figure.texts:
         if text.get_text().isascii():
             continue
@@ -92,7 +92,7 @@ def _letters(path: str) -> frozenset[int]:
 
 
 class _Renderer(RendererSVG):
-    """Writes text as text. matplotlib's own does so only by a setting of the whole process."""
+    """Writes SVG text elements, and not outlines. matplotlib needs a global setting for that."""
 
     def get_text_width_height_descent(
         self, s: str, prop: FontProperties, ismath: Any
@@ -111,7 +111,7 @@ class _Renderer(RendererSVG):
         ismath: Any = False,
         mtext: Text | None = None,
     ) -> None:
-        # The browser's font has other widths, so the text hangs from the point that must not move.
+        # The browser's font has other widths, so the text is anchored at its point of alignment.
         side = mtext.get_horizontalalignment() if mtext else "left"
         anchor, share = {"left": ("start", 0), "center": ("middle", 0.5), "right": ("end", 1)}[side]
         attributes = {
@@ -126,10 +126,10 @@ class _Renderer(RendererSVG):
         self.writer.element("text", s, attrib=attributes)  # type: ignore[no-untyped-call]
 
     def open_group(self, s: str, gid: str | None = None) -> None:
-        """Groups would have the same ids in each of a page's pictures."""
+        """Write no groups, because their ids would repeat across the pictures of a page."""
 
     def close_group(self, s: str) -> None:
-        """None was opened."""
+        """Do nothing, because no group was opened."""
 
 
 def svg(figure: Figure, description: str) -> str:

@@ -1,4 +1,4 @@
-"""The graph, and the way to agreement."""
+"""Pictures of the graph of agents, and of the run's convergence."""
 
 import math
 from collections.abc import Sequence

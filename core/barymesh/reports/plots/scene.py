@@ -22,7 +22,10 @@ _ROWS_IN_ALL = 200_000
 
 
 class Distribution(NamedTuple):
-    """Masses at `points` (N, d), or without those on the support's own. Or a quantile table."""
+    """Masses at `points` (N, d), or on the support's own points if `points` is None.
+
+    With `levels` it is a quantile table, and `points` holds the quantiles.
+    """
 
     masses: Array
     points: Array | None = None
@@ -31,18 +34,18 @@ class Distribution(NamedTuple):
 
 @dataclass(frozen=True)
 class ShownSite:
-    """One input. Without keys, its distribution is under the empty one."""
+    """One input of a picture. A result without keys uses the empty key, ()."""
 
     name: str
     distributions: Mapping[Key, Distribution]
     weight: float | None = None
-    """In the mixture; None if that cannot be formed."""
+    """Its weight in the mixture, or None if no mixture can be formed."""
     label: str = ""
-    """What the user calls it, in any script, if not by its name."""
+    """The user's own name for it, if that is not the agent's name."""
     images: int = 1
-    """For a cohort, of whose images the distribution is the mean."""
+    """The number of images in a cohort. The distribution is their mean."""
     is_former: bool = False
-    """Rows before they were moved. They share a colour with the next site, which is after."""
+    """Whether these are rows before transport. The next input, in the same colour, is after."""
 
     @property
     def laws(self) -> Mapping[Key, Distribution]:
@@ -52,13 +55,13 @@ class ShownSite:
 
 @dataclass(frozen=True)
 class Scene:
-    """A result, with what is known of it from elsewhere."""
+    """A result, with the names and inputs that its job or caller supplies."""
 
     result: RunResult
     names: Sequence[str]
-    """Of the coordinates."""
+    """The names of the coordinates."""
     is_image: bool = False
-    """Whether the first axis runs downwards, and not to the right."""
+    """Whether the grid is an image's, and is drawn as one."""
     sites: Sequence[ShownSite] = ()
     title: str = ""
     """The job's name."""
@@ -80,7 +83,7 @@ class Scene:
 
     @property
     def has_atoms(self) -> bool:
-        """Whether the answer is drawn as rows are, and not as masses on given points."""
+        """Whether the result is on a free support, whose atoms are smoothed like a table's rows."""
         return isinstance(self.result.support, Atoms)
 
     def answer(self, key: Key = ()) -> Distribution:
@@ -96,7 +99,7 @@ class Scene:
 def distributions_of(
     measure: Measure, support: Space, keys: Sequence[Key], sites: int
 ) -> dict[Key, Distribution]:
-    """A measure in few enough rows to draw, as one of so many `sites`. `keys` are those wanted."""
+    """A measure's distribution for each of `keys`, thinned for a picture of `sites` inputs."""
     rng = np.random.default_rng(0)
     most = min(max(_ROWS_IN_ALL // sites, _LEAST_ROWS), _MOST_ROWS)
     if isinstance(measure, Keyed):
@@ -138,8 +141,8 @@ def _table(values: Array, levels: Array) -> Distribution:
 def _thinned(points: Array, masses: Array, most: int, rng: np.random.Generator) -> Distribution:
     if len(points) <= most:
         return Distribution(masses[masses > 0], points[masses > 0, :MOST_COLUMNS])
-    # One row from each of `most` equal shares of the mass, at random: a stride could beat with a
-    # period in the table.
+    # Stratified sampling: one random row from each of `most` equal shares of the mass. Taking every
+    # k-th row could alias with a period in the table.
     upto = np.cumsum(masses)
     rows = upto.searchsorted((np.arange(most) + rng.random(most)) / most * upto[-1], side="right")
     return Distribution(

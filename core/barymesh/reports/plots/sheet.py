@@ -17,7 +17,7 @@ from barymesh.reports.plots import lettering
 from barymesh.reports.plots.scene import Scene, ShownSite
 
 WIDTH = 5.2
-"""In inches, as all lengths here are. Type is in points."""
+"""In inches, as all lengths here are. Font sizes are in points."""
 SMALL = 9
 NORMAL = 10
 
@@ -31,16 +31,17 @@ _LINE = 0.2
 _LONGEST_ENTRY = 2.4
 
 Pen = dict[str, Any]
+"""The keyword arguments of a matplotlib line."""
 BARYCENTER: Pen = {"color": BLUE, "linewidth": 2.4, "zorder": 4}
 MIXTURE: Pen = {"color": INK, "linewidth": 1.3, "linestyle": (0, (3, 1.6)), "zorder": 5}
 
 
 class LegendItem(NamedTuple):
-    """Of a legend."""
+    """One entry of a legend. `fallback` replaces the text if no font has its letters."""
 
     text: str
     pen: Pen
-    plain: str = ""
+    fallback: str = ""
 
 
 class Sheet(Figure):
@@ -60,14 +61,14 @@ class Sheet(Figure):
         super().__init__((WIDTH, self._height), dpi=150)
         self.set_layout_engine("none")
         self.caption = ""
-        """The words that explain it."""
+        """The sentences that the report prints under the picture."""
         if heading:
             self.write(0.08, 0.2 - self._head, heading, size=11.5, ha="left", weight="bold")
         for entry, (left, row) in zip(legend, places, strict=True):
             top = _LINE * (row - rows + 0.4)
             (start, level), (end, _) = self._at(left, top), self._at(left + 0.26, top)
             self.add_artist(Line2D([start, end], [level, level], **entry.pen))
-            self.write(left + 0.32, top, entry.text, entry.plain, room=_LONGEST_ENTRY, ha="left")
+            self.write(left + 0.32, top, entry.text, entry.fallback, room=_LONGEST_ENTRY, ha="left")
         if footnote:
             self.write(
                 WIDTH - 0.08, height + 0.08, footnote, size=SMALL, ha="right", style="italic"
@@ -77,10 +78,10 @@ class Sheet(Figure):
         return left / WIDTH, 1 - (self._head + top) / self._height
 
     def panel(self, left: float, top: float, width: float, height: float) -> Axes:
-        """Axes with no ticks as yet: those take most of the time to draw."""
+        """New axes without ticks, which are slow to draw. `scale` adds them where needed."""
         axes = self.add_axes((*self._at(left, top + height), width / WIDTH, height / self._height))
         axes.grid(False)
-        # A title that is given its height is not fitted round the ticks at every draw.
+        # Fixing the title's position stops matplotlib from laying it out at every draw.
         axes.set_title("", y=1)
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_visible(False)
@@ -93,22 +94,22 @@ class Sheet(Figure):
         left: float,
         top: float,
         text: str,
-        plain: str = "",
+        fallback: str = "",
         *,
         room: float = WIDTH,
         size: float = NORMAL,
         **style: Any,
     ) -> None:
-        """Text as it is, never as TeX. `plain` stands in where no font has its letters."""
+        """Write text literally, never as TeX. `fallback` replaces it if no font has its letters."""
         style = {"ha": "center", "va": "center", "rotation_mode": "anchor", **style}
         text = lettering.fitted(text, room * 72 / size)
         self.text(
-            *self._at(left, top), text, size=size, label=plain, parse_math=False, usetex=False,
+            *self._at(left, top), text, size=size, label=fallback, parse_math=False, usetex=False,
             **style,
         )  # fmt: skip
 
     def png(self) -> bytes:
-        """As a file's contents. Names that no font here can draw are replaced for good."""
+        """The contents of a PNG file. Texts that no font can draw are replaced in the figure."""
         lettering.find_fonts(self)
         stream = io.BytesIO()
         self.savefig(stream, format="png", dpi=self.dpi, pil_kwargs={"compress_level": 3})
@@ -135,7 +136,7 @@ def _flowed(legend: Sequence[LegendItem]) -> list[tuple[float, int]]:
 
 
 def sheet_for(scene: Scene, height: float, *, has_legend: bool = True) -> Sheet:
-    """With the heading, legend and footnote that every picture of a result has."""
+    """A sheet with the heading, legend and footnote that every picture of a result has."""
     heading = "Barycenter" if scene.result.converged else "NOT CONVERGED: the barycenter so far"
     if not scene.sites:
         return Sheet(height, heading)
@@ -158,12 +159,15 @@ def _are_named(scene: Scene) -> bool:
 
 
 def stride(scene: Scene) -> int:
-    """Of many sites, an even selection is drawn. It is odd, so as to take both before and after."""
+    """The step between the inputs that are drawn, which is above 1 if there are many.
+
+    The number is odd, because rows before and after transport alternate, and both must be shown.
+    """
     return math.ceil(len(scene.sites) / _MOST_SITES) | 1
 
 
 def pens(scene: Scene) -> list[tuple[ShownSite, Pen]]:
-    """The sites that are drawn one by one, and how."""
+    """The sites that are drawn one by one, each with its line style."""
     are_named = _are_named(scene)
     drawn = []
     number = 0
@@ -209,7 +213,7 @@ def scale(axes: Axes, side: Literal["x", "y"], *, whole: bool = False, size: flo
     noise = 0 if axis.get_scale() == "log" else 1e-9 * (high - low)
     axis.set_major_formatter(FuncFormatter(lambda at, _: number(at if abs(at) > noise else 0)))
     axis.set_tick_params(labelsize=size, length=2.5, pad=2, color=GREY)
-    # Labels are the sheet's own text, so there is none to fit round the ticks.
+    # The sheet writes the axis labels itself, so matplotlib need not lay any out.
     axis.set_label_coords(0, 0)
 
 

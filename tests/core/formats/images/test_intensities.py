@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from PIL import Image as Picture
 
 from barymesh import BarymeshWarning, InputError
-from barymesh.formats.images.intensities import Findings, Preparation, masses_of
+from barymesh.formats.images.intensities import ImageWarnings, Preparation, masses_of
 from barymesh.formats.images.reading import Image
 from tests.known import case, l1
 
@@ -15,10 +15,10 @@ NOISE = np.random.default_rng(0).normal(size=(2, 48, 48))
 
 
 def prepared(values, white=None, mask=None, **how):
-    findings = Findings()
+    warnings = ImageWarnings()
     image = Image("a", np.array(values, float), white)
-    masses = masses_of(image, Preparation(**how), findings, mask)
-    findings.report()
+    masses = masses_of(image, Preparation(**how), warnings, mask)
+    warnings.report()
     return masses
 
 

@@ -12,7 +12,7 @@ from PIL import Image
 
 from barymesh.errors import BarymeshWarning, InputError
 from barymesh.formats.images import stored
-from barymesh.formats.images.intensities import Findings, Preparation, masses_of
+from barymesh.formats.images.intensities import ImageWarnings, Preparation, masses_of
 from barymesh.formats.images.reading import Selection, read_images
 from barymesh.formats.images.writing import write_like
 
@@ -23,9 +23,9 @@ AFFINE = np.array([[-1.2, 0, 0, 9], [0, 2, 0, -4], [0, 0, 3, 1], [0, 0, 0, 1]])
 
 def read(path, channel=None, **how):
     [image] = read_images(path, Selection(channel))
-    findings = Findings()
-    masses = masses_of(image, Preparation(**how), findings)
-    findings.report()
+    warnings = ImageWarnings()
+    masses = masses_of(image, Preparation(**how), warnings)
+    warnings.report()
     return masses
 
 
