@@ -94,7 +94,7 @@ def _statistics(support: Support, masses: Array, levels: list[float], level: flo
 
 
 def _views(result: RunResult, levels: list[float], level: float) -> dict[str, Statistics]:
-    """For a scan or a map: the statistics in the world's coordinates, and in the pixels' indices."""
+    """For a scan or a map: the statistics in world coordinates, and in pixel indices."""
     support = result.support
     frame = frame_of(support)
     if not (isinstance(support, Grid) and frame and frame.world_names):

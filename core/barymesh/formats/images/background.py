@@ -44,7 +44,7 @@ def estimate(signal: Array) -> Background:
 
 
 def share_of_mass(masses: Array) -> float:
-    """The share of the mass that is a flat or noisy background. It is 0 if no subject stands out."""
+    """The share of the mass that is a flat or noisy background, if a subject stands out."""
     found = estimate(masses)
     if found.level == found.noise == 0:
         return 0.0

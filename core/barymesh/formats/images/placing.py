@@ -11,7 +11,7 @@ from barymesh.arrays import Array
 from barymesh.limits import MAX_SUPPORT_POINTS
 
 _SLACK = 2e-3
-"""A tolerance, in voxels. Headers hold affines in single precision, so equal grids differ by a little."""
+"""A tolerance in voxels. Headers hold affines in single precision, so equal grids differ a bit."""
 _MOST_PIECES = 32
 """An oblique voxel is cut into at most this many pieces along each axis."""
 _CHUNK = 1 << 18
