@@ -1,4 +1,4 @@
-"""barymesh audit"""
+"""barymesh audit: list or open the messages that a site has sent."""
 
 import argparse
 import json
@@ -33,9 +33,9 @@ _KINDS: dict[str, Any] = {
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("folder", type=Path, metavar="DIR", help="an agent's --state, or OUT/audit/NAME of a run")
-    add("--open", type=flags.whole(1), metavar="N", help="print message N of the list, as JSON")
-    add("--raw", action="store_true", help="with --open: print its bytes, as they were sent")
+    add("folder", type=Path, metavar="DIR", help="An agent's --state, or a run's OUT/audit/NAME.")
+    add("--open", type=flags.whole(1), metavar="N", help="Print message N of the list, as JSON.")
+    add("--raw", action="store_true", help="With --open, print the bytes as they were sent.")
 
 
 def execute(arguments: argparse.Namespace) -> Exit:
@@ -89,8 +89,8 @@ def _contents(record: Record, message: pb.Message) -> dict[str, Any]:
     vector, notes = message.vector, message.notes
     if not vector and not notes:
         return {}
-    if not vector and notes.startswith(b'["') and notes.endswith(b"]\n"):
-        return {"lines of the roster": notes.decode(errors="replace").splitlines()}
+    if not vector and notes.startswith((b'["', b'{"')) and notes.endswith((b"]\n", b"}\n")):
+        return {"lines of the membership list": notes.decode(errors="replace").splitlines()}
     if record.encoding.startswith("float"):
         found: dict[str, Any] = {}
         if (changes := changes_in(vector)) is not None:
@@ -105,11 +105,11 @@ def _contents(record: Record, message: pb.Message) -> dict[str, Any]:
         return {"scalars about the graph": np.frombuffer(notes, "<f8")}
     words = Parcel.from_bytes(vector, notes).words
     how = "(masked, or totals)" if record.encoding == "masked" else "in clear"
-    figures = [
+    scalars = [
         notes[k : k + SCALAR_BYTES].hex()
         for k in range(0, len(notes) - SCALAR_BYTES + 1, SCALAR_BYTES)
     ]
-    return {f"integers {how}": words, "long integers likewise": figures}
+    return {f"integers {how}": words, "long integers likewise": scalars}
 
 
 def _opened(record: Record, data: bytes) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""barymesh check"""
+"""barymesh check: test a job or site file, and say what it will cost and reveal."""
 
 import argparse
 from collections import Counter
@@ -7,7 +7,7 @@ from pathlib import Path
 
 from barymesh.building import review
 from barymesh.job import needs
-from barymesh.job.disclosing import disclosure
+from barymesh.job.disclosing import check_grid_not_fitted, disclosure, spending, spending_warnings
 from barymesh.job.for_images import PixelsSpec
 from barymesh.job.load import Job, Site, load_either
 from barymesh.model.problem import Member
@@ -20,16 +20,26 @@ _EXACT_DIAMETER = 1_000_000
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("job", type=Path, metavar="JOB", help="a job file, or a site's own file")
-    parser.add_argument(
-        "--no-data", action="store_true", help="do not read a job's data, which is on other sites"
+    add = parser.add_argument
+    add("job", type=Path, metavar="JOB", help="The job file, or a site's own file.")
+    add("--no-data", action="store_true", help="Do not read the data, which is at other sites.")
+    add(
+        "--ledger",
+        type=Path,
+        metavar="DIR",
+        help="Show the total ε spent, by this ledger of `run`, `simulate` or `agent`.",
     )
 
 
 def execute(arguments: argparse.Namespace) -> Exit:
     job = load_either(arguments.job)
     support, settings = job.support, job.settings
+    privacy = [*disclosure(job), *spending(job, arguments.ledger)]
+    if arguments.ledger:
+        warn(*spending_warnings(job, arguments.ledger))
     if isinstance(job, Job):
+        if not arguments.no_data:
+            check_grid_not_fitted(job)
         lines = _of_job(job, read=not arguments.no_data)
     else:
         size = _bytes(family_of(support).message_bytes(settings))
@@ -41,7 +51,7 @@ def execute(arguments: argparse.Namespace) -> Exit:
     print(f"{arguments.job} is valid{unread}.")
     for key, text in lines.items():
         print(f"  {key:<9}{text}")
-    print(f"  {'privacy':<9}" + f"\n{'':<11}".join(disclosure(job)))
+    print(f"  {'privacy':<9}" + f"\n{'':<11}".join(privacy))
     return Exit.OK
 
 
@@ -78,7 +88,8 @@ def _blur(job: Job | Site) -> str:
     unit = None
     if isinstance(job, Job) and isinstance(pixels := job.spec.support, PixelsSpec):
         unit = "in the units of spacing" if pixels.spacing else "in pixels"
-        unit = "in millimetres" if pixels.affine else unit
+        if pixels.affine:
+            unit = f"in {pixels.unit or ('map units' if pixels.crs else 'millimetres')}"
     is_default = isinstance(job, Job) and job.spec.gamma is None
     return family_of(job.support).blur_in_words(job.settings, is_default=is_default, unit=unit)
 

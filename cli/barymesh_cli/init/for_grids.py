@@ -17,6 +17,10 @@ def of_samples(
     """A grid around all sites' rows or, past three columns, scattered points."""
     support, gamma = fitted_support(samples)
     unit = "in the data's units"
+    notes.append(
+        "The support was fitted to the rows, so it shows every site their rough range, and "
+        "privacy.epsilon cannot be used on it."
+    )
     if axes := support.product_axes:
         listed = [{"start": a.start, "stop": a.stop, "points": a.points} for a in axes]
         return Draft({"kind": "grid", "axes": listed}, gamma, unit, measures, notes)

@@ -1,4 +1,7 @@
-"""The file of scattered points that goes beside a job. Its last line shows that it is ours."""
+"""The file of scattered points that goes beside a job. Its last line is a checksum.
+
+The checksum tells a file that `init` wrote, and may replace, from one that a user wrote or edited.
+"""
 
 import hashlib
 import io
@@ -9,7 +12,7 @@ from pathlib import Path
 from barymesh.arrays import Array
 from barymesh.formats.sheets import write_numbers
 
-_SEAL = "# Written by `barymesh init`, which may replace it unless it is edited. "
+_MARK = "# Written by `barymesh init`, which may replace it unless it is edited. "
 
 
 def text_of(points: Array) -> str:
@@ -23,18 +26,18 @@ def place_for(job: Path) -> Path:
     """A name beside the job that is free, or that holds such a file, unchanged."""
     endings = itertools.chain([""], (f"-{k}" for k in itertools.count(2)))
     paths = (job.parent / f"{job.stem}-points{ending}.csv" for ending in endings)
-    return next(path for path in paths if not os.path.lexists(path) or _is_ours(path))
+    return next(path for path in paths if not os.path.lexists(path) or _is_unedited(path))
 
 
 def _last_line(above: bytes) -> str:
-    return f"{_SEAL}{hashlib.sha256(above).hexdigest()[:16]}\r\n"
+    return f"{_MARK}{hashlib.sha256(above).hexdigest()[:16]}\r\n"
 
 
-def _is_ours(path: Path) -> bool:
+def _is_unedited(path: Path) -> bool:
     try:
         if path.is_symlink() or not path.is_file():
             return False
-        above, seal, rest = path.read_bytes().partition(_SEAL.encode())
+        above, mark, rest = path.read_bytes().partition(_MARK.encode())
     except OSError:
         return False
-    return seal + rest == _last_line(above).encode()
+    return mark + rest == _last_line(above).encode()

@@ -3,8 +3,16 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
+from barymesh.errors import InputError
+from barymesh.job.for_tables import SamplesSpec
 from barymesh.job.load import Job, Site, privacy_of
+from barymesh.job.private import FITTED_GRID
+from barymesh.job.schema import GridSpec
+from barymesh.model.fitting import fitted_support
 from barymesh.model.privacy import Privacy
+from barymesh.model.rows import rows_of
 from barymesh.privacy.disclosure import who_learns_what
 from barymesh.privacy.ledger import Ledger
 
@@ -35,6 +43,21 @@ def disclosure(job: Job | Site) -> list[str]:
     """Who can learn what."""
     settings = job.settings
     return who_learns_what(masked=settings.masked, route=settings.route, epsilons=epsilons_of(job))
+
+
+def check_grid_not_fitted(job: Job) -> None:
+    """Refuse `epsilon` on the grid that `init` would fit, which 0.2.0 did not mark as `fitted`."""
+    if not _noisy(job) or not isinstance(job.spec.support, GridSpec):
+        return
+    held = [(k, agent.measure) for k, agent in enumerate(job.spec.agents) if agent.measure]
+    if not all(isinstance(measure, SamplesSpec) for _, measure in held):
+        return
+    tables = (
+        rows_of(job.member(k).measure, job.support, np.random.default_rng(0)) for k, _ in held
+    )
+    fitted, _ = fitted_support((rows.points, rows.weights) for rows in tables)
+    if fitted.product_axes == job.support.public_bins:
+        raise InputError(f"{job.path}: support: {FITTED_GRID}.")
 
 
 def spending(job: Job | Site, ledger: Path | None) -> Iterator[str]:

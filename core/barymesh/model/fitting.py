@@ -1,4 +1,7 @@
-"""A fixed support and a γ that suit some sites' rows. It takes every site's rows to choose."""
+"""A fixed support and a γ that are fitted to all sites' rows.
+
+Every site is given the support, so no value of a row may stand in it: all its ends are rounded.
+"""
 
 import math
 from collections.abc import Iterable
@@ -14,20 +17,21 @@ from barymesh.notices import warn
 
 _TAIL = 0.001
 """The share of a site's mass that may lie off each end, so that outliers do not coarsen a grid."""
-_BUDGETS = {2: 2500, 3: 4096}
-_SCATTERED = 4000
+_GRID_POINTS = {2: 2500, 3: 4096}
+"""About how many points a grid gets, by its number of axes."""
+_RANDOM_POINTS = 4000
 
 
 def fitted_support(tables: Iterable[tuple[Array, Array | None]]) -> tuple[Grid | Points, float]:
     """From each site's points and weights: a grid, or above three columns, random points."""
-    lows, highs, means, stds = np.transpose([_outline(*table) for table in tables], (1, 0, 2))
+    lows, highs, means, stds = np.transpose([_summary(*table) for table in tables], (1, 0, 2))
     if not np.isfinite([lows, highs, stds]).all():
         raise InputError("the numbers are too large to square. Use larger units.")
     if lows.shape[1] > 3:
         points = Points(_scattered(lows.min(0), highs.max(0), means.mean(0), stds.mean(0)))
         return points, _round(points.default_gamma() / 2)
     grid = Grid(*_axes(lows.min(0), highs.max(0), stds.mean(0)))
-    # Grids in more dimensions are coarser, so the blur is kept below their step.
+    # Grids in more dimensions are coarser, so γ is lowered to keep its blur below their step.
     return grid, _round(grid.default_gamma() / min(grid.dimension, 2))
 
 
@@ -38,6 +42,8 @@ def fixed_instead(
     found: tuple[Support, float] | None = None
     if free.keys or free.levels is not None:
         outcome = "which cannot hold keys or quantile tables. This run uses the default method"
+    elif free.covariates or not free.joint:
+        outcome = "which suits neither covariates nor `joint: false`. This run stays free"
     elif is_private and not free.public_bins:
         outcome = "and privacy.epsilon forbids taking one from the rows. This run stays free"
     elif is_private and free.public_bins:
@@ -55,7 +61,7 @@ def fixed_instead(
     return found
 
 
-def _outline(points: Array, weights: Array | None) -> Array:
+def _summary(points: Array, weights: Array | None) -> Array:
     """The low end, high end, mean and standard deviation of the bulk (4, d)."""
     weights = np.ones(len(points)) if weights is None else weights / weights.max()
     ends = np.quantile(points, [_TAIL, 1 - _TAIL], axis=0, weights=weights, method="inverted_cdf")
@@ -72,9 +78,10 @@ def _axes(lows: Array, highs: Array, stds: Array) -> list[tuple[float, float, in
     if len(spans) == 1:
         counts = np.clip(16 * spans / np.where(stds > 0, stds, spans), 200, 2000)
     else:
-        # One γ serves all axes, so their steps are as alike as the budget allows.
-        step = np.exp((np.log(spans).sum() - math.log(_BUDGETS[len(spans)])) / len(spans))
-        counts = np.clip(spans / step, 8, _BUDGETS[len(spans)] / 8 ** (len(spans) - 1))
+        # One γ serves all axes, so their steps are as alike as that many points allow.
+        points = _GRID_POINTS[len(spans)]
+        step = np.exp((np.log(spans).sum() - math.log(points)) / len(spans))
+        counts = np.clip(spans / step, 8, points / 8 ** (len(spans) - 1))
     axes = []
     for low, high, span, count in zip(lows, highs, spans, counts, strict=True):
         digits = 1 - math.floor(math.log10(span / 2))
@@ -85,11 +92,18 @@ def _axes(lows: Array, highs: Array, stds: Array) -> list[tuple[float, float, in
 
 
 def _scattered(lows: Array, highs: Array, mean: Array, std: Array) -> Array:
-    """Points where the barycenter will be, and two that span the data."""
+    """Points where the barycenter will be, and two corners of a box around the data."""
     rng = np.random.default_rng(0)
-    offsets = 1.2 * std * rng.standard_normal((_SCATTERED // 2, len(mean)))
+    offsets = 1.2 * std * rng.standard_normal((_RANDOM_POINTS // 2, len(mean)))
     # In mirrored pairs, so that their scatter does not shift the mean.
-    return np.vstack([mean + offsets, mean - offsets, lows, highs])
+    return np.vstack([mean + offsets, mean - offsets, *_rounded_outwards(lows, highs)])
+
+
+def _rounded_outwards(lows: Array, highs: Array) -> tuple[Array, Array]:
+    """Ends strictly beyond these, rounded to the leading digit of the range between them."""
+    spans = np.where(highs > lows, highs - lows, np.maximum(np.abs(highs), 1))
+    steps = 10.0 ** np.floor(np.log10(spans))
+    return (np.ceil(lows / steps) - 1) * steps, (np.floor(highs / steps) + 1) * steps
 
 
 def _round(gamma: float) -> float:

@@ -12,7 +12,7 @@ LEAST_MASKED_SITES = 3
 
 @dataclass(frozen=True)
 class Privacy:
-    """The keys under `privacy`. None is a key that was left out."""
+    """The keys under `privacy`. None stands for a key that was left out."""
 
     masked: bool = False
     epsilon: float | None = None
@@ -21,6 +21,7 @@ class Privacy:
 
     @staticmethod
     def of(keys: Mapping[str, Any] | None) -> "Privacy":
+        """From a mapping that a user gave, which is checked."""
         known = [field.name for field in fields(Privacy)]
         if keys is None:
             return Privacy()
@@ -51,7 +52,7 @@ class Privacy:
 
 
 def check_enough_sites(count: int) -> None:
-    """`count` sites hold data and have a weight above 0."""
+    """Refuse masks among too few sites. `count` sites hold data and have a weight above 0."""
     if count < LEAST_MASKED_SITES:
         raise InputError(
             f"privacy.masked: masks need {LEAST_MASKED_SITES} sites with data and weight, "

@@ -1,7 +1,7 @@
 """What one site has spent, and the noisy histograms that it paid for.
 
 `ledger.json` lists the releases, and each has a `histogram-*.npy`. None of it leaves the site:
-`counts` is a hash of the true counts, against which guesses could be tried.
+`counts` is a hash of the true data, against which guesses could be tried.
 """
 
 import fcntl
@@ -15,7 +15,7 @@ from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,12 +29,26 @@ _INDEX = "ledger.json"
 
 @dataclass(frozen=True)
 class Release:
-    """A noisy histogram. It is safe to publish."""
+    """A site's data with noise. It is safe to publish."""
 
     histogram: Array
-    """Estimated counts, of 0 or more, in the shape of the bins."""
+    """Estimated counts in the shape of the job's bins, or synthetic rows from a site's own bins."""
     epsilon: float
     noise_error: float
+
+
+class Subject(NamedTuple):
+    """What a release is of. Its noise is used again only for an equal subject."""
+
+    bins: str
+    selection: str
+    """The filter and columns. Equal answers to two filters would show that they pick equal rows."""
+    data: bytes
+    """The true counts, or a digest of the true rows."""
+
+    @property
+    def label(self) -> str:
+        return f"{self.bins}, for {self.selection}" if self.selection else self.bins
 
 
 @dataclass(frozen=True)
@@ -62,28 +76,25 @@ class Ledger:
             return float(_sum(self._read()))
 
     def release(
-        self,
-        bins: str,
-        counts: bytes,
-        epsilon: float,
-        budget: float | None,
-        draw: Callable[[], Release],
+        self, subject: Subject, epsilon: float, budget: float | None, draw: Callable[[], Release]
     ) -> Release:
-        """The stored release of these counts at ε or less, or else a new one from `draw`.
+        """The stored release of this subject at ε or less, or else a new one from `draw`.
 
         A new one is on disk, and paid for, before it is returned.
         """
-        key = _digest(counts)
+        key = _digest(subject.data)
         with self._locked():
             entries = self._read()
-            same = [e for e in entries if (e.bins, e.counts) == (bins, key)]
+            # Releases up to 0.2.0 recorded no selection, and must not be paid for again.
+            labels = (subject.label, subject.bins)
+            same = [e for e in entries if e.bins in labels and e.counts == key]
             if private_enough := [e for e in same if e.epsilon <= epsilon]:
                 return self._stored(max(private_enough, key=lambda entry: entry.epsilon))
             spent = _sum(entries)
             if budget is not None and spent + _decimal(epsilon) > _decimal(budget):
                 raise InputError(
                     f"privacy.budget: {float(spent):g} of {budget:g} is spent, as "
-                    f"{self.folder / _INDEX} shows, and a new histogram would cost {epsilon:g}. "
+                    f"{self.folder / _INDEX} shows, and a new release would cost {epsilon:g}. "
                     "Go back to the data, bins and epsilon of an earlier run, which cost nothing, "
                     "or ask for no more than is left."
                 )
@@ -91,7 +102,7 @@ class Ledger:
                 # From now on, histograms without an index mean that it was lost.
                 self._write_index([])
             fresh = draw()
-            self._write_index([*entries, self._store(fresh, bins, key)])
+            self._write_index([*entries, self._store(fresh, subject.label, key)])
             return fresh
 
     @contextmanager
@@ -106,8 +117,8 @@ class Ledger:
                 yield
         except OSError as error:
             raise InputError(
-                f"{error.filename or self.folder}: {error.strerror}. No histogram is released "
-                "unless the privacy ledger records it. Free some space, or mend the permissions."
+                f"{error.filename or self.folder}: {error.strerror}. Nothing is released "
+                "unless the privacy ledger records it. Free some space, or fix the permissions."
             ) from None
 
     def _read(self) -> list[_Entry]:

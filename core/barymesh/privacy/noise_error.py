@@ -28,12 +28,12 @@ def estimated_error(tree: BinTree, histogram: Array, epsilon: float, support: Sp
     for _ in range(min(_MOST_TRIALS, math.ceil(_BINS_IN_ALL_TRIALS / histogram.size))):
         noises = [np.subtract(*rng.geometric(chance, (2, *level.shape))) for level in levels]
         again = tree.histogram([level + noise for level, noise in zip(levels, noises, strict=True)])
-        errors.append(_carrying_cost(again / again.sum() - histogram / histogram.sum(), support))
+        errors.append(_transport_cost(again / again.sum() - histogram / histogram.sum(), support))
     return float(np.mean(errors))
 
 
-def _carrying_cost(excess: Array, support: Space) -> float:
-    """W₁ between two histograms that differ by `excess`: exact on a line, else a little over."""
+def _transport_cost(excess: Array, support: Space) -> float:
+    """W₁ between two histograms that differ by `excess`: exact on one axis, else a little high."""
     if support.public_bins is None:
         assert isinstance(support, Support)
         return _nearest_first(excess, support)
@@ -47,7 +47,7 @@ def _carrying_cost(excess: Array, support: Space) -> float:
 
 
 def _least_squares_flow(excess: Array, steps: Sequence[float]) -> float:
-    """The length of the flow ∇φ with Δφ = excess, solved in cosines."""
+    """The total length of the flow ∇φ with Δφ = excess, solved by a cosine transform."""
     widths = []
     bases = []
     eigenvalues = np.zeros(())
@@ -75,7 +75,7 @@ def _least_squares_flow(excess: Array, steps: Sequence[float]) -> float:
 
 
 def _nearest_first(excess: Array, support: Support) -> float:
-    """The cost when each point with too much fills the nearest with too little."""
+    """The cost of a greedy plan: each point with a surplus fills the nearest with a deficit."""
     if not excess.min() < 0 < excess.max():
         return 0.0
     givers, surplus = _thinned(np.maximum(excess, 0))

@@ -1,23 +1,22 @@
-"""A site swaps its rows for a noisy histogram, before anything else sees them.
+"""A site swaps its rows for a noisy stand-in, before anything else sees them.
 
 See docs/differential-privacy.md.
 """
 
+import logging
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 
-import numpy as np
-
-from barymesh.arrays import Array
 from barymesh.errors import InputError
 from barymesh.model.measures import Gaussian, Histogram, Measure, Sampler, Samples, VonMises
 from barymesh.model.problem import Member, Problem
 from barymesh.model.rows import Keyed
-from barymesh.model.supports import Space
-from barymesh.privacy.ledger import Ledger, Release
-from barymesh.privacy.noise import BinTree, Counts, noisy_tree
-from barymesh.privacy.noise_error import estimated_error
+from barymesh.model.supports import Free, Space
+from barymesh.privacy.ledger import Ledger, Subject
+from barymesh.privacy.mechanisms import mechanism_for
+
+_log = logging.getLogger("barymesh.privacy")
 
 MOST_JOINT_COLUMNS = 3
 _LEAST_EPSILON = 1e-9
@@ -26,7 +25,7 @@ _MOST_OBSERVATIONS = 1e13
 
 
 def check_releasable(member: Member, support: Space) -> None:
-    """Raise `InputError` if the member asks for a guarantee that cannot be given. It is free."""
+    """Raise `InputError` if the member asks for a guarantee that cannot be given."""
     epsilon = member.privacy.epsilon
     if member.measure is None or epsilon is None or member.noise_error is not None:
         return
@@ -65,45 +64,44 @@ def with_noise(problem: Problem, ledgers: Path | None) -> Problem:
 
 
 def released(member: Member, support: Space, ledger: Path | None) -> Member:
-    """The member with a noisy histogram for its measure, if it has an `epsilon`.
+    """The member with a noisy stand-in for its measure, if it has an `epsilon`.
 
     `ledger` is this one site's folder. With None, the noise is new and nothing is recorded. The
-    answer's `privacy.epsilon` is the histogram's own, which is smaller if a stricter one is reused.
+    answer's `privacy.epsilon` is the release's own, which is smaller if a stricter one is reused.
     """
     check_releasable(member, support)
     epsilon = member.privacy.epsilon
-    budget = member.privacy.budget
     if member.measure is None or epsilon is None or member.noise_error is not None:
         return member
-    counts = _counts(member.measure.in_column_order(support.names), support)
-
-    def draw() -> Release:
-        tree = BinTree(counts.shape, ordered=support.public_bins is not None)
-        histogram = tree.histogram(noisy_tree(tree, counts, epsilon))
-        return Release(histogram, epsilon, estimated_error(tree, histogram, epsilon, support))
-
+    mechanism = mechanism_for(member.name, member.measure.in_column_order(support.names), support)
+    budget = member.privacy.budget
+    spent = None
     if ledger is not None:
-        key = counts.astype("<i8").tobytes()
-        release = Ledger(ledger).release(_bins_in_words(support), key, epsilon, budget, draw)
+        subject = Subject(mechanism.bins, member.selection, mechanism.data)
+        release = Ledger(ledger).release(subject, epsilon, budget, lambda: mechanism.draw(epsilon))
+        spent = Ledger(ledger).spent()
+        _log.info("released at ε = %g; the total spent is ε = %g", release.epsilon, spent)
     elif budget is not None and epsilon > budget:
         raise InputError(
             f"privacy.budget: {budget:g} is below epsilon, {epsilon:g}. Lower epsilon."
         )
     else:
-        release = draw()
+        release = mechanism.draw(epsilon)
     return replace(
         member,
-        measure=_as_measure(release.histogram, support),
+        measure=mechanism.as_measure(release.histogram),
         privacy=replace(member.privacy, epsilon=release.epsilon),
         noise_error=release.noise_error,
+        epsilon_spent=spent,
     )
 
 
 def _why_not(measure: Measure, support: Space) -> str | None:
     if isinstance(measure, Gaussian | VonMises | Sampler):
-        return "its measure is a law, and has no rows to protect. Give a table, or drop epsilon."
-    if isinstance(measure, Keyed):
-        return "which keys a site has, and how many, would show. Run one job for each key."
+        return (
+            "its measure is a distribution, and has no rows to protect. Give a table, or drop "
+            "epsilon."
+        )
     if isinstance(measure, Histogram):
         if measure.observation_count is None or measure.observation_count > _MOST_OBSERVATIONS:
             return (
@@ -111,59 +109,35 @@ def _why_not(measure: Measure, support: Space) -> str | None:
                 "Give the number of observations in each bin."
             )
         return None
-    if not isinstance(measure, Samples):
+    if isinstance(measure, Samples):
+        is_weighted = measure.is_weighted
+    elif isinstance(measure, Keyed) and measure.levels is None:
+        is_weighted = measure.weights is not None
+    else:
         return (
             "noise is added to rows or to counts, and quantiles and images are neither. "
             "Give the rows, or use privacy.masked alone."
         )
-    if measure.is_weighted:
+    if is_weighted:
         return (
             "its rows have weights, so one row could move the answer by any amount. "
             "Drop the weights, or use privacy.masked alone."
         )
-    if (columns := measure.points.shape[1]) > MOST_JOINT_COLUMNS:
+    return _why_not_for_rows(support)
+
+
+def _why_not_for_rows(support: Space) -> str | None:
+    if support.covariates:
         return (
-            f"it has {columns} columns, and noise drowns a histogram of over {MOST_JOINT_COLUMNS}. "
-            "Choose fewer with `columns`, or use privacy.masked alone."
+            "the covariates' effects are fitted to the true rows, which would show through them. "
+            "Drop the covariates, make a categorical one a key with `by`, or drop epsilon."
         )
-    if support.public_bins is None:
+    if support.joint and support.dimension > MOST_JOINT_COLUMNS:
         return (
-            "the support has no public bounds, and bins taken from the rows would give them "
-            "away. Use a grid, or a free support with `bounds`."
+            f"it has {support.dimension} columns, and noise drowns the dependence between more "
+            f"than {MOST_JOINT_COLUMNS}. Take each alone on a free support with `joint: false`, "
+            "or choose fewer."
         )
+    if support.public_bins is None and not isinstance(support, Free):
+        return "rows cannot be counted on a support of points. Use a grid or a free support."
     return None
-
-
-def _counts(measure: Measure, support: Space) -> Counts:
-    """The true counts, in the shape of the bins. Each row goes to the nearest centre."""
-    bins = support.public_bins
-    shape = (support.size,) if bins is None else tuple(int(axis.points) for axis in bins)
-    if isinstance(measure, Histogram):
-        assert measure.observation_count is not None
-        return np.rint(measure.masses * measure.observation_count).astype(np.int64).reshape(shape)
-    assert isinstance(measure, Samples)
-    assert bins is not None
-    places = []
-    for axis, values in zip(bins, support.canonical(measure.points).T, strict=True):
-        inside = values if support.is_circular else np.clip(values, axis.start, axis.stop)
-        nearest = np.rint((inside - axis.start) / (axis.step or 1.0)).astype(np.intp)
-        places.append(nearest % axis.points)
-    flat = np.ravel_multi_index(places, shape)
-    return np.bincount(flat, minlength=int(np.prod(shape))).astype(np.int64).reshape(shape)
-
-
-def _bins_in_words(support: Space) -> str:
-    """Ledgers hold this text, and a change to it would make every site pay again."""
-    if support.public_bins is None:
-        return support.description()
-    axes = (f"{a.points} from {float(a.start)!r} to {float(a.stop)!r}" for a in support.public_bins)
-    return " by ".join(axes) + (" round a circle" if support.is_circular else "")
-
-
-def _as_measure(histogram: Array, support: Space) -> Measure:
-    bins = support.public_bins
-    if bins is None or support.point_spacing is not None:  # The bins are the support's own points.
-        return Histogram(histogram.reshape(support.shape))
-    held = np.nonzero(histogram)
-    centres = [axis.values[along] for axis, along in zip(bins, held, strict=True)]
-    return Samples(np.stack(centres, axis=1), histogram[held], names=support.names)

@@ -1,4 +1,4 @@
-"""What masks need from the site: a place that never forgets, and its certificate."""
+"""What secure aggregation needs from a site: durable storage for secrets, and signatures."""
 
 from collections.abc import Callable
 
@@ -24,9 +24,10 @@ class Vault:
         return self.slots[slot]
 
     def _store(self, slot: str, contents: bytes) -> None:
-        """Memory is all there is."""
+        """A real agent writes the slot to disk here."""
 
     def sign(self, statement: bytes) -> bytes:
+        """The site's signature on the statement."""
         return b""
 
     def vouches(self, name: str, statement: bytes, proof: bytes) -> bool:

@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import pytest
 
-from barymesh import Grid, InputError, Samples
+from barymesh import Free, Grid, InputError, Samples
 from barymesh.model.privacy import Privacy
 from barymesh.model.problem import Member
 from barymesh.privacy.ledger import Ledger
@@ -18,8 +18,9 @@ GRID = Grid((0, 10, 64))
 ROWS = np.arange(300) / 40
 
 
-def masses(folder, epsilon=1.0, budget=None, rows=ROWS, support=GRID):
-    member = Member("a", Samples(rows), privacy=Privacy(epsilon=epsilon, budget=budget))
+def masses(folder, epsilon=1.0, budget=None, rows=ROWS, support=GRID, selection="all"):
+    privacy = Privacy(epsilon=epsilon, budget=budget)
+    member = Member("a", Samples(rows), privacy=privacy, selection=selection)
     return released(member, support, folder).measure.masses.tolist()
 
 
@@ -27,7 +28,9 @@ def test_the_same_counts_and_bins_are_paid_for_once(tmp_path):
     folder = tmp_path / "state/ledger"
     first = masses(folder)
     assert masses(folder, budget=1, rows=ROWS[::-1]) == first
-    looser = released(Member("a", Samples(ROWS), privacy=Privacy(epsilon=3.0)), GRID, folder)
+    looser = released(
+        Member("a", Samples(ROWS), 1, Privacy(epsilon=3.0), selection="all"), GRID, folder
+    )
     assert (looser.measure.masses.tolist(), looser.privacy.epsilon) == (first, 1)
     assert Ledger(folder).spent() == 1
 
@@ -38,6 +41,32 @@ def test_the_same_counts_and_bins_are_paid_for_once(tmp_path):
     assert Ledger(folder).spent() == 3.5
     assert {path.stat().st_mode & 0o777 for path in folder.iterdir()} == {0o600}
     assert folder.stat().st_mode & 0o777 == 0o700
+
+
+def test_two_filters_that_pick_the_same_rows_get_different_noise(tmp_path):
+    assert masses(tmp_path, selection="adults") != masses(tmp_path, selection="adults but Ann")
+    assert Ledger(tmp_path).spent() == 2
+
+
+@pytest.mark.parametrize("joint", [True, False])
+def test_synthetic_rows_are_paid_for_once_in_any_order_of_the_true_rows(tmp_path, joint):
+    rows = np.random.default_rng(0).normal(size=(3000, 2))
+
+    def site(rows):
+        member = Member("a", Samples(rows), privacy=Privacy(epsilon=1.0))
+        return released(member, Free(2, joint=joint), tmp_path)
+
+    first, again, fewer = site(rows), site(rows[::-1]), site(rows[1:])
+    assert (first.measure.points == again.measure.points).all()
+    assert (first.measure.points != fewer.measure.points).any()
+    assert [each.epsilon_spent for each in (first, again, fewer)] == [1, 1, 2]
+
+
+def test_a_site_that_noise_drowns_does_not_pay_again_for_trying_again(tmp_path):
+    for _ in range(2):
+        with pytest.raises(InputError, match="too few rows"):
+            masses(tmp_path, rows=np.ones((5, 50)), support=Free(50, joint=False))
+    assert Ledger(tmp_path).spent() == 1
 
 
 def test_the_budget_can_be_reached_and_not_passed(tmp_path):
@@ -97,13 +126,13 @@ def test_a_failure_at_any_write_releases_nothing_and_charges_once(tmp_path, monk
 
 SPENDER = """
 import pathlib, sys, time, numpy
-from barymesh.privacy.ledger import Ledger, Release
+from barymesh.privacy.ledger import Ledger, Release, Subject
 def slowly():
     time.sleep(0.5)
     return Release(numpy.ones(2), 1.0, 0.1)
 print(flush=True)
 counts = input().encode()
-Ledger(pathlib.Path(sys.argv[1])).release("bins", counts, 1.0, 1.5, slowly)
+Ledger(pathlib.Path(sys.argv[1])).release(Subject("bins", "", counts), 1.0, 1.5, slowly)
 """
 
 

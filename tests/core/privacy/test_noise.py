@@ -36,15 +36,8 @@ def test_neighbouring_tables_cannot_be_told_apart_beyond_epsilon():
 
 
 def test_the_same_test_catches_noise_that_is_halved(monkeypatch):
-    import opendp.measurements
-
-    real = opendp.measurements.make_laplace
-
-    def halved(domain, metric, scale):
-        mechanism = real(domain, metric, scale / 2)
-        return type("Halved", (), {"__call__": mechanism, "map": real(domain, metric, scale).map})()
-
-    monkeypatch.setattr(opendp.measurements, "make_laplace", halved)
+    real = noise._laplace
+    monkeypatch.setattr(noise, "_laplace", lambda change, epsilon: real(change, 2 * epsilon))
     assert least_epsilon_shown(1.0) > 1.0
 
 

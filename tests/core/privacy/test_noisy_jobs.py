@@ -8,7 +8,7 @@ import yaml
 from scipy.stats import wasserstein_distance
 
 from barymesh import load_result, simulate
-from barymesh.privacy import release
+from barymesh.privacy import mechanisms
 from barymesh.privacy.ledger import Ledger
 from tests.commandline import call, refusal
 
@@ -61,7 +61,7 @@ def test_with_the_same_noisy_counts_any_rows_give_the_same_result(tmp_path, monk
     def fixed(tree, counts, epsilon):
         return tree.levels(10.0 * (np.abs(np.arange(256) - 120) < 45))
 
-    monkeypatch.setattr(release, "noisy_tree", fixed)
+    monkeypatch.setattr(mechanisms, "noisy_tree", fixed)
     odd = [[1, 1, 1], [*ROWS[1, :30], np.nan, np.nan], [*ROWS[2, :40], *[9999] * 20]]
     results = []
     for name, tables in {"usual": ROWS, "odd": odd}.items():

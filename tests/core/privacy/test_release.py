@@ -18,9 +18,9 @@ from barymesh import (
 )
 from barymesh.model.privacy import Privacy
 from barymesh.model.problem import Member
-from barymesh.privacy import release
+from barymesh.privacy import mechanisms, release
 from barymesh.privacy.release import check_releasable, released
-from benchmarks.noise import median_error
+from benchmarks.noise import median_error, table_errors
 
 LINE = Grid((-5, 5, 256))
 PLANE = Grid((-5, 5, 30), (-4, 4, 21))
@@ -40,6 +40,12 @@ def test_the_barycenter_of_four_noisy_sites_is_near_the_true_one(rows, trials, b
     assert median_error(rows, trials) <= bound
 
 
+@pytest.mark.filterwarnings("ignore:noise moves the data")
+@pytest.mark.parametrize(("bounded", "bound"), [(True, 0.03), (False, 0.08)])
+def test_ten_columns_of_four_noisy_sites_are_near_the_true_ones(bounded, bound):
+    assert np.median(table_errors(3, bounded=bounded)) <= bound
+
+
 @pytest.mark.parametrize(
     "support",
     [LINE, Circle(100), PLANE, Grid((-5, 5, 9), (-4, 4, 8), (-3, 3, 9)), CATEGORIES],
@@ -48,8 +54,8 @@ def test_the_barycenter_of_four_noisy_sites_is_near_the_true_one(rows, trials, b
 def test_the_estimated_error_is_near_the_true_one(support):
     rng = np.random.default_rng(0)
     distances = np.sqrt(support.costs(support.points))
-    law = np.exp(-(distances[np.linalg.norm(support.points, axis=1).argmin()] ** 2) / 3)
-    counts = rng.multinomial(2000, law / law.sum())
+    density = np.exp(-(distances[np.linalg.norm(support.points, axis=1).argmin()] ** 2) / 3)
+    counts = rng.multinomial(2000, density / density.sum())
     true, estimated = [], []
     for _ in range(24):
         site = noisy(Histogram(counts), support)
@@ -69,7 +75,7 @@ def test_rows_reach_the_release_only_through_the_noisy_counts(monkeypatch, suppo
         seen.append((counts.sum(), epsilon))
         return [np.full(shape, level) for shape in tree.shapes[:-1]]
 
-    monkeypatch.setattr(release, "noisy_tree", fixed)
+    monkeypatch.setattr(mechanisms, "noisy_tree", fixed)
     one = noisy(Samples(np.zeros((1, support.dimension))), support, 0.7)
     many = noisy(Samples(np.full((500, support.dimension), -1e308)), support, 0.7)
     assert seen == [(1, 0.7), (500, 0.7)]
@@ -108,11 +114,11 @@ def test_noise_is_fresh_and_is_added_once():
     [
         (Samples([0, 1], [1, 1]), LINE, "rows have weights"),
         (Histogram([0.5, 2]), Grid((0, 1, 2)), "not counts"),
-        (Gaussian(0, 1), LINE, "is a law"),
-        (Samples([0, 1]), Points([0, 1, 2]), "no public bounds"),
-        (Samples([0, 1]), Free(1), "no public bounds"),
-        (Samples(np.eye(4)), Free(4, bounds=[0, 1]), "4 columns"),
-        (Keyed({"x": Samples([0, 1])}), Free(1, bounds=[0, 1]), "which keys"),
+        (Gaussian(0, 1), LINE, "is a distribution"),
+        (Samples([0, 1]), Points([0, 1, 2]), "support of points"),
+        (Samples(np.eye(4)), Free(4, bounds=[0, 1]), "4 columns.*joint: false"),
+        (Keyed({"x": Samples([0, 1], [1, 2])}), Free(1, by=["k"], keys=["x"]), "have weights"),
+        (Samples([0, 1], covariates={"age": [3, 4]}), Free(1, covariates=["age"]), "covariates"),
         (Quantiles([0.1, 0.9], [0, 1]), Free(1, bounds=[0, 1]), "quantiles"),
     ],
 )
