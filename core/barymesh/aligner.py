@@ -175,9 +175,12 @@ class GroupAligner(_TRANSFORMER):  # type: ignore[misc]
         """
         self._need_fit()
         table = _as_table(X)
+        # If only one of `fit` and this call has labels, columns are matched by position.
+        is_by_position = table.shape[1] == len(self._seen) and is_frame(table) != self._saw_frame
+        is_by_position &= _labels(table) != self._seen
+        if is_by_position:
+            table = import_module("pandas").DataFrame(np.asarray(table), columns=self._seen)
         if lacking := set(self._kept) - set(_labels(table)):
-            if table.shape[1] == self.n_features_in_ and is_frame(table) != self._saw_frame:
-                return self._transform_by_position(table, groups)
             raise InputError(
                 f"X has {table.shape[1]} features, but {type(self).__name__} is expecting "
                 f"{self.n_features_in_} features as input. Add the column {lacking.pop()!r:.80}."
@@ -203,7 +206,8 @@ class GroupAligner(_TRANSFORMER):  # type: ignore[misc]
                     covariates=taken(covariates, held) or None,
                     new_site=group not in self.groups_,
                 )
-        return self._with_values(table, values)
+        moved = self._with_values(table, values)
+        return np.asarray(moved) if is_by_position else moved
 
     def fit_transform(self, X: Any, y: Any = None, groups: Any = None) -> Any:
         """Call `fit`, and then `transform` the same rows. The parameters are those of `fit`."""
@@ -241,13 +245,6 @@ class GroupAligner(_TRANSFORMER):  # type: ignore[misc]
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = self.joint is not True
         return tags
-
-    def _transform_by_position(self, table: Any, groups: Any) -> Any:
-        """For an array after a fit on a DataFrame, and the reverse. It gives an array."""
-        if is_frame(table):
-            return self.transform(table.to_numpy(), by_label(groups, table, "groups"))
-        frame = import_module("pandas").DataFrame(table, columns=self._seen)
-        return np.asarray(self.transform(frame, groups))
 
     def _need_fit(self) -> None:
         if not self.__sklearn_is_fitted__():

@@ -159,7 +159,9 @@ def test_under_masks_a_site_file_is_the_same_however_the_others_share_their_weig
     assert texts[0] == texts[1]
 
 
-@pytest.mark.parametrize("job", sorted(ROOT.glob("examples/*/job.yaml")), ids=lambda p: p.parent.name)
+@pytest.mark.parametrize(
+    "job", sorted(ROOT.glob("examples/*/job.yaml")), ids=lambda p: p.parent.name
+)
 def test_a_site_file_as_written_does_not_count_as_edited(job, tmp_path):
     loaded = load_job(job)
     k = loaded.names.index(loaded.sites[0])

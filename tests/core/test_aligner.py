@@ -110,6 +110,7 @@ NOT_APPLICABLE = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::barymesh.BarymeshWarning")
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
 def test_scikit_learn_s_estimator_checks():

@@ -32,7 +32,8 @@ def execute(arguments: argparse.Namespace) -> Exit:
             checks = engine.checks
             bar.update(engine.round, checks[-1].disagreement if checks else None)
 
-        result = replace(solve(problem, show), origin=Origin(job_name(job.terms)))
+        origin = Origin(job_name(job.terms), question=job.question.identity)
+        result = replace(solve(problem, show), origin=origin)
     return solving.finish(
         result, arguments.out, quiet=arguments.quiet, job=job, notes=notes, members=problem.members
     )
