@@ -12,6 +12,7 @@ from barymesh.model.labels import Key
 from barymesh.model.supports import Grid, Support
 from barymesh.model.supports.frame import index_names
 from barymesh.model.supports.grid import frame_of
+from barymesh.reports.words import fit_in_words
 from barymesh.result import load_result
 from barymesh.results import summaries
 from barymesh.results.keys import each_key
@@ -110,7 +111,7 @@ def _views(result: RunResult, levels: list[float], level: float) -> dict[str, St
 
 def _remarks(result: RunResult, names: list[str], views: dict[str, Statistics]) -> list[str]:
     """The sentences under the table."""
-    remarks = []
+    remarks = [fit] if (fit := fit_in_words(result)) else []
     if world := views.get("world"):
         system = shorten(", ".join(filter(None, [world["unit"], world["crs"]])), 120)
         if not world["crs"]:

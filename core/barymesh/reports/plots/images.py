@@ -104,13 +104,14 @@ def _draw(
     plane = plane.T if up > across else plane
     small = pooled(pooled(plane, min(len(plane), most)).T, min(plane.shape[1], most)).T
     small = small * (small.size / plane.size)
+    bottom_and_top = vertical.ends if view.is_rising else (vertical.high, vertical.low)
     axes.imshow(
         small,
         SHADES,
         vmin=0,
         vmax=darkest or small.max() or 1,
         origin="lower" if view.is_rising else "upper",
-        extent=(*horizontal.ends, *vertical.ends[:: 1 if view.is_rising else -1]),
+        extent=(*horizontal.ends, *bottom_and_top),
         aspect="auto",
         interpolation="none",
     )
