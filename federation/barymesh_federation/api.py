@@ -92,17 +92,25 @@ def ask(
         most = None if epsilon is None else positive(epsilon, "epsilon")
         return Draft.of_columns(dataset, _names(columns), texts, _names(by), most)
 
-    async def asked() -> tuple[RunResult, list[str]]:
-        with notices.collected() as notes:
-            asking = Asking(Member.analyst(Path(folder)), draft(), lambda news: None)
-            result = await asking.answer(seconds)
-        asking.settle()
-        return result, notes
+    notes: list[str] = []
 
-    result, notes = _run(asked())
-    if result.absent:
-        notes.append(f"the barycenter leaves out these sites: {', '.join(result.absent)}.")
-    notices.show([*notes, *caveats(result)])
+    async def asked() -> RunResult:
+        with notices.collected() as found:
+            try:
+                asking = Asking(Member.analyst(Path(folder)), draft(), lambda news: None)
+                result = await asking.answer(seconds)
+            finally:
+                notes.extend(found)
+        asking.settle()
+        return result
+
+    try:
+        result = _run(asked())
+        if result.absent:
+            notes.append(f"the barycenter leaves out these sites: {', '.join(result.absent)}.")
+        notes += caveats(result)
+    finally:
+        notices.show(notes)
     return Result(**vars(result))
 
 

@@ -20,6 +20,8 @@ LIFETIME_DAYS = 14
 MOST_BYTES = 16 << 20
 """Of a signed question, or of a consent."""
 
+MOST_RESULT_BYTES = 1 << 30
+
 NAME = re.compile(r"[A-Za-z0-9](?:[A-Za-z0-9_.-]{0,38}[A-Za-z0-9])?")
 """A member's name is also its agent's, and with its suffix must fit a certificate's subject."""
 
@@ -129,6 +131,12 @@ def standing(record: pb.Record, site: str) -> str:
     if site in record.refusals:
         return "declined"
     return "approved" if site in record.consents else "not answered"
+
+
+def is_awaited(record: pb.Record, site: str) -> bool:
+    """Whether the hub still counts on this site."""
+    is_running = record.state == record.RUNNING and site in record.roster
+    return (record.state == record.WAITING or is_running) and site not in record.refusals
 
 
 def state_of(record: pb.Record) -> str:

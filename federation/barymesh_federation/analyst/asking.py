@@ -7,10 +7,12 @@ from dataclasses import dataclass, replace
 
 from grpc import aio
 
+from barymesh.errors import InputError
+from barymesh.notices import warn
 from barymesh.result import load_result
 from barymesh.results.result import RunResult, merge
 from barymesh.results.saving import save_result
-from barymesh_federation import sealed_result, stored
+from barymesh_federation import keys, sealed_result, stored
 from barymesh_federation.analyst.drafting import Draft
 from barymesh_federation.analyst.outbox import Outbox, Sent
 from barymesh_federation.connection import CALL_SECONDS, Connection, connect, snapshot
@@ -27,6 +29,7 @@ LEAST_RUN_SECONDS = 60.0
 """The time that a question gets to run, if it begins only as the wait ends."""
 
 _RETRY_SECONDS = 0.5
+_RECENT_SECONDS = 86400.0
 
 
 @dataclass(frozen=True)
@@ -70,6 +73,11 @@ class Asking:
 
     async def answer(self, seconds: float | None) -> RunResult:
         """Once the result is safe with the user, call `settle`."""
+        if self.sent and time.time() - self.sent.question.terms.asked > _RECENT_SECONDS:
+            warn(
+                f"this takes up the question as it was asked at {self.sent.question.date}. For "
+                "today's data and members, ask once more afterwards."
+            )
         if self.sent and self.sent.has_result:
             return load_result(self.sent.result)
         following = asyncio.create_task(self._follow())
@@ -134,13 +142,16 @@ class Asking:
                 request = pb.CollectRequest(id=sent.question.id, site=site)
                 sealed = b"".join([chunk.data async for chunk in hub.stub.Collect(request)])
                 parts.append(sealed_result.unseal(sealed, sent.question, self._member.key, site))
+            result = merge(parts)
+        except (InputError, keys.ForgedError, LookupError) as error:
+            raise UnansweredError(f"question {sent.question.id} has no answer: {error}") from None
         except aio.AioRpcError:
             # Two calls may be waiting for one question, and the first deletes the hub's copies.
             if sent.has_result:
                 return load_result(sent.result)
             raise
         seconds = max(time.time() - sent.question.terms.asked, 0.0)
-        result = replace(merge(parts), solve_seconds=seconds)
+        result = replace(result, solve_seconds=seconds)
         stored.make_folder(sent.result.parent)
         save_result(result, sent.result)
         await steer(hub, sent.question.id, pb.SteerRequest.FORGET)

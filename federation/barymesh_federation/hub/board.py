@@ -24,8 +24,8 @@ from barymesh_proto.v1 import hub_pb2 as pb
 
 log = logging.getLogger("barymesh.hub")
 
-QUORUM_GRACE_SECONDS = 10.0
-"""How long a question that has its quorum of approvals waits for the other sites."""
+GRACE_SECONDS = 10.0
+"""How long silent sites are waited for, once a question has its quorum or cannot get enough."""
 
 TURN_SECONDS = 300.0
 """How long a running question keeps later ones waiting."""
@@ -51,7 +51,7 @@ class _Open:
     record: pb.Record
     consents: dict[str, pb.Consent]
     since: float | None = None
-    """When it got its quorum of approvals, and then when it began."""
+    """When the grace for silent sites began, and then when the run did."""
 
 
 class Board:
@@ -174,6 +174,8 @@ class Board:
             elif each.question.has_expired:
                 self._close(each, f"it had no answer within {LIFETIME_DAYS} days")
             elif each.record.state == pb.Record.WAITING:
+                for name in departed.difference(each.record.refusals):
+                    self.decline(each.record.id, name, "it is no longer a member")
                 self._begin_if_ready(each)
             elif revoked := departed.intersection(each.record.roster):
                 self._close(each, f"{min(revoked)} was revoked while it ran")
@@ -182,21 +184,23 @@ class Board:
 
     def _candidates(self, each: _Open) -> tuple[list[str], set[str]]:
         """The sites that could begin now, and those that may yet approve."""
-        out = each.question.departed(self.members) | set(each.record.refusals)
+        out = set(each.record.refusals)
         approved = {name: c for name, c in each.consents.items() if name not in out}
         return largest_roster(approved), each.question.sites.keys() - approved.keys() - out
 
     def _begin_if_ready(self, each: _Open) -> None:
         terms = each.question.terms
         roster, silent = self._candidates(each)
-        if len(roster) < max(terms.fewest, 1):
-            each.since = None
-            if not silent:
-                self._close(each, _too_few(each, len(roster)))
+        is_enough = len(roster) >= max(terms.fewest, 1)
+        is_hopeless = len(terms.sites) - len(each.record.refusals) < terms.fewest
+        is_decided = is_hopeless or (is_enough and terms.quorum)
+        each.since = (each.since or time.monotonic()) if is_decided else None
+        is_late = each.since and time.monotonic() - each.since > GRACE_SECONDS
+        if silent and not is_late and not (is_enough and each.record.goes_on):
             return
-        each.since = each.since or time.monotonic()
-        is_late = terms.quorum and time.monotonic() - each.since > QUORUM_GRACE_SECONDS
-        if (not silent or is_late or each.record.goes_on) and not self._is_busy():
+        if not is_enough:
+            self._close(each, _too_few(each, len(roster)))
+        elif not self._is_busy():
             with self._changing(each) as record:
                 record.roster.extend(roster)
                 record.state = pb.Record.RUNNING

@@ -129,6 +129,8 @@ class Gate:
             self.refused["protocol"] += 1
         except SetupError as error:
             log.error("%s", error)
+        except Exception:
+            log.exception("a call from %s met a fault in barymesh, and was dropped", address)
         finally:
             if outer:
                 outer[1].transport.abort()

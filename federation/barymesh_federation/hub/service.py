@@ -15,15 +15,13 @@ from barymesh_federation.hub.folder import HubFolder
 from barymesh_federation.hub.gate import Gate
 from barymesh_federation.hub.relay import Relay
 from barymesh_federation.piping import CHUNK_BYTES
-from barymesh_federation.question import Question
+from barymesh_federation.question import MOST_RESULT_BYTES, Question
 from barymesh_proto.errors import SetupError
 from barymesh_proto.network.channels import Context, one_line
 from barymesh_proto.v1 import hub_pb2 as pb
 from barymesh_proto.v1 import hub_pb2_grpc as rpc
 
 log = logging.getLogger("barymesh.hub")
-
-MOST_RESULT_BYTES = 1 << 30
 
 
 class HubService(rpc.HubServicer):

@@ -93,7 +93,9 @@ def extract_rows(
     (work / EXPORT).unlink(missing_ok=True)
     held = [list(table.keys[k]) for k in np.unique(table.index[kept])] if support.by else []
     levels = [] if table.levels is None else np.unique(table.levels[kept]).tolist()
-    return Extract(own | {"path": _ROWS, "missing": []} | _PLAIN, Labels(held, levels))
+    return Extract(
+        own | {"path": _ROWS, "missing": asked.get("missing", [])} | _PLAIN, Labels(held, levels)
+    )
 
 
 def check_count(histogram: Measure, least: int) -> None:

@@ -21,7 +21,7 @@ from barymesh_federation.node.inbox import OPEN, Entry, State, Status
 from barymesh_federation.node.preparing import NoCommonKeyError, Preparation
 from barymesh_federation.node.running import Running
 from barymesh_federation.node.site import Site
-from barymesh_federation.question import OPEN as OPEN_AT_HUB
+from barymesh_federation.question import is_awaited
 from barymesh_proto.errors import SetupError
 from barymesh_proto.v1 import hub_pb2 as pb
 
@@ -60,6 +60,8 @@ class Participation:
                     pass
                 except SetupError as error:
                     self._say(logging.ERROR, str(error))
+                except Exception as error:
+                    await self._end("failed", self._fault(error))
                 with suppress(TimeoutError):
                     async with asyncio.timeout(_POLL_SECONDS):
                         await self._news.wait()
@@ -72,7 +74,7 @@ class Participation:
             await self._take_part(record)
         if self.status.state in OPEN:
             return False
-        if record.state in OPEN_AT_HUB and self._name not in record.refusals:
+        if is_awaited(record, self._name):
             refusal = pb.Refusal(id=self._id, reason=self.status.reason)
             with suppress(RefusedError), explained():
                 await self._site.hub().Decline(refusal, timeout=CALL_SECONDS)
@@ -158,8 +160,11 @@ class Participation:
         except MemoryError:
             await self._end(state, "this machine has too little memory for it")
         except Exception as error:
-            log.exception("question %s met a fault in barymesh", self._id)
-            await self._end(state, repr(error))
+            await self._end(state, self._fault(error))
+
+    def _fault(self, error: Exception) -> str:
+        log.error("question %s met a fault in barymesh", self._id, exc_info=error)
+        return f"barymesh met a fault of its own: {error!r}"
 
     async def _end(self, state: State, note: str, *, is_public: bool = False) -> None:
         await self._stop_agent()

@@ -113,7 +113,7 @@ class Preparation:
         # Under differential privacy it is the noise that hides small groups, and leaving them out
         # beforehand would let one row decide on many.
         by_key = not self._privacy.epsilon
-        return extract.extract_rows(measure, job.support, asked, work, least=least, by_key=by_key)
+        return extract.extract_rows(measure, job.support, own, work, least=least, by_key=by_key)
 
     def _checked_roster(self, status: Status) -> dict[str, pb.Consent]:
         question = self._question

@@ -18,7 +18,7 @@ from barymesh_federation.node.inbox import OPEN, Entry
 from barymesh_federation.node.participation import Participation
 from barymesh_federation.node.site import Site
 from barymesh_federation.node.tunnels import ID_BYTES
-from barymesh_federation.question import OPEN as OPEN_AT_HUB
+from barymesh_federation.question import is_awaited
 from barymesh_proto.errors import SetupError
 from barymesh_proto.network.channels import split_address
 from barymesh_proto.network.health import health_port
@@ -146,9 +146,7 @@ class Node:
                 participation.hear()
 
     def _hear_record(self, record: pb.Record) -> None:
-        name = self._site.member.name
-        is_asked = record.state in OPEN_AT_HUB and name not in record.refusals
-        if record.id not in self._open and is_asked:
+        if record.id not in self._open and is_awaited(record, self._site.member.name):
             try:
                 self._follow(self._site.inbox.take(record))
             except keys.ForgedError as error:

@@ -20,7 +20,7 @@ from barymesh_federation.node.inbox import Entry
 from barymesh_federation.node.preparing import Run
 from barymesh_federation.node.tunnels import Tunnels
 from barymesh_federation.piping import CHUNK_BYTES
-from barymesh_federation.question import LIFETIME_DAYS
+from barymesh_federation.question import LIFETIME_DAYS, MOST_RESULT_BYTES
 from barymesh_proto.network.identity import agent_identity
 from barymesh_proto.network.keyring import Keyring
 from barymesh_proto.stamps import Stamp
@@ -67,6 +67,7 @@ class Running:
     async def until_stopped(self, neighbours: dict[str, str]) -> None:
         """The agent stays after it has its result, since a neighbour that crashed may need it."""
         reporting = asyncio.create_task(self._report())
+        reporting.add_done_callback(lambda _: self.stop.set())
         try:
             async with self.tunnels.opened(neighbours) as addresses:
                 while not self.stop.is_set():
@@ -131,6 +132,8 @@ class Running:
         hub = self._hub()
         key = self._member.key
         sealed = await asyncio.to_thread(sealed_result.seal, result, question, key, present)
+        if len(sealed) > MOST_RESULT_BYTES:
+            raise InputError("the result takes over 1 GiB, which the hub does not carry.")
 
         def chunks() -> Iterator[pb.Chunk]:
             yield pb.Chunk(

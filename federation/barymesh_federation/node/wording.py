@@ -90,6 +90,12 @@ def _disclosure(entry: Entry, inbox: Inbox, policy: Policy) -> Iterator[str]:
             f"The other sites learn for which values of {_quoted(*job.by)} this site has at "
             f"least {policy.min_rows} rows."
         )
+    if job.covariates:
+        yield (
+            "The analyst and the sites learn each covariate's mean, spread and fitted effect over "
+            "all sites, and can tell which categories occur. A rare category's effect comes from "
+            "few rows."
+        )
     if privacy.epsilon:
         dataset = job.measures[inbox.member.name]["dataset"]
         spent = Ledger(inbox.ledger(dataset)).spent()
