@@ -77,7 +77,8 @@ def test_a_node_is_killed_at_every_step_of_one_question(federation):
 
     # A release that was paid for is not paid for again.
     federation.kill("b")
-    for name in SITES:
+    for k, name in enumerate(SITES):
+        write_rows(federation.folder / name / "rows.csv", k, 2000)
         federation.configure(name, epsilon=1, budget=1)
     federation.post()
     federation.start_node("b", fault=NODE + "die_in(preparing, 'released')")

@@ -11,6 +11,7 @@ import msgspec
 
 from barymesh.errors import InputError
 from barymesh.job.load import Job, load_site
+from barymesh.job.question import Question as Fingerprint
 from barymesh.model.privacy import LEAST_MASKED_SITES
 from barymesh.notices import collected
 from barymesh.privacy.release import released
@@ -136,7 +137,9 @@ class Preparation:
         agents[self._member.name] = {"measure": measure, "privacy": own}
         terms = self._question.terms
         quorum = self._question.quorum_among(roster) if terms.quorum else None
-        return self._job.load(self._entry.work, terms.arrays, agents, quorum=quorum, found=found)
+        job = self._job.load(self._entry.work, terms.arrays, agents, quorum=quorum, found=found)
+        # Each site's file names its own copy of the rows, so agents compare the signed question.
+        return replace(job, question=Fingerprint(f"question-{self._question.digest.hex()}", {}))
 
     def _read(self, job: Job) -> Reading:
         path = self._entry.work / "site.yaml"
