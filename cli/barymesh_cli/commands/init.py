@@ -10,6 +10,7 @@ from pathlib import Path
 from barymesh.formats import npy
 from barymesh.formats.files import signature
 from barymesh.formats.tables import netcdf
+from barymesh.formats.tables.reading import reusing_tables
 from barymesh.job.load import load_job
 from barymesh.limits import MAX_JOB_BYTES
 from barymesh.privacy.disclosure import note_on_new_job
@@ -51,8 +52,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> Exit:
-    # Files are read to choose the job and again to check it, and each warning is given once.
-    with solving.noting_warnings():
+    # Files are used to choose the job and again to check it, but each warning is given once.
+    with solving.noting_warnings(), reusing_tables():
         _write_job(arguments)
     return Exit.OK
 

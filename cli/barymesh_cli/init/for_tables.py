@@ -11,6 +11,7 @@ from typing import Any
 from barymesh.formats import npy
 from barymesh.formats.files import listing, shorten, signature
 from barymesh.formats.tables.cells import name_key
+from barymesh.formats.tables.clean import Needs
 from barymesh.formats.tables.lattice import masses_on
 from barymesh.formats.tables.quantiles import quantiles_in
 from barymesh.formats.tables.reading import Table, read_table
@@ -149,10 +150,12 @@ def _read(files: Sequence[Path], arguments: argparse.Namespace) -> dict[Path, Ta
         warn(f"not on this machine, and so not checked: {away}. Their sites will need them.")
     options: dict[str, Any] = result_io.table_options(arguments)
     wanted = [name for _, name in _named(arguments)]
+    texts = tuple(name for flag, name in _named(arguments) if flag != "columns")
+    needs = Needs(None, texts=texts, every_column=True)
     tables = {}
     for path in here:
         check = None if arguments.columns else partial(_check_width, path)
-        tables[path] = read_table(path, wanted=wanted, check_width=check, **options)
+        tables[path] = read_table(path, wanted=wanted, check_width=check, needs=needs, **options)
     return tables
 
 

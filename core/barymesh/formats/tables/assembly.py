@@ -20,7 +20,7 @@ from barymesh.notices import warn
 HEAD_ROWS = 100
 """How many filled rows are examined to find a file's layout."""
 _HEAD_CELLS = 100_000
-_FEWEST_HEAD_ROWS = 20
+_FEWEST_HEAD_ROWS = 12
 """In a wide table, only as many rows are examined as hold `_HEAD_CELLS`, but at least this many."""
 FOOT_ROWS = 10
 """How many of the last rows may be totals or notes."""
@@ -55,12 +55,12 @@ def assemble(
     """Build a table from rows of text.
 
     `line_count` is the file's length, if it is known. `comment` holds the cells of a comment that
-    may serve as the header. `fast_path` is given the first rows of a long table, and may return
+    may serve as the header. `fast_path` is given the first rows of a large table, and may return
     the whole table.
     """
     decimal = hints.decimal
     # A lone "" is how a table of one column writes a missing value.
-    filled = (row for row in rows if "".join(row[1]).strip() or (row[1] == [""] and not delimiter))
+    filled = (r for r in rows if any(map(str.strip, r[1])) or (r[1] == [""] and not delimiter))
     head = _first_rows(source, filled)
     if not head:
         raise InputError(f"{source} is empty. Export it again.")
@@ -86,7 +86,8 @@ def assemble(
     check_shape(source, line_count - head[start][0], width)
     names = None if header is None else tuple(header)
     is_regular = all((names or ())[1:]) and all(len(cells) == width and cells[0] for cells in body)
-    if fast_path and is_regular and len(head) == HEAD_ROWS:
+    is_large = len(head) == HEAD_ROWS or len(head) * width > _HEAD_CELLS
+    if fast_path and is_regular and is_large:
         columns, lines = _gather(source, place, iter(head[start:]), width)
         first = Table(source, names, tuple(columns), lines, delimiter, decimal, line_word)
         if (whole := fast_path(first)) is not None:

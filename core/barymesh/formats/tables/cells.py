@@ -29,6 +29,7 @@ _GAPS_AS_JSON = {
 _JSON_NUMBERS = msgspec.json.Decoder(list[float | None])
 _SHEET_ERROR = re.compile(r"#[\w/]+!")
 _SPELLINGS = str.maketrans({"−": "-", "–": "-", "’": "'"})
+_NAME_JOINTS = re.compile(r"[\s_\ufeff\u200b]+|(?<=\w)[-.](?=[^\W\d])")
 _BLOCK = 4096
 _CURRENCY = re.compile(r"[A-Z]{0,2}\$|[£¥฿\u20a0-\u20c0]|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD")
 _MONEY = re.compile(
@@ -152,19 +153,32 @@ def plain_numbers(cells: Cells, mark: str) -> Array | None:
     values = np.empty(len(cells))
     for start in range(0, len(cells), _BLOCK):
         block: list[str] = cells[start : start + _BLOCK].tolist()
-        joined = "\0".join(map(_GAPS_AS_JSON.get, block, block))
-        # float() would read 2012_01 as 201201.
-        if ("," if mark == "." else ".") in joined or "_" in joined:
-            return None
-        found = _parsed(joined.replace(mark, "."))
+        found = _parsed(block, mark) or _parsed(map(_GAPS_AS_JSON.get, block, block), mark)
         if len(found) != len(block):
             return None
         values[start : start + _BLOCK] = found
     return values
 
 
-def _parsed(joined: str) -> Sequence[float | None]:
-    """The numbers between the NUL characters, or none if any cell is no number."""
+def plain_row(text: str, delimiter: str) -> Sequence[float | None]:
+    """Like `plain_numbers`, for the cells of a line with decimal points. Gaps are None or NaN.
+
+    The list is empty unless all cells are plain.
+    """
+    if delimiter == "," or "," not in text:
+        with suppress(ValueError, msgspec.DecodeError):
+            return _JSON_NUMBERS.decode("[" + text.replace(delimiter, ",") + "]")
+    cells = text.split(delimiter)
+    return _parsed(map(_GAPS_AS_JSON.get, cells, cells), ".")
+
+
+def _parsed(cells: Iterable[str], mark: str) -> Sequence[float | None]:
+    """The cells' numbers, with None for null. The list is empty if any cell is something else."""
+    joined = "\0".join(cells)
+    # float() would read 2012_01 as 201201.
+    if ("," if mark == "." else ".") in joined or "_" in joined:
+        return []
+    joined = joined.replace(mark, ".")
     with suppress(ValueError, msgspec.DecodeError):
         # This rounds exactly as float() does, in a fraction of the time.
         return _JSON_NUMBERS.decode("[" + joined.replace("\0", ",") + "]")
@@ -197,8 +211,6 @@ def to_numbers(cells: Cells, mark: str) -> Array | int:
 
 def name_key(name: str) -> str:
     """A name for matching: without letter case, spaces, or the _ - . between its words."""
-    return re.sub(r"[\s_\ufeff\u200b]+|(?<=\w)[-.](?=[^\W\d])", "", _folded(name))
-
-
-def _folded(name: str) -> str:
-    return unicodedata.normalize("NFKC", name).casefold()
+    if name.isascii() and name.isalnum():
+        return name.lower()
+    return _NAME_JOINTS.sub("", unicodedata.normalize("NFKC", name).casefold())

@@ -1,7 +1,7 @@
-"""A fast way through the body of a clean text table, with NumPy's compiled parser.
+"""A fast path through a long, clean text table, with NumPy's compiled parser.
 
-The careful reader has already found the encoding, the separator and the header. This one gives up
-on anything about which that one might warn, complain or think otherwise.
+The general reader has already found the encoding, the separator and the header. This one gives up
+on anything that the general reader might warn of, refuse, or read differently.
 """
 
 import codecs
@@ -21,23 +21,28 @@ from barymesh.formats.tables.table import Table
 from barymesh.formats.text import compression, open_bytes
 
 _LONGEST = 64
-"""Bytes kept of a cell, at most."""
+"""The most bytes that are kept of a cell."""
 _SPARE = 6
+"""Bytes of room for numbers that are longer than any in the first rows."""
 _NOT_DATA = (b"#", b"`", b"\x1a", codecs.BOM_UTF8)
-"""At the start of a line, the careful reader may drop these."""
+"""At the start of a line, the general reader may drop these."""
 
 
 class Needs(NamedTuple):
-    """The columns that a caller will use. A table read the fast way has no others."""
+    """The columns that a caller will use. A fast path may leave out the others."""
 
     numbers: tuple[str, ...] | None
     """None for every numeric column."""
     weight: str | None = None
     texts: tuple[str, ...] = ()
+    every_column: bool = False
+    """Whether no column may be left out. Numbers may still lose their original spelling."""
 
 
 def read_clean(path: Path, head: Table, needs: Needs) -> Table | None:
-    """The table that begins with the rows of `head`, or None if it needs the careful reader."""
+    """The table that begins with the rows of `head`, or None if it needs the general reader."""
+    if needs.every_column:
+        return None
     try:
         return _read(path, head, needs)
     except (InputError, ValueError):
@@ -92,7 +97,7 @@ def _room_for(numbers: list[str]) -> int:
 
 
 def _split(source: Path | bytes, head: Table, types: dict[int, str]) -> dict[int, Cells]:
-    """`source` is the whole file, or its body."""
+    """Split the rows into columns of these types. `source` is the whole file, or its body."""
     records = np.loadtxt(
         source if isinstance(source, Path) else io.BytesIO(source),
         skiprows=head.lines[0] - 1 if isinstance(source, Path) else 0,
@@ -156,7 +161,10 @@ def _begins_a_line(body: bytes, mark: bytes) -> bool:
 
 
 def _has_short_lines(body: bytes) -> bool:
-    """A line at the careful reader's limit would cover a whole stretch of half that length."""
+    """Whether no line can hold a cell that is too long for the csv module.
+
+    Such a line would cover at least one whole stretch of half that length.
+    """
     stretch = csv.field_size_limit() // 2
     ends = range(stretch, len(body) + 1, stretch)
     return all(body.find(b"\n", end - stretch, end) >= 0 for end in ends)
@@ -173,7 +181,7 @@ def _quotes_whole_cells(body: bytes, delimiter: str) -> bool:
 
 
 def _may_be_numeric(cells: Cells) -> bool:
-    """Judged on the same cells as `Table.numeric_indices` would take."""
+    """Whether `Table.is_numeric` might accept this column. It examines the same cells."""
     filled = np.flatnonzero(np.strings.lstrip(cells, b" ") != b"")
     sample = cells[filled[:: len(filled) // 200 + 1]]
     return mostly_numbers(cell.decode(errors="replace") for cell in sample.tolist())

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from barymesh.errors import InputError
 from barymesh.formats.files import counted, shorten
+from barymesh.formats.tables import wide
 from barymesh.formats.tables.assembly import HEAD_ROWS, Hints, assemble
 from barymesh.formats.tables.cells import is_missing, is_number, to_number
 from barymesh.formats.tables.clean import Needs, read_clean
@@ -72,7 +73,7 @@ def read_delimited(
             and delimiter != " "
             and stream.encoding in ("utf-8", "utf-8-sig")
         ):
-            fast_path = partial(read_clean, path, needs=needs)
+            fast_path = partial(_read_fast, path, needs)
         comments: dict[int, str] = {}
         table = assemble(
             path.name,
@@ -86,6 +87,12 @@ def read_delimited(
         )
     _warn_of_rows_in_comments(table, comments)
     return without_warm_up(table, comments)
+
+
+def _read_fast(path: Path, needs: Needs, head: Table) -> Table | None:
+    if len(needs.numbers or head.cells) >= wide.FEWEST_COLUMNS:
+        return wide.read_wide(path, head, needs)
+    return read_clean(path, head, needs)
 
 
 def _without_comments(lines: Iterable[str], comments: dict[int, str]) -> Iterator[str]:

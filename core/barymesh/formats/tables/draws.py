@@ -22,7 +22,7 @@ def is_sampler_column(name: str) -> bool:
 
 def without_warm_up(table: Table, comments: Mapping[int, str]) -> Table:
     """Drop the rows that a Stan file's comments, given by line, show to be no draws."""
-    if not table.has("lp__"):
+    if not comments or not table.has("lp__"):
         return table
     count, what = _leading_rows(table, comments)
     if count == 0:

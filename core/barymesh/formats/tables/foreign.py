@@ -55,7 +55,7 @@ _FORMATS = (
             "import numpy, scipy.io; [numpy.save(name, value) for name, value in "
             "scipy.io.loadmat('FILE').items() if name[0] != '_']"
         )
-        + " writes an npy file for each variable.",
+        + ". It writes an npy file for each variable.",
     ),
     _Format(
         rb"RD[XAB][23]\n",
@@ -78,9 +78,9 @@ _FORMATS = (
         rb"SQLite format 3",
         "an SQLite database",
         _run('sqlite3 -csv -header FILE "select * from NAME" > table.csv')
-        + " writes the table NAME.",
+        + ". NAME is the name of the table.",
     ),
-    _Format(rb"CDF\x05", "a NetCDF file in the CDF-5 format", _run("nccopy -k nc4 FILE table.nc")),
+    _Format(rb"CDF\x05", "a NetCDF file in the CDF-5 format", "Save it in the NetCDF-4 format."),
     _Format(rb"\x28\xb5\x2f\xfd", "compressed with Zstandard", _run("zstd -d FILE -o table.csv")),
 )
 

@@ -19,14 +19,14 @@ _MOST_NEGATIVE = 0.2
 
 
 def axis_through(values: Array, most_points: int) -> Axis | None:
-    """The coarsest axis that has a point at each of these values, or None if it needs too many."""
+    """The axis with a point at each of these values, or None if it needs far too many."""
     distinct = np.unique(values)
     if len(distinct) < 2:
         return None
     gaps = np.diff(distinct)
-    points = np.rint(gaps / gaps.min()).sum() + 1
-    if not points <= most_points:
+    if gaps.sum() / (2 * most_points) > gaps.min():
         return None
+    points = np.rint(gaps / gaps.min()).sum() + 1
     axis = Axis(float(distinct[0]), float(distinct[-1]), int(points))
     return None if np.isnan(positions_on(axis, distinct)).any() else axis
 

@@ -1,6 +1,8 @@
 """Tables in any format, and the samples in them."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
@@ -22,7 +24,17 @@ from barymesh.formats.tables.samples import Weighted, covariates_in, no_numbers,
 from barymesh.formats.tables.table import Table
 from barymesh.notices import collected, warn
 
-__all__ = ["Table", "Weighted", "read_keyed_samples", "read_rows", "read_samples", "read_table"]
+__all__ = [
+    "Table",
+    "Weighted",
+    "read_keyed_samples",
+    "read_rows",
+    "read_samples",
+    "read_table",
+    "reusing_tables",
+]
+
+_KEPT: ContextVar[dict[Path, Table] | None] = ContextVar("tables to reuse", default=None)
 
 
 class KeyedSamples(NamedTuple):
@@ -61,7 +73,25 @@ def read_table(
         if path.suffix.lower() in (".npy", ".parquet", ".fcs"):
             raise InputError(f"{path.name} is not in the format that its name says. Save it again.")
         table = read_delimited(path, hints, encoding=encoding, check_width=check_width, needs=needs)
-    return table if missing is None else replace(table, missing=tuple(missing))
+    if missing is not None:
+        table = replace(table, missing=tuple(missing))
+    if (needs is None or needs.every_column) and (kept := _KEPT.get()) is not None:
+        kept[path.resolve()] = table
+    return table
+
+
+@contextmanager
+def reusing_tables() -> Iterator[None]:
+    """Within this block, `read_rows` takes a table from an earlier `read_table` of its file.
+
+    The caller must read each file with the same options throughout, as `barymesh init` does when
+    it first chooses a job and then checks it.
+    """
+    token = _KEPT.set({})
+    try:
+        yield
+    finally:
+        _KEPT.reset(token)
 
 
 def _read_binary(path: Path, hints: Hints, sheet: str | None, encoding: str | None) -> Table | None:
@@ -90,9 +120,12 @@ def read_rows(
     path: Path, wanted: Sequence[str], where: Mapping[str, str] | None, **options: Any
 ) -> Table:
     """The rows of a table that `where` selects, or all. `options` are those of `read_table`."""
+    check_file(path)
+    kept = (_KEPT.get() or {}).get(path.resolve())
+    if kept is not None and all(map(kept.has, wanted)):
+        return rows_where(kept, where) if where else kept
     if not where:
         return read_table(path, wanted=wanted, **options)
-    check_file(path)
     status = path.stat()
     version = (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
     table, warnings = _pooled(path, version, (*wanted, *where), **options)

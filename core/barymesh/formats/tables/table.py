@@ -197,12 +197,12 @@ class Table:
         if self.cells[index].dtype != TEXT:
             return self.cells[index]
         if index not in self._plain_columns:
-            mark = self._plain_mark
+            mark = self.plain_mark
             self._plain_columns[index] = plain_numbers(self._texts(index), mark) if mark else None
         return self._plain_columns[index]
 
     @cached_property
-    def _plain_mark(self) -> str | None:
+    def plain_mark(self) -> str | None:
         """The mark that is sure to be the decimal one in a column that has no other."""
         if self.decimal is None and (
             self.delimiter == "," or (self.delimiter != ";" and not self.proven_marks)
@@ -227,7 +227,7 @@ class Table:
             return point
         # Every mark in the column has three digits after it. Perhaps other columns show its role.
         row = int(np.argmax(np.abs(point - comma) > 0))
-        if self._plain_mark == "." and not any("," in cell for cell in cells):
+        if self.plain_mark == "." and not any("," in cell for cell in cells):
             return point
         if self.decimal_mark:
             return point if self.decimal_mark == "." else comma

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from barymesh.errors import InputError
-from barymesh.formats.tables import clean, delimited
+from barymesh.formats.tables import clean, delimited, wide
 from barymesh.formats.tables.padded import to_floats
 from barymesh.formats.tables.reading import read_keyed_samples
 
@@ -70,7 +70,7 @@ def outcome(read, path):
 
 
 def took_the_fast_way(path, reads, monkeypatch):
-    """For each read, which must give what the careful reader gives."""
+    """For each read, which must give what the general reader gives."""
     taken = []
 
     def watched(*arguments, **keys):
@@ -85,7 +85,7 @@ def took_the_fast_way(path, reads, monkeypatch):
 
 
 @pytest.mark.parametrize("form", [*FAST, *CAREFUL])
-def test_the_fast_reader_agrees_with_the_careful_one(form, tmp_path, monkeypatch):
+def test_the_fast_reader_agrees_with_the_general_one(form, tmp_path, monkeypatch):
     path = tmp_path / "a.csv"
     data = (FAST | CAREFUL)[form].encode()
     path.write_bytes(gzip.compress(data) if form == "title" else data)
@@ -107,6 +107,50 @@ def test_a_table_without_a_header(usual, last, is_fast, tmp_path, monkeypatch):
     path.write_text("\n".join([*map(usual.format, range(130)), last]))
     reads = [{"by": [], "default_columns": ["x"]}, {"by": [], "columns": ["column2"]}]
     assert took_the_fast_way(path, reads, monkeypatch) == [is_fast] * 2
+
+
+def wide_text(cell="7", label="b", foot=""):
+    """A table of 1,200 columns, one of whose last rows may be changed."""
+    rows = [["ab"[k % 2], *(f"{k}.{j}" for j in range(1200))] for k in range(90)]
+    rows[88][0] = label
+    rows[88][600] = cell
+    header = ["site", *(f"g{j}" for j in range(1200))]
+    return "".join(",".join(row) + "\n" for row in (header, *rows)) + foot
+
+
+WIDE = {
+    "clean": ({}, True),
+    "gaps": ({"cell": "NA", "label": '"b"', "foot": "\n"}, True),
+    "empty cell": ({"cell": ""}, True),
+    "word": ({"cell": "oops"}, False),
+    "infinite": ({"cell": "inf"}, False),
+    "long row": ({"cell": "1,2"}, False),
+    "quoted separator": ({"label": '"a,b"'}, False),
+    "total": ({"label": "Total", "foot": ""}, False),
+    "comment": ({"label": "# b"}, False),
+    "note": ({"foot": "\nSource: us\n"}, False),
+}
+
+
+@pytest.mark.parametrize("form", WIDE)
+def test_the_wide_reader_agrees_with_the_general_one(form, tmp_path, monkeypatch):
+    changes, is_fast = WIDE[form]
+    path = tmp_path / "a.csv"
+    path.write_text(wide_text(**changes))
+    read = {"by": ["site"], "keep_gaps": True}
+    read_wide = wide.read_wide
+    tables = []
+
+    def watched(*arguments):
+        tables.append(read_wide(*arguments))
+        return tables[-1]
+
+    monkeypatch.setattr(wide, "read_wide", watched)
+    fast = outcome(read, path)
+    monkeypatch.setattr(wide, "read_wide", lambda *_: None)
+    # As text, NaN equals NaN.
+    assert repr(fast) == repr(outcome(read, path))
+    assert any(tables) == is_fast
 
 
 def test_numbers_are_rounded_as_python_rounds_them():

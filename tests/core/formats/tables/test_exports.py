@@ -125,6 +125,13 @@ def test_stored_numbers_make_the_same_keys_as_text(tmp_path):
     assert read_keyed_samples(tmp_path / "a.parquet", ["h", "n"]).keys.distinct == keys
 
 
+def test_a_pooled_table_warns_each_time_that_it_is_used(save):
+    path = save("g,x\na,1\nb,2\nTotal,3\n")
+    for group in "aba":
+        with pytest.warns(BarymeshWarning, match="skipped as totals"):
+            values(path, where={"g": group})
+
+
 HUB = (
     "location,output_type,output_type_id,value\n01,pmf,large_increase,0.2\n01,mean,NA,7\n"
     "01,quantile,0.9,9\n02,quantile,0.1,2\n01,quantile,0.1,5\n02,quantile,0.9,2\n"

@@ -175,6 +175,6 @@ def test_a_long_table_is_not_held_as_python_strings(save):
 def test_heavy_libraries_load_only_when_needed():
     code = (
         "import sys, barymesh.formats.tables.matrices, barymesh.formats.images.intensities;"
-        "sys.exit(bool({'PIL', 'openpyxl', 'pyarrow', 'nibabel'} & set(sys.modules)))"
+        "sys.exit(bool({'PIL', 'openpyxl', 'pyarrow', 'nibabel', 'pandas'} & {*sys.modules}))"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
