@@ -9,6 +9,7 @@ import numpy as np
 from barymesh.formats.sheets import write_block, write_rows
 from barymesh.job.for_tables import SamplesSpec
 from barymesh.job.load import Job
+from barymesh.model.supports.grid import reported_points
 from barymesh.notices import warn
 from barymesh.reports.inputs import RunInputs, coordinate_names, groups_of
 from barymesh.reports.like_image import write_like_input
@@ -39,8 +40,7 @@ def write_extras(result: RunResult, folder: Path, source: RunInputs) -> None:
         with (folder / "barycenter.csv").open("w", encoding="utf-8", newline="") as stream:
             _write_table(stream, result, job)
     _write_pictures(result, folder, source)
-    if job:
-        write_like_input(result, folder, job)
+    write_like_input(result, folder, job)
     # `transport` reads a table as the job did.
     for name, by_agent in ((GROUPS, groups_of(job)), (MISSING, _missing_codes(job))):
         if by_agent:
@@ -75,4 +75,4 @@ def _write_table(stream: TextIO, result: RunResult, job: Job | None) -> None:
     names = list(result.columns) or coordinate_names(result.support, job)
     write_rows(stream, [[*result.by, *names, "mass"]])
     for key, support, masses in each_key(result):
-        write_block(stream, key, np.column_stack([support.points, masses.ravel()]))
+        write_block(stream, key, np.column_stack([reported_points(support), masses.ravel()]))

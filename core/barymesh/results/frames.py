@@ -84,12 +84,6 @@ def unwrapped(result: RunResult, rows: Any, covariates: Any = None) -> tuple[Bat
     return Batch(values, found, [()], np.zeros(len(values), np.intp)), rewrap
 
 
-def moved(result: RunResult, rows: Any, move: Callable[[RunResult, Batch], Array]) -> Any:
-    """The moved rows, in the form that they came in."""
-    batch, rewrap = unwrapped(result, rows)
-    return rewrap(move(result, batch))
-
-
 def _numbers(result: RunResult, rows: Any) -> Array:
     values = cells.as_numbers(rows, "rows")
     if result.support.joint and np.isnan(values).any():

@@ -72,7 +72,10 @@ class FarSites(Stage):
 
     def _is_far(self, row: int) -> Mask:
         is_judged = self.setup.statistics.holders >= far_sites.LEAST_SITES
-        return far_sites.is_far(self._distances(row), self._typical, 1.0) & is_judged
+        # The quantiles of few rows are noisy, so such a site must lie farther out.
+        rows = np.maximum(self.setup.sites[row].observations(), 1)[:, None]
+        distances = self._distances(row) / (1 + 2 / np.sqrt(rows))
+        return far_sites.is_far(distances, self._typical, 1.0) & is_judged
 
     def summand(self, row: int) -> Summand:
         if self._sum == _Sum.COUNT:
