@@ -44,7 +44,7 @@ class Grid(Support):
     """Set on the grid of a job of images.
 
     Solvers, `points` and `costs` always measure along the grid's own axes. A frame that places the
-    grid in a world changes the coordinates of summaries, draws and `reported_points`.
+    grid in a world changes the coordinates of summaries, draws and transported rows.
     """
 
     def __init__(self, *axes: Axis | tuple[float, float, int], cost: Cost = "squared") -> None:
@@ -113,7 +113,7 @@ class Grid(Support):
             return super().coordinate_names()
         return list(self.frame.names or index_names(self.dimension))
 
-    def _reporting(self) -> Array | None:
+    def reporting_affine(self) -> Array | None:
         """The affine (d, d + 1) from `points` to reported coordinates, if those are others."""
         frame = self.frame
         if frame is None or frame.world_names is None:
@@ -122,10 +122,6 @@ class Grid(Support):
         to_indices = np.diag([*1 / steps, 1.0])
         to_indices[:-1, -1] = -self.bounding_box()[0] / steps
         return (frame.matrix() @ to_indices if frame.names else to_indices)[:-1]
-
-    def _reported(self, places: Array) -> Array:
-        affine = self._reporting()
-        return places if affine is None else places @ affine[:, :-1].T + affine[:, -1]
 
     @property
     def extent(self) -> float:
@@ -188,7 +184,7 @@ class Grid(Support):
         return np.sqrt(self._own_covariance(masses).diagonal())
 
     def _marginals(self, masses: Array) -> list[Marginal]:
-        affine = self._reporting()
+        affine = self.reporting_affine()
         rows = np.eye(self.dimension, self.dimension + 1) if affine is None else affine
         return [self._marginal(masses, row[:-1], row[-1]) for row in rows]
 
@@ -213,20 +209,15 @@ class Grid(Support):
         return np.array([a.values @ _summed(masses, k) for k, a in enumerate(self.axes)])
 
     def mean_of(self, masses: Array) -> Array:
-        return self._reported(self._own_mean(masses))
+        return to_reported(self, self._own_mean(masses))
 
     def covariance_of(self, masses: Array) -> Array:
         own = self._own_covariance(masses)
-        affine = self._reporting()
+        affine = self.reporting_affine()
         return own if affine is None else affine[:, :-1] @ own @ affine[:, :-1].T
 
     def sample_from(self, masses: Array, count: int, rng: np.random.Generator) -> Array:
-        return self._reported(super().sample_from(masses, count, rng))
-
-    @property
-    def reported_points(self) -> Array:
-        """`points` in the coordinates that `coordinate_names` names."""
-        return self._reported(self.points)
+        return to_reported(self, super().sample_from(masses, count, rng))
 
     def _own_covariance(self, masses: Array) -> Array:
         centre = self._own_mean(masses)
@@ -248,7 +239,19 @@ def frame_of(support: Support) -> Frame | None:
 
 def reported_points(support: Support) -> Array:
     """Any support's points, in the coordinates of its summaries."""
-    return support.reported_points if isinstance(support, Grid) else support.points
+    return to_reported(support, support.points)
+
+
+def to_reported(support: Support, places: Array) -> Array:
+    """Places (N, d) along the support's own axes, in the coordinates of its summaries."""
+    affine = support.reporting_affine() if isinstance(support, Grid) else None
+    return places if affine is None else places @ affine[:, :-1].T + affine[:, -1]
+
+
+def from_reported(support: Support, places: Array) -> Array:
+    """The inverse of `to_reported`."""
+    affine = support.reporting_affine() if isinstance(support, Grid) else None
+    return places if affine is None else (places - affine[:, -1]) @ np.linalg.pinv(affine[:, :-1]).T
 
 
 def _as_axis(given: Any) -> Axis:
