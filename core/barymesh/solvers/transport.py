@@ -13,6 +13,7 @@ from barymesh.formats.files import listing
 from barymesh.model.covariates import are_complete
 from barymesh.model.measures import Measure
 from barymesh.model.supports import Atoms
+from barymesh.model.supports.grid import from_reported, to_reported
 from barymesh.notices import warn
 from barymesh.results.frames import Batch
 from barymesh.results.result import RunResult, SiteMap
@@ -45,7 +46,9 @@ def move(
     for key, places in adjusted.take(usable).by_key().items():
         part = result.of(key) if key else result
         rows = usable[places]
-        ends[rows] = map_of(part, name).destinations(part, name, adjusted.values[rows], rng)
+        starts = from_reported(part.support, adjusted.values[rows])
+        found = map_of(part, name).destinations(part, name, starts, rng)
+        ends[rows] = to_reported(part.support, found)
     if effects is not None:
         ends += effects
     return result.support.interpolate(batch.values, ends, amount)
@@ -101,6 +104,7 @@ def with_new_site(result: RunResult, name: str, batch: Batch) -> RunResult:
     if result.by and not any(batch.keys):
         assert isinstance(result.support, Atoms)
         result.support.need_one_key()
+    batch = replace(batch, values=from_reported(result.support, batch.values))
     site_map = family_of_result(result.support).new_map(result, name, batch.as_measure())
     model = next(iter(result.agents.values()))
     agent = replace(model, name=name, site_map=site_map, weight=0.0, own_warnings=())
