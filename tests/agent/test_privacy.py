@@ -243,6 +243,18 @@ def test_a_hub_that_swaps_a_key_is_caught_before_anything_is_sent_under_it(tmp_p
         assert not any(message.vector for message in heard(mesh, "hub", name))
 
 
+def test_each_heavy_site_finds_out_for_itself_that_the_other_can_read_it(tmp_path):
+    job = salary_job(tmp_path, "abc", "a", privacy={"masked": True}, max_rounds=2)
+    with Rig(job, tmp_path) as mesh:
+        for name in "ab":
+            site = yaml.safe_load((tmp_path / f"{name}.yaml").read_text())
+            site["agent"]["weight"] = 100
+            (tmp_path / f"{name}.yaml").write_text(yaml.safe_dump(site))
+        mesh.start()
+        mesh.ending()
+    assert [f"masks hide little of {name}" in mesh.log(name) for name in "abc"] == [1, 1, 0]
+
+
 def test_a_site_spends_its_epsilon_once_and_never_passes_its_budget(tmp_path):
     job = salary_job(tmp_path, "ab", "a", privacy={"epsilon": 1, "budget": 1.5}, max_rounds=2)
     with Rig(job, tmp_path) as mesh:
@@ -262,7 +274,9 @@ def test_a_site_spends_its_epsilon_once_and_never_passes_its_budget(tmp_path):
         assert recovered(guesses, salaries("b")) < ROWS / 2
         assert first_vector_of_b() == vector
         privacy = load_result(tmp_path / "b/result").privacy
-        assert privacy["epsilon"] == 1
+        assert (privacy["epsilon"], privacy["epsilon_spent"]) == (1, 1)
+        assert mesh.log("b").count("the total spent is ε = 1") == 2
+        assert mesh.log("b").count("starts afresh") == 1
         assert privacy["noise_error"] > 0
         np.savetxt(tmp_path / "b.csv", salaries("z"), header="salary", comments="")
         mesh.agent("b")

@@ -14,6 +14,7 @@ from barymesh.model.problem import Member
 from barymesh.notices import warn
 from barymesh.solvers.families import family_of
 from barymesh_cli.exits import Exit
+from barymesh_proto.network.identity import check_keys_beside
 
 _EXACT_DIAMETER = 1_000_000
 """Agents times edges, up to which every agent's distance from every other is measured."""
@@ -42,6 +43,7 @@ def execute(arguments: argparse.Namespace) -> Exit:
             check_grid_not_fitted(job)
         lines = _of_job(job, read=not arguments.no_data)
     else:
+        check_keys_beside(arguments.job, job.member.name)
         size = _bytes(family_of(support).message_bytes(settings))
         lines = {"agent": job.member.name, "traffic": f"{size} a round to each neighbour"}
     blur = _blur(job)

@@ -23,7 +23,7 @@ def of_samples(
     )
     if axes := support.product_axes:
         listed = [{"start": a.start, "stop": a.stop, "points": a.points} for a in axes]
-        return Draft({"kind": "grid", "axes": listed}, gamma, unit, measures, notes)
+        return Draft({"kind": "grid", "axes": listed, "fitted": True}, gamma, unit, measures, notes)
     notes.append(f"With over three columns, the support is the random points in {points_file}.")
     described = {"kind": "points", "path": points_file}
     return Draft(described, gamma, unit, measures, notes, support.points)

@@ -156,3 +156,10 @@ def test_a_ledger_of_the_first_format_is_still_honoured(tmp_path):
     assert masses(tmp_path, budget=2) == pytest.approx(stored / stored.sum())
     with pytest.raises(InputError, match=r"1\.5 of 2 is spent"):
         masses(tmp_path, budget=2, rows=ROWS[2:])
+
+
+def test_stored_synthetic_rows_are_still_honoured(tmp_path):
+    shutil.copytree(ROOT / "tests/formats/ledger-1-synthetic", tmp_path, dirs_exist_ok=True)
+    [stored] = map(np.load, tmp_path.glob("histogram-*.npy"))
+    member = Member("a", Samples(ROWS), privacy=Privacy(epsilon=1, budget=1), selection="all")
+    assert (released(member, Free(1), tmp_path).measure.points == stored[0]).all()
