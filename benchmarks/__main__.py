@@ -39,6 +39,7 @@ BENCHMARKS: dict[str, Callable[[], Iterator[Row]]] = {
     "rounds": growth.rounds,
     "growth": growth.tenfold,
     "noise": noise.accuracy,
+    "noise-tables": noise.ordinary_tables,
     "csv": tables.long_files,
     "keys": tables.many_keys,
     "samples": samples.rows_on_a_grid,

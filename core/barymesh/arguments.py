@@ -196,7 +196,7 @@ def graph_of(given: Any, labels: list[Any], seed: int) -> Graph:
 def _edges(given: Any, labels: list[Any], seed: int) -> tuple[Edge, ...]:
     names = [str(label) for label in labels]
     if given is None or isinstance(given, str):
-        return graphs.named_edges(given, labels, seed)
+        return graphs.named_edges(given, names, seed)
     return graphs.listed_edges(_pairs(given, labels), names)
 
 

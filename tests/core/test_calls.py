@@ -59,6 +59,7 @@ def test_any_text_or_number_names_a_site(names, tmp_path):
     weights = dict(zip(names, (1, 1, 2), strict=True))
     result = barymesh.barycenter(sites, weights=weights, graph=[names[:2], names[1:]])
     assert result.mean() == pytest.approx(9.5 + 12.5)
+    assert barymesh.barycenter(sites, privacy={"masked": True}).mean() == pytest.approx(19.5)
     assert {frozenset(edge) for edge in result.edges} == {
         frozenset(map(str, pair)) for pair in (names[:2], names[1:])
     }

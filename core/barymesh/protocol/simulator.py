@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from barymesh.arrays import Indices
+from barymesh.errors import InputError
 from barymesh.model.problem import Problem
 from barymesh.protocol.contracts import SolverFactory
 from barymesh.protocol.engine import Engine
@@ -31,6 +32,8 @@ def solve(
     reported = 0
     sent = np.zeros(len(problem.members), np.intp)
     while not engine.finished:
+        if engine.obstacle:
+            raise InputError(engine.obstacle.reason)
         if engine.route:
             engine.route.history.listener = on_check
         else:
