@@ -14,6 +14,10 @@ _ROWS = (
     "Masks do not hide the totals or the answer, and with few sites the answer can reveal a "
     "site's rows. Only privacy.epsilon protects rows."
 )
+_IMAGES = (
+    "Masks do not hide the totals or the answer, and with few sites these can reveal much of a "
+    "site's images."
+)
 _TOTALS = "Every member learns the totals over all sites, and the operator learns the barycenter."
 _UNMASKED = {
     "edges": "A site's neighbours can recover {data} from the vectors that it sends.",
@@ -22,7 +26,7 @@ _UNMASKED = {
 _ANSWER = "Every member and the operator learn the barycenter; the coordinator only addresses."
 _ONLY_EPSILON = "With few sites the answer can reveal rows too. Only privacy.epsilon protects rows."
 
-PUBLIC_JOB = (
+_PUBLIC_JOB = (
     "That holds only if nothing in the job file came from the rows: the ends of a grid, bounds, "
     "keys and weights are all public."
 )
@@ -46,30 +50,33 @@ def who_learns_what(*, masked: bool, route: str, epsilons: Sequence[float | None
         f"{who} noise first, which hides any one row from everybody: differential privacy "
         f"with ε ≤ {max(noisy):g} for this release."
     )
-    return [*lines, guarantee, PUBLIC_JOB]
+    return [*lines, guarantee, _PUBLIC_JOB]
 
 
-def job_file_lines(*, masked: bool) -> str:
+def job_file_lines(*, masked: bool, images: bool = False) -> str:
     """The `privacy` key of a new job file, under a comment that says what it protects."""
+    limit = _IMAGES if images else _ROWS
     if masked:
-        words = f"{_MESSAGES} {_ROWS} For differential privacy, add `epsilon: 1` inside the braces."
+        words = f"{_MESSAGES} {limit}"
+        if not images:
+            words += " For differential privacy, add `epsilon: 1` inside the braces."
+        key = "privacy: {masked: true}"
     else:
         words = (
-            "As it stands, a site can work out another's rows. With three sites or more, "
-            f"`masked: true` protects the messages. {_ROWS}"
+            "As it stands, a site can work out another's data. With three sites or more, "
+            f"`masked: true` protects the messages. {limit}"
         )
+        key = "# privacy: {masked: true}" if images else "# privacy: {epsilon: 1}"
     comment = textwrap.fill(words, 98, initial_indent="# ", subsequent_indent="# ")
-    return f"{comment}\n{'privacy: {masked: true}' if masked else '# privacy: {epsilon: 1}'}\n"
+    return f"{comment}\n{key}\n"
 
 
-def note_on_new_job(*, masked: bool) -> str:
+def note_on_new_job(*, masked: bool, images: bool = False) -> str:
     """What `init` prints about the privacy of the job that it wrote."""
     if masked:
-        return f"The job is masked, which protects the messages. {_ROWS}"
-    return (
-        "With fewer than three sites the job cannot be masked, and a site can work out another's "
-        "rows. Only privacy.epsilon protects rows."
-    )
+        return f"The job is masked, which protects the messages. {_IMAGES if images else _ROWS}"
+    words = "With under three sites the job cannot be masked, and a site can work out another's"
+    return f"{words} images." if images else f"{words} rows. Only privacy.epsilon protects rows."
 
 
 def noise_line(epsilon: float | None, error: float, spent: float | None = None) -> str | None:
