@@ -1,0 +1,51 @@
+"""The third rung: the debiased entropic map, which follows curves and clusters."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from barymesh.arrays import Array
+from barymesh.solvers.free.joint import sinkhorn
+from barymesh.solvers.free.joint.frame import Frame
+from barymesh.solvers.free.joint.scatter import reciprocal
+from barymesh.solvers.free.joint.table import Sample
+
+_ANNEALING = 0.4
+
+
+class EntropicMap(NamedTuple):
+    """y + T(y; to the atoms) − T(y; to the site's own rows), for barycentric projections T.
+
+    The second projection has the same entropic bias as the first, and so cancels it.
+    """
+
+    centre: Array
+    scale: Array
+    gamma: Array
+    atoms: Array
+    atom_potential: Array
+    points: Array
+    point_potential: Array
+
+    @staticmethod
+    def fit(sample: Sample, frame: Frame, atoms: Array, gamma: float) -> "EntropicMap":
+        """To `atoms`, which like `gamma` are in the frame's scaled coordinates."""
+        points = frame.scaled(sample.points)
+        potential = np.zeros(len(points))
+        current = max(float(atoms.var(axis=0).sum()), gamma)
+        while True:
+            plan = sinkhorn.plan(atoms, points, sample.masses, potential, current)
+            if current == gamma:
+                break
+            potential = plan.point_potential
+            current = max(_ANNEALING * current, gamma)
+        own_potential = sinkhorn.self_plan(points, sample.masses, gamma)[1]
+        coordinates = frame.centre, frame.scale, np.array(gamma)
+        return EntropicMap(*coordinates, atoms, plan.atom_potential, points, own_potential)
+
+    def apply(self, rows: Array) -> Array:
+        points = (rows - self.centre) * reciprocal(self.scale)
+        gamma = float(self.gamma)
+        there = sinkhorn.projections(points, self.atoms, self.atom_potential, gamma)
+        here = sinkhorn.projections(points, self.points, self.point_potential, gamma)
+        return rows + (there - here) * self.scale

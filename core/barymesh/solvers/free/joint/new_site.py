@@ -1,0 +1,74 @@
+"""The map of a site that took no part in the run. It climbs the ladder alone, towards the atoms."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from barymesh.arrays import Array
+from barymesh.results.findings import Fit
+from barymesh.solvers.free.joint.constraints import Constraints, disorders
+from barymesh.solvers.free.joint.descent import final_gamma
+from barymesh.solvers.free.joint.frame import Frame, scale_of
+from barymesh.solvers.free.joint.misfit import ALIKE, MOST_FEATURES, Features, misfit_of
+from barymesh.solvers.free.joint.moments import Moments
+from barymesh.solvers.free.joint.rungs import AffineRung, EntropicRung, Rung
+from barymesh.solvers.free.joint.scatter import reciprocal
+from barymesh.solvers.free.joint.table import Sample, Table
+from barymesh.solvers.free.piecewise import along
+
+
+def fit_new_site(
+    points: Array, masses: Array, atoms: Array, scale: Array | None = None
+) -> tuple[Array, Fit]:
+    """The stored form of the map from weighted `points` to `atoms`, and how well it fits.
+
+    `scale` is the job's own, or None for the atoms' spreads.
+    """
+    count = len(atoms)
+    table = Table(points, masses, count)
+    target = Table(atoms, np.full(count, 1 / count), count)
+    frame = _frame(table, target, scale)
+    root = target.scatter.root * reciprocal(frame.spread)[:, None]
+    first = Rung(frame, Constraints.of(frame, root @ root.T, disorders(atoms)))
+    compressed = Sample(frame.compressed(target.sample.points), target.sample.masses)
+    features = Features(frame, Moments.of(Moments.summands(compressed, 1, count)), MOST_FEATURES)
+    wanted = features.summands(target.sample)
+    judged: list[tuple[float, Rung]] = []
+
+    def best() -> tuple[float, Rung]:
+        return min(judged, key=lambda verdict: verdict[0])
+
+    def rungs() -> Iterator[Rung]:
+        yield first
+        yield AffineRung(frame, first.constraints, target.scatter.root * _unit(frame))
+        scaled = Sample(frame.scaled(target.sample.points), target.sample.masses)
+        moments = Moments.of(Moments.summands(scaled, 1, count))
+        base = best()[1].base_for(moments)
+        yield EntropicRung(frame, first.constraints, base, scaled.points, 2 * final_gamma(moments))
+
+    for rung in rungs():
+        own = features.summands(rung.held_out_sample(table))
+        judged.append((misfit_of(*map(np.add, own, wanted)), rung))
+        if best()[0] < ALIKE:
+            break
+    misfit, rung = best()
+    return rung.fit(table).packed(), Fit(rung.name, misfit)
+
+
+def _unit(frame: Frame) -> Array:
+    return reciprocal(frame.scale)[:, None]
+
+
+def _frame(table: Table, target: Table, scale: Array | None) -> Frame:
+    """The atoms' statistics. Atoms are means, so the true range is wider than theirs."""
+    limits = target.range.copy()
+    for column, extremes in enumerate(table.range.T):
+        knots, firsts = np.unique(table.quantiles[:, column], return_index=True)
+        low, high = along(extremes, knots, target.quantiles[firsts, column])
+        limits[:, column] = min(low, limits[0, column]), max(high, limits[1, column])
+    centre, spread = target.scatter.mean, target.scatter.spread
+    row_share = 1 / min(table.rows.effective_rows, target.rows.effective_rows)
+    is_short = len(table.rows.points) <= len(centre)
+    return Frame(
+        centre, spread, limits, target.quantiles, scale_of(spread, scale), row_share, is_short
+    )
