@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from barymesh.model.labels import Key
-from barymesh.reports.plots.curves import draw_curves, laws_at
+from barymesh.reports.plots.curves import distributions_at, draw_curves
 from barymesh.reports.plots.densities import Ruler, binned, ruler
 from barymesh.reports.plots.scene import MOST_COLUMNS, Scene
 from barymesh.reports.plots.sheet import (
@@ -35,7 +35,7 @@ def corner(scene: Scene, columns: Sequence[int]) -> Sheet:
     """Each column's density on the diagonal, and each pair's below it."""
     support = scene.result.support
     shown = columns[:MOST_COLUMNS]
-    rulers = [ruler(support, laws_at(scene, ()), column, _BINS) for column in shown]
+    rulers = [ruler(support, distributions_at(scene, ()), column, _BINS) for column in shown]
     # A lone pair is what there is to see, and its two margins need less room.
     is_pair = len(shown) == 2
     whole = WIDTH - _LEFT - 0.06
@@ -75,7 +75,9 @@ def pairs(scene: Scene, keys: list[Key]) -> Sheet:
     """The first two columns, in a panel for each key."""
     sheet, panels = multiples(scene, keys, scene.names[0], scene.names[1], indent=0.5)
     for key, axes in zip(keys, panels, strict=True):
-        rulers = [ruler(scene.result.support, laws_at(scene, key), k, _BINS) for k in (0, 1)]
+        rulers = [
+            ruler(scene.result.support, distributions_at(scene, key), k, _BINS) for k in (0, 1)
+        ]
         _draw_pair(axes, scene, key, *rulers)
         scale(axes, "x")
         scale(axes, "y")
@@ -114,8 +116,8 @@ def _draw_pair(axes: Axes, scene: Scene, key: Key, across: Ruler, up: Ruler) -> 
         )
     for site, pen in pens(scene)[:_MOST_OUTLINES]:
         if (
-            key not in site.laws
-            or not (plane := binned(site.laws[key], support, [up, across])).any()
+            key not in site.distributions
+            or not (plane := binned(site.distributions[key], support, [up, across])).any()
         ):
             continue
         falling = np.sort(plane, axis=None)[::-1]

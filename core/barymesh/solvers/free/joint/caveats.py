@@ -9,6 +9,9 @@ from barymesh.solvers.free.joint.stage import Solution
 
 def of(solutions: Sequence[Solution], keys: Sequence[Key]) -> list[str]:
     """At most one sentence of each kind. `keys` are those of the solutions, if there are any."""
+    # Noise makes sites differ by more than sampling would, and the run reports its size already.
+    if any(each.verdict.rung.frame.has_noise for each in solutions):
+        return []
     found = []
     misfits = [each.verdict.misfit * (each.verdict.misfit >= ALIKE) for each in solutions]
     if any(misfits):

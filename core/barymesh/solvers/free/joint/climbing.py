@@ -1,8 +1,9 @@
 """The stages that choose a rung.
 
 Summarising → Relating → Calibrating → Judging (columns) → Aligning → Judging (affine)
-→ PreparingDescent → Descending → Judging (entropic). The first Judging that finds the sites alike, or
-else the last, hands the best rung to the stages in `placing`.
+→ PreparingDescent → Descending → Judging (entropic). The last three are taken again if entropic
+maps failed on their own, and may yet serve as a correction. The first Judging that finds the sites
+alike, or else the last, hands the best rung to the stages in `placing`.
 """
 
 from dataclasses import dataclass, replace
@@ -10,14 +11,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from barymesh.arrays import Array
-from barymesh.solvers.free.joint import misfit, placing
+from barymesh.solvers.free.joint import marginals, misfit, placing
 from barymesh.solvers.free.joint.affine_map import aligned_root
 from barymesh.solvers.free.joint.constraints import Constraints, disorders
 from barymesh.solvers.free.joint.descent import UNMEASURED, Descent
 from barymesh.solvers.free.joint.frame import Frame, scale_of
 from barymesh.solvers.free.joint.misfit import Features
 from barymesh.solvers.free.joint.moments import Moments
-from barymesh.solvers.free.joint.rungs import AffineRung, EntropicRung, Rung, unconstrained
+from barymesh.solvers.free.joint.rungs import AffineRung, Base, EntropicRung, Rung, is_coarse
 from barymesh.solvers.free.joint.scatter import reciprocal
 from barymesh.solvers.free.joint.stage import (
     Participant,
@@ -42,23 +43,23 @@ class Summarising(Stage):
 
     def shapes(self, task: Task) -> Shapes:
         orders = disorders(np.zeros((1, task.dimension))).shape
-        return [task.parts_shape(4 + levels_of(task.support)), orders, (2,)]
+        return [task.parts_shape(4 + levels_of(task.support)), orders, (3,)]
 
     def summands(self, task: Task, site: Participant) -> list[Array]:
         table = site.table
         rows = np.vstack([table.scatter.mean, table.scatter.spread, table.range, table.quantiles])
         is_short = len(table.rows.points) <= task.dimension
-        sizes = np.array([site.share / table.rows.effective_rows, is_short])
+        sizes = np.array([site.share / table.rows.effective_rows, is_short, site.is_noisy])
         return [task.parts(site.share, rows), disorders(table.rows.points), sizes]
 
     def following(self, task: Task, totals: list[Array]) -> Stage:
-        parts, disordered, (row_share, short) = totals
+        parts, disordered, (row_share, short, noisy) = totals
         rows = task.mean(parts)
         centre, spread = rows[:2]
         scale = scale_of(spread, task.support.scale)
         quantiles = np.sort(rows[4:], axis=0)
-        frame = Frame(centre, spread, rows[2:4], quantiles, scale, float(row_share), bool(short))
-        return Relating(frame, disordered)
+        sizes = float(row_share), bool(short), bool(noisy)
+        return Relating(Frame(centre, spread, rows[2:4], quantiles, scale, *sizes), disordered)
 
 
 @dataclass(frozen=True)
@@ -120,12 +121,15 @@ class Judging(Stage):
         best = Verdict(self.rung, misfit.misfit_of(*totals), self.change)
         if self.best and self.best.misfit <= best.misfit:
             best = self.best
-        if best.misfit < misfit.ALIKE or isinstance(self.rung, EntropicRung):
+        base = self.rung.base if isinstance(self.rung, EntropicRung) else None
+        if best.misfit < misfit.ALIKE or (base and base.is_correction):
             return placing.first_stage(task, best, self.features.moments)
         if task.is_late:
             return _giving_up(task, self.features, best)
+        if base:
+            return PreparingDescent(self.features, best, base.lower, must_correct=True)
         if isinstance(self.rung, AffineRung):
-            return PreparingDescent(self.features, best)
+            return PreparingDescent(self.features, best, best.rung, must_correct=False)
         return Aligning(self.features, best, np.eye(task.dimension), steps=0)
 
 
@@ -163,24 +167,37 @@ class Aligning(Stage):
 
 @dataclass(frozen=True)
 class PreparingDescent(Stage):
-    """Find the moments and the detail of the rows after the best rung so far."""
+    """Find the quantiles, moments and detail of the samples after the rung `lower`."""
 
     features: Features
     best: Verdict
+    lower: Rung
+    """The better of the first two rungs."""
+    must_correct: bool
+    """Whether entropic maps that do all the work have been tried already."""
 
     def shapes(self, task: Task) -> Shapes:
-        return Moments.shapes(task.dimension)
+        return [task.parts_shape(levels_of(task.support)), *2 * Moments.shapes(task.dimension)]
 
     def summands(self, task: Task, site: Participant) -> list[Array]:
-        return Moments.summands(_scaled_sample(self.best.rung, site), site.share, task.atoms)
+        frame = self.features.frame
+        points, masses = self.lower.moved_sample(site.table)
+        quantiles = marginals.cell_means(points, masses, levels_of(task.support))
+        arrays = [task.parts(site.share, quantiles)]
+        for coordinates in (frame.scaled, frame.compressed):
+            sample = Sample(coordinates.of(points), masses)
+            arrays += Moments.summands(sample, site.share, task.atoms)
+        return arrays
 
     def following(self, task: Task, totals: list[Array]) -> Stage:
         if task.is_late:
             return _giving_up(task, self.features, self.best)
-        moments = Moments.of(totals)
-        frame = self.features.frame
-        descent = Descent.start(moments, frame.scaled(frame.inner_quantiles(task.atoms)))
-        return Descending(self.features, self.best, self.best.rung.base_for(moments), descent)
+        scaled, compressed = Moments.of(totals[1:4]), Moments.of(totals[4:])
+        frame = replace(self.features.frame, quantiles=np.sort(task.mean(totals[0]), axis=0))
+        base = Base(self.lower, frame.quantiles, self.must_correct or is_coarse(scaled))
+        quantiles = base.coordinates.of(frame.inner_quantiles(task.atoms))
+        descent = Descent.start(compressed if base.is_correction else scaled, quantiles)
+        return Descending(self.features, self.best, base, descent)
 
 
 @dataclass(frozen=True)
@@ -189,7 +206,7 @@ class Descending(Stage):
 
     features: Features
     best: Verdict
-    base: Rung
+    base: Base
     descent: Descent
 
     def shapes(self, task: Task) -> Shapes:
@@ -197,7 +214,8 @@ class Descending(Stage):
 
     def summands(self, task: Task, site: Participant) -> list[Array]:
         potential = site.potential if self.descent.steps else None
-        moves, site.potential = self.descent.moves(_scaled_sample(self.base, site), potential)
+        sample = self.base.sample(site.table, site.table.sample)
+        moves, site.potential = self.descent.moves(sample, potential)
         return [site.share * moves]
 
     def following(self, task: Task, totals: list[Array]) -> Stage:
@@ -206,16 +224,10 @@ class Descending(Stage):
         descent = self.descent.stepped(*totals)
         if not descent.has_ended(task.descent_tolerance):
             return replace(self, descent=descent)
-        base = self.base
-        rung = EntropicRung(base.frame, base.constraints, base, descent.atoms, 2 * descent.gamma)
+        rung = EntropicRung.over(self.base, descent.atoms, descent.gamma)
         change = 0.0 if task.ends_with_exact_plans else descent.change
         return Judging(self.features, rung, change, self.best)
 
     def solution(self, task: Task) -> Solution:
-        atoms = self.base.frame.unscaled(self.descent.atoms)
+        atoms = self.base.coordinates.rows(self.descent.atoms)
         return Solution(self.best, atoms, self.descent.change)
-
-
-def _scaled_sample(rung: Rung, site: Participant) -> Sample:
-    points, masses = unconstrained(rung.fit(site.table), site.table.sample)
-    return Sample(rung.frame.scaled(points), masses)

@@ -13,7 +13,6 @@ from barymesh.solvers.free.joint.table import Table
 from barymesh.solvers.free.piecewise import along
 
 
-
 class ColumnMoves(NamedTuple):
     """Where rows go, column by column."""
 
@@ -82,7 +81,9 @@ class ColumnMap(NamedTuple):
         is_tie = counts >= min(max(1.5 * self.shares[1] * levels, 3), levels)
         return [
             (value, self.wanted[first : first + count, column])
-            for value, first, count in zip(values[is_tie], firsts[is_tie], counts[is_tie], strict=True)
+            for value, first, count in zip(
+                values[is_tie], firsts[is_tie], counts[is_tie], strict=True
+            )
         ]
 
     def _is_held(self, wanted: Array) -> bool:

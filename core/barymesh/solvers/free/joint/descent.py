@@ -45,7 +45,9 @@ class Descent:
         """From atoms with these moments, whose columns follow `quantiles` (n, d)."""
         variance, last = moments.variance, final_gamma(moments)
         atoms = moments.first_atoms(quantiles)
-        return Descent(atoms, np.zeros(atoms.shape), variance, max(_FIRST_GAMMA * variance, last), last)
+        return Descent(
+            atoms, np.zeros(atoms.shape), variance, max(_FIRST_GAMMA * variance, last), last
+        )
 
     @cached_property
     def _own_projections(self) -> Array:

@@ -6,8 +6,7 @@ import numpy as np
 
 from barymesh.arrays import Array
 from barymesh.solvers.free.joint import sinkhorn
-from barymesh.solvers.free.joint.frame import Frame
-from barymesh.solvers.free.joint.scatter import reciprocal
+from barymesh.solvers.free.joint.frame import Coordinates
 from barymesh.solvers.free.joint.table import Sample
 
 _ANNEALING = 0.4
@@ -19,8 +18,10 @@ class EntropicMap(NamedTuple):
     The second projection has the same entropic bias as the first, and so cancels it.
     """
 
-    centre: Array
-    scale: Array
+    origin: Array
+    unit: Array
+    is_compressed: Array
+    """With `origin` and `unit`: the coordinates of all that follows."""
     gamma: Array
     atoms: Array
     atom_potential: Array
@@ -28,9 +29,9 @@ class EntropicMap(NamedTuple):
     point_potential: Array
 
     @staticmethod
-    def fit(sample: Sample, frame: Frame, atoms: Array, gamma: float) -> "EntropicMap":
-        """To `atoms`, which like `gamma` are in the frame's scaled coordinates."""
-        points = frame.scaled(sample.points)
+    def fit(sample: Sample, coordinates: Coordinates, atoms: Array, gamma: float) -> "EntropicMap":
+        """From `sample` to `atoms`, both in these coordinates."""
+        points = sample.points
         potential = np.zeros(len(points))
         current = max(float(atoms.var(axis=0).sum()), gamma)
         while True:
@@ -40,12 +41,13 @@ class EntropicMap(NamedTuple):
             potential = plan.point_potential
             current = max(_ANNEALING * current, gamma)
         own_potential = sinkhorn.self_plan(points, sample.masses, gamma)[1]
-        coordinates = frame.centre, frame.scale, np.array(gamma)
-        return EntropicMap(*coordinates, atoms, plan.atom_potential, points, own_potential)
+        there = atoms, plan.atom_potential
+        return EntropicMap(*coordinates, np.array(gamma), *there, points, own_potential)
 
     def apply(self, rows: Array) -> Array:
-        points = (rows - self.centre) * reciprocal(self.scale)
+        coordinates = Coordinates(self.origin, self.unit, self.is_compressed)
+        points = coordinates.of(rows)
         gamma = float(self.gamma)
         there = sinkhorn.projections(points, self.atoms, self.atom_potential, gamma)
         here = sinkhorn.projections(points, self.points, self.point_potential, gamma)
-        return rows + (there - here) * self.scale
+        return rows + (coordinates.rows(points + there - here) - coordinates.rows(points))

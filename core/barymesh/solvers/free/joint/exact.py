@@ -14,7 +14,7 @@ _FURTHEST = 1e3
 
 def bounded(frame: Frame, points: Array) -> Array:
     """Scaled points, with wild values brought near enough to take squares."""
-    return np.clip(frame.scaled(points), -_FURTHEST, _FURTHEST)
+    return np.clip(frame.scaled.of(points), -_FURTHEST, _FURTHEST)
 
 
 def projections(

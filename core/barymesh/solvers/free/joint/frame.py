@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,23 @@ _MOST_TAIL = 0.1
 _NARROWEST = 1e-4
 """Under a given scale, a column counts as at least this wide beside the widest. Roots could not
 be found to enough digits otherwise, and a narrower one would change the answer by about this."""
+
+
+class Coordinates(NamedTuple):
+    """(x − origin) / unit in each column, or the asinh of that."""
+
+    origin: Array
+    unit: Array
+    is_compressed: Array
+
+    def of(self, rows: Array) -> Array:
+        """Rows in these coordinates."""
+        points = (rows - self.origin) * reciprocal(self.unit)
+        return np.arcsinh(points) if self.is_compressed else points
+
+    def rows(self, points: Array) -> Array:
+        """The inverse of `of`."""
+        return self.origin + self.unit * (np.sinh(points) if self.is_compressed else points)
 
 
 @dataclass(frozen=True)
@@ -34,6 +52,8 @@ class Frame:
     """Of the share of a site's mass that one of its rows has."""
     has_short_site: bool
     """Whether some site has no more rows than columns."""
+    has_noise: bool = False
+    """Whether some site's rows carry the noise of differential privacy."""
 
     @property
     def tail(self) -> float:
@@ -55,28 +75,16 @@ class Frame:
         """The mean of all rows, which is the barycenter's too."""
         return np.asarray(self.centre + (self.quantiles - self.centre).mean(axis=0))
 
-    def scaled(self, points: Array) -> Array:
-        """Points in the coordinates in which transport is optimal."""
-        return (points - self.centre) * reciprocal(self.scale)
-
-    def unscaled(self, points: Array) -> Array:
-        """The inverse of `scaled`."""
-        return self.centre + points * self.scale
+    @property
+    def scaled(self) -> Coordinates:
+        """Those in which transport is optimal."""
+        return Coordinates(self.centre, self.scale, np.array(False))
 
     @cached_property
-    def _median_and_width(self) -> tuple[Array, Array]:
-        low, median, high = np.quantile(self.quantiles, [0.1, 0.5, 0.9], axis=0)
-        return median, np.maximum((high - low) / 2, self.spread / 20)
-
-    def compressed(self, points: Array) -> Array:
+    def compressed(self) -> Coordinates:
         """asinh((x − median) / half the 10% to 90% range), in which no tail is long."""
-        median, width = self._median_and_width
-        return np.arcsinh((points - median) * reciprocal(width))
-
-    def uncompressed(self, points: Array) -> Array:
-        """The inverse of `compressed`."""
-        median, width = self._median_and_width
-        return np.asarray(median + width * np.sinh(points))
+        low, median, high = np.quantile(self.quantiles, [0.1, 0.5, 0.9], axis=0)
+        return Coordinates(median, np.maximum((high - low) / 2, self.spread / 20), np.array(True))
 
 
 def scale_of(spread: Array, given: Array | None) -> Array:

@@ -40,6 +40,14 @@ class LadderOfMaps(FinalStage):
 
     LEAST_SUMS = 12
 
+    @staticmethod
+    def longest_vector(support: Free) -> int:
+        """A bound on the entries of any of its sums."""
+        columns = support.dimension
+        quantiles_and_moments = 2 * columns * (levels_of(support) + columns + 5) + 3
+        features = BANDS * (feature_count(support) + 2) + 2
+        return support.key_count * max(quantiles_and_moments, features)
+
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self._keys: list[int] = np.flatnonzero(setup.statistics.answered).tolist()
@@ -55,7 +63,11 @@ class LadderOfMaps(FinalStage):
         levels = levels_of(self.setup.support)
         return [
             {
-                place: Participant(Table(*site.rows.of(key), levels), float(shares[key, 0]))
+                place: Participant(
+                    Table(*site.rows.of(key), levels),
+                    share=float(shares[key, 0]),
+                    is_noisy=site.member.noise_error is not None,
+                )
                 for place, key in enumerate(self._keys)
                 if site.rows.counts[key]
             }
@@ -100,7 +112,9 @@ class LadderOfMaps(FinalStage):
         return Check(round_number, 0.0, residual=change, consensus=0.0, dual_value=0.0)
 
     def _solutions(self) -> list[Solution]:
-        found = (stage.solution(task) for task, stage in zip(self._tasks, self._stages, strict=True))
+        found = (
+            stage.solution(task) for task, stage in zip(self._tasks, self._stages, strict=True)
+        )
         return [solution for solution in found if solution]
 
     def answer(self) -> Answer:
@@ -141,10 +155,3 @@ class LadderOfMaps(FinalStage):
         for row, held in enumerate(self._participants):
             for place, site in held.items():
                 site.potential = state.get(f"potential {row} {place}")
-
-
-def longest_vector(support: Free) -> int:
-    """A bound on the entries of any of its sums."""
-    columns = support.dimension
-    summary = 2 * (levels_of(support) + 5) * columns + columns**2 + 2
-    return support.key_count * max(summary, BANDS * (feature_count(support) + 2) + 2)

@@ -54,7 +54,7 @@ class Features:
 
     def summands(self, sample: Sample) -> list[Array]:
         """n φ̄, n |φ̄|², n mean |φ|², and n with 1, for a site of n rows with features φ."""
-        points = (self.frame.compressed(sample.points) - self.moments.mean).astype(np.float32)
+        points = (self.frame.compressed.of(sample.points) - self.moments.mean).astype(np.float32)
         frequencies = self._frequencies().astype(np.float32)
         phases = np.tile(np.linspace(0, np.pi, self.count, False, dtype=np.float32), BANDS)
         means, squares = np.zeros((2, len(phases)))

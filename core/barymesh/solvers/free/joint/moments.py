@@ -51,7 +51,7 @@ class Moments:
         """One site's part of each field."""
         points, masses = sample
         few = sample.systematic(np.random.default_rng(0).permutation(len(points)), atoms)
-        detail = np.quantile(nearest(few.points, _NEIGHBOUR)[1], 0.9) / 2
+        detail = np.median(nearest(few.points, _NEIGHBOUR)[1]) / 2
         parts = [masses @ points, (points.T * masses) @ points, np.array(detail)]
         return [share * part for part in parts]
 

@@ -8,10 +8,10 @@ from barymesh.arrays import Array
 from barymesh.results.findings import Fit
 from barymesh.solvers.free.joint.constraints import Constraints, disorders
 from barymesh.solvers.free.joint.descent import final_gamma
-from barymesh.solvers.free.joint.frame import Frame, scale_of
+from barymesh.solvers.free.joint.frame import Coordinates, Frame, scale_of
 from barymesh.solvers.free.joint.misfit import ALIKE, MOST_FEATURES, Features, misfit_of
 from barymesh.solvers.free.joint.moments import Moments
-from barymesh.solvers.free.joint.rungs import AffineRung, EntropicRung, Rung
+from barymesh.solvers.free.joint.rungs import AffineRung, Base, EntropicRung, Rung, is_coarse
 from barymesh.solvers.free.joint.scatter import reciprocal
 from barymesh.solvers.free.joint.table import Sample, Table
 from barymesh.solvers.free.piecewise import along
@@ -30,8 +30,7 @@ def fit_new_site(
     frame = _frame(table, target, scale)
     root = target.scatter.root * reciprocal(frame.spread)[:, None]
     first = Rung(frame, Constraints.of(frame, root @ root.T, disorders(atoms)))
-    compressed = Sample(frame.compressed(target.sample.points), target.sample.masses)
-    features = Features(frame, Moments.of(Moments.summands(compressed, 1, count)), MOST_FEATURES)
+    features = Features(frame, _moments(target, frame.compressed), MOST_FEATURES)
     wanted = features.summands(target.sample)
     judged: list[tuple[float, Rung]] = []
 
@@ -40,11 +39,13 @@ def fit_new_site(
 
     def rungs() -> Iterator[Rung]:
         yield first
-        yield AffineRung(frame, first.constraints, target.scatter.root * _unit(frame))
-        scaled = Sample(frame.scaled(target.sample.points), target.sample.masses)
-        moments = Moments.of(Moments.summands(scaled, 1, count))
-        base = best()[1].base_for(moments)
-        yield EntropicRung(frame, first.constraints, base, scaled.points, 2 * final_gamma(moments))
+        scaled_root = target.scatter.root * reciprocal(frame.scale)[:, None]
+        yield AffineRung(frame, first.constraints, scaled_root)
+        lower = best()[1]
+        for is_correction in [True] if is_coarse(_moments(target, frame.scaled)) else [False, True]:
+            base = Base(lower, target.quantiles, is_correction)
+            gamma = final_gamma(_moments(target, base.coordinates))
+            yield EntropicRung.over(base, base.coordinates.of(target.sample.points), gamma)
 
     for rung in rungs():
         own = features.summands(rung.held_out_sample(table))
@@ -55,8 +56,9 @@ def fit_new_site(
     return rung.fit(table).packed(), Fit(rung.name, misfit)
 
 
-def _unit(frame: Frame) -> Array:
-    return reciprocal(frame.scale)[:, None]
+def _moments(target: Table, coordinates: Coordinates) -> Moments:
+    points, masses = target.sample
+    return Moments.of(Moments.summands(Sample(coordinates.of(points), masses), 1, len(points)))
 
 
 def _frame(table: Table, target: Table, scale: Array | None) -> Frame:

@@ -9,11 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from barymesh.arrays import Array
-from barymesh.solvers.free.joint import exact, marginals, populations
+from barymesh.solvers.free.joint import exact, finishing, marginals, populations
 from barymesh.solvers.free.joint.descent import UNMEASURED, Descent, mean_square
-from barymesh.solvers.free.joint.finishing import finished
 from barymesh.solvers.free.joint.moments import Moments
-from barymesh.solvers.free.joint.rungs import EntropicRung, Rung
+from barymesh.solvers.free.joint.rungs import EntropicRung, Rung, moved
 from barymesh.solvers.free.joint.stage import (
     Participant,
     Shapes,
@@ -32,7 +31,7 @@ def first_stage(task: Task, verdict: Verdict, moments: Moments) -> Stage:
     """`moments` are those of the compressed rows after the first rung."""
     rung = verdict.rung
     if isinstance(rung, EntropicRung):
-        return _after_descent(task, Solution(verdict, rung.frame.unscaled(rung.atoms), 0.0))
+        return _after_descent(task, Solution(verdict, rung.base.coordinates.rows(rung.atoms), 0.0))
     return _arranging(task, verdict, moments) if type(rung) is Rung else Pooling(verdict)
 
 
@@ -55,7 +54,7 @@ class Pooling(Stage):
 
 def _arranging(task: Task, verdict: Verdict, moments: Moments) -> Stage:
     frame = verdict.rung.frame
-    quantiles = frame.compressed(frame.inner_quantiles(task.atoms))
+    quantiles = frame.compressed.of(frame.inner_quantiles(task.atoms))
     stage = Arranging(verdict, Descent.start(moments, quantiles))
     return _after_descent(task, stage.solution(task)) if task.is_late else stage
 
@@ -85,7 +84,7 @@ class Arranging(Stage):
         return stage
 
     def solution(self, task: Task) -> Solution:
-        atoms = self.verdict.rung.frame.uncompressed(self.descent.atoms)
+        atoms = self.verdict.rung.frame.compressed.rows(self.descent.atoms)
         return Solution(self.verdict, atoms, self.descent.change)
 
 
@@ -130,29 +129,31 @@ class Polishing(Stage):
 
 @dataclass(frozen=True)
 class Matching(Stage):
-    """Average the moved sites' quantile functions, and give them to the atoms by rank."""
+    """Average the moved sites' quantile functions and covariances, which the atoms then take on."""
 
     so_far: Solution
     is_polished: bool
 
-    @property
-    def _rung(self) -> Rung:
-        return self.so_far.verdict.rung
-
     def shapes(self, task: Task) -> Shapes:
-        return [task.parts_shape(task.atoms)]
+        return [task.parts_shape(task.atoms), (task.dimension, task.dimension)]
 
     def summands(self, task: Task, site: Participant) -> list[Array]:
-        points, masses = site.table.rows
-        # The first rung's maps average to the identity at every level, so it moves nothing here.
-        if type(self._rung) is not Rung:
-            points = self._rung.fit(site.table).moved(points, np.random.default_rng(0)).ends
-        return [task.parts(site.share, marginals.cell_means(points, masses, task.atoms))]
+        rung = self.so_far.verdict.rung.reference
+        rows = moved(rung.fit(site.table), site.table.rows)
+        # Column maps average to the identity, so the rows as they are give the same, exactly.
+        ranked = site.table.rows if type(rung) is Rung else rows
+        quantiles = marginals.cell_means(*ranked, task.atoms)
+        covariance = finishing.winsorised_covariance(rung.frame, rows)
+        return [task.parts(site.share, quantiles), site.share * covariance]
 
     def following(self, task: Task, totals: list[Array]) -> Stage:
-        quantiles = np.sort(task.mean(*totals), axis=0)
-        atoms = finished(self.so_far.atoms, quantiles, self._rung, is_polished=self.is_polished)
-        return Counting(replace(self.so_far, atoms=atoms))
+        rung, atoms = self.so_far.verdict.rung, self.so_far.atoms
+        quantiles = np.sort(task.mean(totals[0]), axis=0)
+        if self.is_polished:
+            atoms = finishing.nearer_quantiles(rung.frame, atoms, quantiles)
+        else:
+            atoms = finishing.with_quantiles(rung.frame, atoms, quantiles, totals[1])
+        return Counting(replace(self.so_far, atoms=finishing.constrained(rung, atoms, quantiles)))
 
 
 @dataclass(frozen=True)

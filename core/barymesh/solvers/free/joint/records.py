@@ -17,7 +17,7 @@ from barymesh.solvers.free.joint.stage import Solution, Verdict
 _KINDS: tuple[type, ...] = (
     *(type(None), bool, int, float, np.ndarray),
     *(Frame, Constraints, Moments, Features, Descent, Verdict, Solution),
-    *(rungs.Rung, rungs.ShiftRung, rungs.AffineRung, rungs.EntropicRung),
+    *(rungs.Rung, rungs.Base, rungs.AffineRung, rungs.EntropicRung),
     *(climbing.Summarising, climbing.Relating, climbing.Calibrating, climbing.Judging),
     *(climbing.Aligning, climbing.PreparingDescent, climbing.Descending),
     *(placing.Pooling, placing.Arranging, placing.Polishing, placing.Matching),

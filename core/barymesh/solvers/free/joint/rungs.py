@@ -10,7 +10,7 @@ from barymesh.solvers.free.joint.affine_map import AffineMap
 from barymesh.solvers.free.joint.column_map import ColumnMap
 from barymesh.solvers.free.joint.constraints import Constraints
 from barymesh.solvers.free.joint.entropic_map import EntropicMap
-from barymesh.solvers.free.joint.frame import Frame
+from barymesh.solvers.free.joint.frame import Coordinates, Frame
 from barymesh.solvers.free.joint.moments import Moments
 from barymesh.solvers.free.joint.scatter import scatter_of
 from barymesh.solvers.free.joint.site_map import JointMap
@@ -31,7 +31,13 @@ class Rung:
     def fit(self, table: Table, half: Sample | None = None) -> JointMap:
         """The site's map. With `half`, what ties the columns together is fitted on those rows."""
         columns = ColumnMap.fit(table, self.frame)
-        return JointMap(columns, None, None, self.constraints, table.scatter.mean, table.range)
+        mean = table.scatter.mean
+        return JointMap(columns, None, None, None, self.constraints, mean, table.range)
+
+    @property
+    def reference(self) -> "Rung":
+        """The rung whose moved rows give the atoms their quantiles and covariance."""
+        return self
 
     def moved_sample(self, table: Table) -> Sample:
         """The site's sample after its map."""
@@ -40,15 +46,7 @@ class Rung:
     def compressed_sample(self, table: Table) -> Sample:
         """The same, in the frame's compressed coordinates."""
         points, masses = self.moved_sample(table)
-        return Sample(self.frame.compressed(points), masses)
-
-    def base_for(self, moments: Moments) -> "Rung":
-        """What entropic maps start from, given the scaled rows' moments after this rung.
-
-        A large γ sees only broad differences, and so serves as a correction to this rung.
-        """
-        is_coarse = moments.detail > _COARSE * moments.variance
-        return self if is_coarse else ShiftRung(self.frame, self.constraints)
+        return Sample(self.frame.compressed.of(points), masses)
 
     def held_out_sample(self, table: Table) -> Sample:
         """The moved sample, but each half is moved by the map of the other half.
@@ -67,14 +65,6 @@ class Rung:
 
 
 @dataclass(frozen=True)
-class ShiftRung(Rung):
-    """Only the means are moved. This is never an answer, but entropic maps may start from it."""
-
-    def fit(self, table: Table, half: Sample | None = None) -> JointMap:
-        return replace(super().fit(table), affine=AffineMap.shift(table.scatter, self.frame))
-
-
-@dataclass(frozen=True)
 class AffineRung(Rung):
     """The second rung."""
 
@@ -88,29 +78,78 @@ class AffineRung(Rung):
 
 
 @dataclass(frozen=True)
+class Base:
+    """What entropic maps start from.
+
+    With a small γ they do all the work, in the true metric, once each site's mean is removed. A
+    large γ sees only broad differences, so there they correct a lower rung, with tails compressed.
+    Such a correction narrows every column, so it ends by restoring the lower rung's quantiles.
+    """
+
+    lower: Rung
+    quantiles: Array
+    """The mean of the quantile functions of the samples after the lower rung (levels, d)."""
+    is_correction: bool
+
+    @property
+    def coordinates(self) -> Coordinates:
+        frame = self.lower.frame
+        return frame.compressed if self.is_correction else frame.scaled
+
+    def fit(self, table: Table) -> JointMap:
+        """The site's map up to the entropic one."""
+        site_map = self.lower.fit(table)
+        if self.is_correction:
+            return site_map
+        return replace(site_map, affine=AffineMap.shift(table.scatter, self.lower.frame))
+
+    def sample(self, table: Table, rows: Sample) -> Sample:
+        """Some of a site's rows as the entropic map meets them, in its coordinates."""
+        site_map = self.fit(table)
+        if site_map.affine:
+            points = site_map.affine.apply(rows.points)
+        else:
+            points = site_map.columns.apply(rows.points, np.random.default_rng(0)).ends
+        return Sample(self.coordinates.of(points), rows.masses)
+
+
+@dataclass(frozen=True)
 class EntropicRung(Rung):
     """The third rung."""
 
     name = "entropic"
-    base: Rung
-    """Whose map is applied first."""
+    base: Base
     atoms: Array
     gamma: float
-    """With `atoms`: in scaled coordinates."""
+    """With `atoms`: in the coordinates of `base`."""
+
+    @staticmethod
+    def over(base: Base, atoms: Array, final_gamma: float) -> "EntropicRung":
+        """Maps use a larger γ than the atoms were found at, which makes them less noisy."""
+        gamma = (3 if base.is_correction else 2) * final_gamma
+        return EntropicRung(base.lower.frame, base.lower.constraints, base, atoms, gamma)
+
+    @property
+    def reference(self) -> Rung:
+        return self.base.lower if self.base.is_correction else self
 
     def fit(self, table: Table, half: Sample | None = None) -> JointMap:
-        first = self.base.fit(table)
-        sample = unconstrained(first, half or table.sample)
-        return replace(first, entropic=EntropicMap.fit(sample, self.frame, self.atoms, self.gamma))
+        sample = self.base.sample(table, half or table.sample)
+        entropic = EntropicMap.fit(sample, self.base.coordinates, self.atoms, self.gamma)
+        site_map = replace(self.base.fit(table), entropic=entropic)
+        if not self.base.is_correction:
+            return site_map
+        ends = entropic.apply(self.base.coordinates.rows(sample.points))
+        after = Table(ends, sample.masses, len(self.base.quantiles))
+        last_columns = ColumnMap.fit(after, replace(self.frame, quantiles=self.base.quantiles))
+        return replace(site_map, last_columns=last_columns)
+
+
+def is_coarse(scaled: Moments) -> bool:
+    """Whether rows with these moments, in the true metric, allow only a large γ."""
+    return scaled.detail > _COARSE * scaled.variance
 
 
 def moved(site_map: JointMap, sample: Sample) -> Sample:
     """With ties split, since values that move as one say nothing against a family of maps."""
     return Sample(site_map.moved(sample.points, np.random.default_rng(0)).ends, sample.masses)
-
-
-def unconstrained(first: JointMap, sample: Sample) -> Sample:
-    """The sample as an entropic map meets it, after the map `first`."""
-    if first.affine:
-        return Sample(first.affine.apply(sample.points), sample.masses)
-    return Sample(first.columns.apply(sample.points, np.random.default_rng(0)).ends, sample.masses)

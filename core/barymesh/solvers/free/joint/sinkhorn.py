@@ -12,6 +12,8 @@ from barymesh.arrays import Array, row_chunks
 
 _FLOOR = -50.0
 """Of exponents. Scalings can make up for it without leaving single precision."""
+_SINGLE_PRECISION_LIMIT = 1e4
+"""Exponents below this size keep three decimals in single precision."""
 _TOLERANCE = 2e-3
 """Of a plan's marginal, in L1."""
 _MOST_ITERATIONS = 30
@@ -35,12 +37,14 @@ def _kernel(sources: Array, targets: Array, potential: Array, gamma: float) -> t
     """(potential − cost) / γ less each source's largest, and γ times what was taken away."""
     left = np.column_stack([sources, np.ones(len(sources))])
     right = np.vstack([2 * targets.T, potential - np.vecdot(targets, targets)]) / gamma
+    if np.abs(left).max(axis=0) @ np.abs(right).max(axis=1) < _SINGLE_PRECISION_LIMIT:
+        left, right = left.astype(np.float32), right.astype(np.float32)
     exponents = np.empty((len(sources), len(targets)), np.float32)
     peaks = np.empty(len(sources))
     for rows in row_chunks(*exponents.shape):
         block = left[rows] @ right
-        peaks[rows] = block.max(axis=1)
-        np.subtract(block, peaks[rows, None], out=exponents[rows], casting="same_kind")
+        peaks[rows] = highest = block.max(axis=1)
+        np.subtract(block, highest[:, None], out=exponents[rows], casting="same_kind")
     return exponents, gamma * peaks - np.vecdot(sources, sources)
 
 

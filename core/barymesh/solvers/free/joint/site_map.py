@@ -28,11 +28,12 @@ class Moved(NamedTuple):
 
 @dataclass(frozen=True)
 class JointMap:
-    """Rows take the affine map if there is one, or else the column map; then the entropic one."""
+    """Rows take the affine map, or without one the column map, and then those that follow."""
 
     columns: ColumnMap
     affine: AffineMap | None
     entropic: EntropicMap | None
+    last_columns: ColumnMap | None
     constraints: Constraints
     mean: Array
     range: Array
@@ -46,6 +47,8 @@ class JointMap:
             points = self.affine.apply(rows[chunk]) if self.affine else ends[chunk]
             if self.entropic:
                 points = self.entropic.apply(points)
+            if self.last_columns:
+                points = self.last_columns.apply(points, None).ends
             leeway = self.constraints.for_rows(rows[chunk], self.mean, self.range)
             for limits in (leeway.lows, leeway.highs):
                 np.copyto(limits, ends[chunk], where=is_held[chunk])
@@ -66,19 +69,20 @@ class JointMap:
         return ends, tied
 
     def packed(self) -> Array:
-        """As one flat array: a list of six lists of arrays, which are empty for absent maps."""
-        parts = [self.columns, self.affine or (), self.entropic or (), self.constraints]
-        return pack([*(pack(list(part)) for part in parts), self.mean, self.range])
+        """As one flat array: the fields in order, each map as a list of arrays, empty if absent."""
+        parts = [self.columns, self.affine, self.entropic, self.last_columns, self.constraints]
+        return pack([*(pack(part or ()) for part in parts), self.mean, self.range])
 
     @staticmethod
     def unpacked(block: Array) -> JointMap:
         """The inverse of `packed`."""
         *parts, mean, own_range = unpack(block)
-        columns, affine, entropic, constraints = map(unpack, parts)
+        columns, affine, entropic, last_columns, constraints = map(unpack, parts)
         return JointMap(
             ColumnMap(*columns),
             AffineMap(*affine) if affine else None,
             EntropicMap(*entropic) if entropic else None,
+            ColumnMap(*last_columns) if last_columns else None,
             Constraints(*constraints),
             mean,
             own_range,

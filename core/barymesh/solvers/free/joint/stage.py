@@ -83,6 +83,8 @@ class Participant:
     table: Table
     share: float
     """Its weight. All sites' add up to 1."""
+    is_noisy: bool
+    """Whether its rows are a release under differential privacy."""
     potential: Array | None = None
     """Of its latest plan, from which the next one starts. It never leaves the site."""
 

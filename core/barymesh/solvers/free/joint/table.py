@@ -118,7 +118,9 @@ class Table:
         origins = np.zeros((len(totals), points.shape[1]))
         origins[cells] = points
         offsets = [np.bincount(cells, masses * column) for column in (points - origins[cells]).T]
-        return Sample(origins[held] + np.transpose(offsets)[held] / totals[held, None], totals[held])
+        return Sample(
+            origins[held] + np.transpose(offsets)[held] / totals[held, None], totals[held]
+        )
 
     def _standardised(self, points: Array) -> Array:
         return (points - self.scatter.mean) * reciprocal(self.scatter.spread)
