@@ -1,4 +1,4 @@
-"""The whole `simulate` command on long CSV files, beside pandas doing the same centrally."""
+"""Whole commands on long and wide CSV files, beside pandas doing the same centrally."""
 
 import subprocess
 import sys
@@ -12,6 +12,7 @@ from benchmarks.tools import Row, best_seconds, scratch, write_job
 
 _ROWS = 1_000_000
 _SITES = 4
+_WIDE_SHAPE = (100, 20_000)
 
 _POOLED = """
 import sys, numpy, pandas
@@ -28,6 +29,14 @@ answer.to_csv(sys.argv[1] + ".answer")
 print(answer.mean())
 """
 
+_WIDE = """
+import sys, numpy, pandas
+tables = [pandas.read_csv(path, low_memory=False) for path in sys.argv[1:]]
+answer = numpy.mean([numpy.sort(table.to_numpy(), axis=0) for table in tables], axis=0)
+pandas.DataFrame(answer, columns=tables[0].columns).to_csv(sys.argv[1] + ".answer", index=False)
+print(answer.mean())
+"""
+
 
 def long_files() -> Iterator[Row]:
     """Four files of a million rows, each with a text column and a number."""
@@ -39,6 +48,28 @@ def many_keys() -> Iterator[Row]:
     keys = [[f"k{k}"] for k in range(10_000)]
     support = {"kind": "free", "by": ["label"], "keys": keys}
     yield _compare("10,000 keys in those files", _KEYED, labels=len(keys), support=support)
+
+
+def wide_files() -> Iterator[Row]:
+    """Four files of 100 rows and 20,000 columns, in the job that `init` writes for them."""
+    with scratch() as folder:
+        paths = [_write_wide_table(folder, site) for site in range(_SITES)]
+        job = folder / "job.yaml"
+        printed = []
+        init, simulate, theirs = best_seconds(
+            lambda: _python("-m", "barymesh_cli", "init", *paths, "--out", job, "--force"),
+            lambda: _python("-m", "barymesh_cli", "simulate", job, "--out", folder / "out"),
+            lambda: printed.append(_python("-c", _WIDE, *paths)),
+            repeats=2,
+        )
+        mean = load_result(folder / "out").mean().mean()
+    if not np.isclose(mean, float(printed[0]), rtol=1e-9):
+        raise RuntimeError(f"wide files: the mean is {mean}, and pandas has {printed[0]}")
+    for command, ours in (("init", init), ("simulate", simulate)):
+        yield Row(
+            f"`{command}` on 4 CSV files of 100 rows and 20,000 columns",
+            f"{ours:.1f} s, {ours / theirs:.1f} times pandas' {theirs:.1f} s",
+        )
 
 
 def _compare(workload: str, script: str, *, labels: int, support: object) -> Row:
@@ -64,6 +95,14 @@ def _write_table(folder: Path, site: int, labels: int) -> Path:
     rows = zip(rng.permutation(_ROWS) % labels, rng.lognormal(site / 4, 1, _ROWS), strict=True)
     path = folder / f"site-{site}.csv"
     path.write_text("label,x\n" + "".join(f"k{label},{x:.6f}\n" for label, x in rows))
+    return path
+
+
+def _write_wide_table(folder: Path, site: int) -> Path:
+    values = np.random.default_rng(site).lognormal(site / 4, 1, _WIDE_SHAPE)
+    header = ",".join(f"gene{k}" for k in range(values.shape[1]))
+    path = folder / f"site-{site}.csv"
+    np.savetxt(path, values, "%.4f", ",", header=header, comments="")
     return path
 
 

@@ -155,7 +155,9 @@ def test_three_sites_are_masked_whatever_they_hold():
         for names in ("ab", "abc"):
             assert call("init", *(f"{name}.{suffix}" for name in names), "--force").code == 0
             assert load_job(Path("job.yaml")).settings.masked == (names == "abc")
-        assert "Only privacy.epsilon protects rows" in call("init", "a.csv", "b.csv", "--force").out
+        assert (
+            "Only privacy.epsilon protects" in Path("job.yaml").read_text().replace("\n#", "")
+        ) == (suffix == "csv")
 
 
 def test_one_file_or_only_the_names_are_enough():

@@ -77,6 +77,9 @@ CURVE = peak(WAVELENGTHS, 450)
         ({"Wellenlänge": WAVELENGTHS, "I": CURVE}, "histogram", False),
         ({"m/z": WAVELENGTHS / 3, "y": NOISE}, "histogram", False),
         ({"pixel": WAVELENGTHS - 400, "nm": WAVELENGTHS, "y": CURVE}, "histogram", False),
+        ({"nm": np.where(WAVELENGTHS == 500, np.nan, WAVELENGTHS), "y": CURVE}, "histogram", False),
+        ({"wavelength": WAVELENGTHS // 2, "intensity": CURVE}, "samples", True),
+        ({"lat": WAVELENGTHS % 5 + 20, "lon": WAVELENGTHS % 6 + 20, "v": NOISE}, "samples", True),
         ({"time": WAVELENGTHS / 10, "signal": CURVE}, "histogram", False),
         ({"time": WAVELENGTHS / 10, "rain": CURVE}, "samples", True),
         ({"wavelength": WAVELENGTHS, "a": CURVE, "b": NOISE}, "samples", True),
@@ -90,7 +93,7 @@ def test_what_is_a_histogram(columns, kind, is_asked):
     ran = call("init", save("a.csv", columns))
     assert ran.code == 0, ran.err
     assert measure().__struct_config__.tag == kind
-    assert ("--kind histogram --columns" in ran.err) == is_asked
+    assert ("may be a spectrum or a map" in ran.err) == is_asked
 
 
 def test_the_flags_overrule_the_guess():
@@ -117,6 +120,13 @@ def test_a_row_that_does_not_fit_the_grid(row, complaint):
     Path("450.csv").write_text(Path("450.csv").read_text() + row)
     with pytest.raises(ValueError, match=complaint):
         load_job(Path("job.yaml")).member(1)
+
+
+def test_a_grid_that_shows_where_a_site_has_mass_is_marked_as_fitted():
+    for x, is_fitted in ((WAVELENGTHS, False), (WAVELENGTHS[20:], True)):
+        other = save("b.csv", {"wavelength": x, "intensity": peak(x, 500)})
+        quietly("init", spectra()[0], other, "--force")
+        assert load_job(Path("job.yaml")).spec.support.fitted == is_fitted
 
 
 def test_reach():

@@ -100,6 +100,13 @@ def test_covariates_are_numbers_or_categories():
     assert measure.covariates["drug"][:4].tolist() == ["None", "", "A", "B"]
 
 
+def test_units_in_cells_and_two_spellings_of_a_category():
+    save("a.csv", x=normal(30), mass=[f"{k}.5 kg" for k in range(30)], sex=["F", "M", "f"] * 10)
+    warned = call("init", "a.csv", "--covariates", "sex").err
+    assert '"mass" holds text such as "0.5 kg"' in warned
+    assert '"F" and "f" are taken as two categories of sex' in warned
+
+
 def test_doubtful_covariates():
     save("a.csv", x=normal(30), stage=[1, 2, 3] * 10, age=["4o", *range(41, 70)])
     assert "a straight line" in call("init", "a.csv", "--covariates", "stage", "--columns", "x").err

@@ -80,7 +80,7 @@ def _write_job(arguments: argparse.Namespace) -> None:
     choice = "a free support" if draft.gamma is None else f"gamma {draft.gamma:g}"
     print(f"Wrote {out}, with {choice}.", *draft.notes, sep="\n")
     if len(draft.measures) > 1:
-        print(note_on_new_job(masked=draft.is_masked))
+        print(note_on_new_job(masked=draft.is_masked, images=draft.is_of_images))
     job = load_job(out)
     here = [k for k, (_, path) in enumerate(draft.sites) if os.path.lexists(path)]
     if len(here) == len(draft.sites):

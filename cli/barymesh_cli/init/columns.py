@@ -1,12 +1,13 @@
 """Which columns of some tables are the coordinates, and which weighs the rows."""
 
+import re
 import shlex
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from barymesh.errors import InputError
 from barymesh.formats.files import listing, shorten
-from barymesh.formats.tables.cells import name_key
+from barymesh.formats.tables.cells import TEXT, is_missing, name_key
 from barymesh.formats.tables.groups import labels
 from barymesh.formats.tables.samples import no_numbers
 from barymesh.formats.tables.table import Table
@@ -25,6 +26,8 @@ from barymesh_cli.init.roles import (
 
 _MOST_GROUPS = 50
 """A column with more distinct texts than this is not suggested for --group."""
+
+_WITH_UNIT = re.compile(r"\s*[-+]?\d[\d.,]*\s?[^\W\d_][^\s\d-]{0,7}\s*|\s*[-+]?\d[\d.,]*\s?°\w?\s*")
 
 MOST_EXAMINED = 1000
 """In a wider table, only this many columns, half at each end, are checked for being labels."""
@@ -56,6 +59,7 @@ def choose(
     skipped = {name_key(name) for name in (*taken, weight_column or "")}
     numeric = [_numeric(table, skipped) for table in tables]
     shared = _shared(tables, numeric)
+    _warn_of_units(tables[0], skipped)
     roles = dict.fromkeys(shared, Role.MEASUREMENT)
     roles |= {name: _role(tables, name) for name in _examined(shared)}
     # Values 1, 2, 3, … beside their counts are a table of frequencies, and not row numbers.
@@ -158,6 +162,20 @@ def _role(tables: Sequence[Table], name: str) -> Role:
         if role is Role.MEASUREMENT:
             break
     return role
+
+
+def _warn_of_units(table: Table, skipped: set[str]) -> None:
+    """Cells such as "72.5 kg" are text, so a column of measurements may go unused."""
+    for index, name in enumerate(table.names[:MOST_EXAMINED]):
+        cells = table.cells[index][:20]
+        if cells.dtype != TEXT or name_key(name) in skipped or table.is_numeric(index):
+            continue
+        texts = [cell for cell in cells.tolist() if not is_missing(cell)]
+        if len(set(texts)) > len(texts) / 2 and all(map(_WITH_UNIT.fullmatch, texts)):
+            warn(
+                f'"{shorten(name)}" holds text such as "{shorten(texts[0])}", and is left out. '
+                "If it is a measurement, remove the unit from its cells."
+            )
 
 
 def _warn_of_doubts(left_out: dict[str, Role]) -> None:

@@ -90,12 +90,12 @@ def draft(files: Sequence[Path], arguments: argparse.Namespace, points_file: str
         everyone = sites.of_groups(tables, arguments.group)
     else:
         everyone = sites.of_files(files, tables)
-    if histogram := _histogram_layout(everyone, arguments):
+    if quantiles := _quantile_layout(everyone, arguments):
+        chosen = _of_quantiles(everyone, quantiles, arguments)
+    elif histogram := _histogram_layout(everyone, arguments):
         chosen = _of_histograms(everyone, histogram, arguments, points_file)
     elif arguments.kind == "histogram":
         return _of_bare_masses(files, arguments)
-    elif layout := _quantile_layout(everyone, arguments):
-        chosen = _of_quantiles(everyone, layout, arguments)
     else:
         choice = _choose_columns(everyone, list(tables.values()), arguments)
         chosen = for_samples.draft(everyone, choice, arguments, points_file)
@@ -193,8 +193,6 @@ def _histogram_layout(
     says_otherwise = ("kind", "columns", "weight_column", "level_column", "by", "covariates")
     if any(getattr(arguments, key) for key in says_otherwise) or arguments.joint is False:
         return None
-    if quantile_tables.may_hold_levels(held[0]):
-        return None
     return spectra.recognise(held, taken)
 
 
@@ -211,15 +209,17 @@ def _of_histograms(
         return for_samples.draft(everyone, choice, arguments, points_file)
     if arguments.weights == "size":
         _refuse_flags(arguments, ["weights"], "histograms. Drop it, or pass --kind samples")
-    for table in sites.tables_of(everyone):
-        masses_on(layout.axes, table, layout.coordinates, layout.column)
+    held = sites.tables_of(everyone)
+    sizes = [masses_on(layout.axes, t, layout.coordinates, layout.column).size for t in held]
     measure = {"kind": "histogram", "coordinates": layout.coordinates, "column": layout.column}
     measure |= result_io.table_options(arguments)
     axes = [{"start": a.start, "stop": a.stop, "points": a.points} for a in layout.axes]
+    support: dict[str, Any] = {"kind": "grid", "axes": axes}
+    if list(map(len, held)) != sizes:
+        # Unless every site lists every point, the grid's ends show where some site has mass.
+        support["fitted"] = True
     measures = [site.measure(measure) for site in everyone]
-    return Draft(
-        {"kind": "grid", "axes": axes}, layout.gamma, "in the data's units", measures, notes
-    )
+    return Draft(support, layout.gamma, "in the data's units", measures, notes)
 
 
 def _quantile_layout(

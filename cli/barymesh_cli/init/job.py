@@ -78,13 +78,22 @@ class Draft:
         """Whether there are enough sites for secure aggregation."""
         return len(self.measures) >= LEAST_MASKED_SITES
 
+    @property
+    def is_of_images(self) -> bool:
+        """Whether the sites hold images or volumes, and not tables."""
+        return bool(self.measures[0]["kind"] == "image")
+
     def text(self, files: Sequence[Path], folder: Path) -> str:
         """The text of a job file that will be saved in `folder`."""
         sites = self.sites or list(zip(labels_of(files), files, strict=True))
         lines = [_HEAD, self._support_text()]
         if self.reach is not None:
             lines.append(_REACH.format(reach=_flow([self.reach])[1:-1]))
-        lines += [_NETWORK, job_file_lines(masked=self.is_masked), _AGENTS]
+        lines += [
+            _NETWORK,
+            job_file_lines(masked=self.is_masked, images=self.is_of_images),
+            _AGENTS,
+        ]
         lines += [f"# {note}" for note in self.notes]
         lines.append("agents:")
         names = safe_names([label for label, _ in sites])

@@ -50,11 +50,6 @@ class Given(NamedTuple):
     group: str | None
 
 
-def may_hold_levels(table: Table) -> bool:
-    """Whether a column is named as quantile levels may be."""
-    return any(map(table.has, ("output_type_id", *_LEVELS, *_PERHAPS_LEVELS)))
-
-
 def recognise(sites: Sequence[Table], given: Given) -> QuantileColumns | None:
     """The layout of the sites' tables, or None if they hold samples."""
     first = sites[0]

@@ -5,8 +5,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from barymesh.formats.files import counted, listing, shorten
-from barymesh.formats.tables.cells import name_key
-from barymesh.formats.tables.groups import Key, check_key_count, in_words, keys_in
+from barymesh.formats.tables.groups import (
+    Key,
+    check_key_count,
+    in_words,
+    keys_in,
+    warn_of_spellings,
+)
 from barymesh.formats.tables.table import Table
 from barymesh.limits import MAX_AGENTS
 from barymesh.notices import warn
@@ -64,13 +69,7 @@ def of_groups(tables: Mapping[Path, Table], column: str) -> list[Candidate]:
                     "each group's rows in one file. To get one barycenter for each value, use --by."
                 )
             sites[value] = Candidate(value, path, table.take(rows), {name: value})
-    spellings: dict[str, str] = {}
-    for value in sites:
-        if (other := spellings.setdefault(name_key(value).rstrip("."), value)) != value:
-            warn(
-                f'"{shorten(other)}" and "{shorten(value)}" are taken as two groups. '
-                "If they are one, spell them alike."
-            )
+    warn_of_spellings(sites, "groups")
     return list(sites.values())
 
 

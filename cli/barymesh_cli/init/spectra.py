@@ -1,5 +1,6 @@
 """Recognise a table of coordinates and one value as a histogram: a spectrum, or a flattened map."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -40,10 +41,10 @@ class Layout(NamedTuple):
 
     @property
     def gamma(self) -> float:
-        """A spectrum is blurred by half a step and a map by one, or by more if it is very fine."""
+        """It blurs by half a step, or by more on a grid so fine that this would be slow."""
         assert self.axes is not None
-        steps, parts = (0.5, 2048) if len(self.axes) == 1 else (1, 128)
-        blur = max(axis.step * max(steps, axis.points / parts) for axis in self.axes)
+        parts = 2048 if len(self.axes) == 1 else 128
+        blur = max(axis.step * max(0.5, axis.points / parts) for axis in self.axes)
         return float(f"{2 * blur**2:.2g}")
 
     def in_words(self) -> str:
@@ -56,10 +57,21 @@ def recognise(sites: Sequence[Table], taken: Sequence[str]) -> Layout | None:
 
     `taken` are the columns that the flags use for other things.
     """
-    found = _split_columns(sites, taken)
-    if found is None or min(map(len, sites)) < _FEWEST_ROWS:
+    if min(map(len, sites)) < _FEWEST_ROWS:
         return None
-    coordinates, others = found
+    try:
+        names = _varying_columns(sites, taken)
+        if found := _split_columns(sites, names):
+            return _judged(sites, *found)
+        _warn_of_repeated_places(sites[0], names)
+    except InputError:
+        # A faulty cell is reported later, if its column is used.
+        pass
+    return None
+
+
+def _judged(sites: Sequence[Table], coordinates: list[str], others: list[str]) -> Layout | None:
+    """Weigh the evidence of the columns' names, their spacing, and the values' smoothness."""
     if len(coordinates) == 1 and not _is_sorted(sites[0], coordinates[0]):
         return None
     is_named = all(map(_names_an_axis, coordinates))
@@ -70,7 +82,7 @@ def recognise(sites: Sequence[Table], taken: Sequence[str]) -> Layout | None:
         # A table of frequencies is read as weighted samples.
         return None
     is_curve = all(_is_smooth(site, coordinates, column) for site in sites)
-    is_mass = not _MASSES.isdisjoint(words_of(column))
+    is_mass = _names_a_mass(column)
     if len(coordinates) > 1:
         is_placed = is_named or {*map(name_key, coordinates)} <= _PIXELS
         is_clear = (is_even or bool(axes)) and (is_placed or is_curve)
@@ -84,12 +96,28 @@ def recognise(sites: Sequence[Table], taken: Sequence[str]) -> Layout | None:
     if is_clear and len(others) == 1:
         return Layout(coordinates, column, axes)
     if is_clear or (is_even and is_curve and len(others) == 1):
-        warn(
-            f"the rows of {sites[0].source} are taken as observations, but they may be a spectrum "
-            f"or a map over {listing(coordinates)}. If they are, pass --kind histogram --columns "
-            f"{as_argument(column)}; if not, --kind samples confirms the choice."
-        )
+        _ask(sites[0], coordinates, f"--kind histogram --columns {as_argument(column)}")
     return None
+
+
+def _warn_of_repeated_places(table: Table, names: list[str]) -> None:
+    """Several spectra or maps may lie one after another in a table."""
+    coordinates = list(filter(_names_an_axis, names))
+    others = [name for name in names if name not in coordinates and _is_measured(table, name)]
+    masses = list(filter(_names_a_mass, others))
+    is_map = len(coordinates) > 1 and _grid([table], coordinates, 1)
+    if coordinates and others and (masses or is_map):
+        listed = " ".join(map(as_argument, coordinates))
+        weight = as_argument((masses or others)[-1])
+        _ask(table, coordinates, f"--columns {listed} --weight-column {weight}")
+
+
+def _ask(table: Table, coordinates: list[str], flags: str) -> None:
+    warn(
+        f"the rows of {table.source} are taken as observations, but they may be a spectrum or a "
+        f"map over {listing(coordinates)}. If they are, pass {flags}; if not, --kind samples "
+        "confirms the choice."
+    )
 
 
 def stated(
@@ -101,10 +129,11 @@ def stated(
     """
     if columns and masses:
         return Layout(columns, masses, _grid(sites, columns, _SPARSEST))
-    if columns and len(columns) > 1:
+    is_small_matrix = sites[0].header is None and len(sites[0]) < _FEWEST_ROWS
+    if is_small_matrix or len(columns or ()) > 1:
         return None
     masses = columns[0] if columns else masses
-    found = _split_columns(sites, taken, masses)
+    found = _split_columns(sites, _varying_columns(sites, [*taken, masses or ""]), masses)
     if found is None or len(found[1]) > 1:
         return None
     coordinates, (column,) = found
@@ -114,45 +143,59 @@ def stated(
     return Layout(coordinates, column, axes) if is_placed else None
 
 
+def _varying_columns(sites: Sequence[Table], taken: Sequence[str]) -> list[str]:
+    """The first numeric columns that all sites have, except constant ones and those `taken`."""
+    first = sites[0]
+    skipped = set(map(name_key, taken))
+    names = [first.names[index] for index in first.numeric_indices(most=_MOST_COLUMNS)]
+    names = [n for n in names if name_key(n) not in skipped and all(s.has(n) for s in sites)]
+    values = first.floats(names)
+    varies = np.fmin.reduce(values) < np.fmax.reduce(values)
+    return list(itertools.compress(names, varies))
+
+
 def _split_columns(
-    sites: Sequence[Table], taken: Sequence[str], masses: str | None = None
+    sites: Sequence[Table], names: list[str], masses: str | None = None
 ) -> tuple[list[str], list[str]] | None:
     """Up to three columns that give every row a place of its own, and the columns of values."""
     first = sites[0]
-    skipped = {name_key(name) for name in (*taken, masses or "")}
-    names = [first.names[index] for index in first.numeric_indices(most=_MOST_COLUMNS)]
-    names = [n for n in names if name_key(n) not in skipped and all(s.has(n) for s in sites)]
-    try:
-        values = dict(zip(names, first.floats(names).T, strict=True))
-        names = [n for n in names if np.fmin.reduce(values[n]) < np.fmax.reduce(values[n])]
-        roles = {name: role_of(first, first.index(name)) for name in names}
-        candidates = [name for name in names if _names_an_axis(name)] or [
-            name
-            for name in names
-            if (roles[name] not in (Role.LABEL, Role.GROUP) or name_key(name) in _PIXELS)
-            and _grid([first], [name], 2)
-        ]
-        prefixes = (candidates[:count] for count in range(1, min(len(candidates), 3) + 1))
-        coordinates = next((p for p in prefixes if all(_are_places(s, p) for s in sites)), None)
-        others = [n for n in names if n not in (coordinates or ()) and roles[n] is Role.MEASUREMENT]
-        others = [masses] if masses else others
-        for site in sites:
-            site.floats(others[:1])
-    except InputError:
-        # A faulty cell is reported later, if its column is used.
-        return None
-    return (coordinates, others) if coordinates and others else None
+    candidates = list(filter(_names_an_axis, names))
+    candidates = candidates or [name for name in names if _may_be_axis(first, name)]
+    for count in range(1, min(len(candidates), 3) + 1):
+        coordinates = candidates[:count]
+        if all(_are_distinct(_places(site, coordinates)) for site in sites):
+            others = [name for name in names if name not in coordinates]
+            others = [masses] if masses else [n for n in others if _is_measured(first, n)]
+            return (coordinates, others) if others else None
+    return None
+
+
+def _may_be_axis(table: Table, name: str) -> bool:
+    is_label = role_of(table, table.index(name)) in (Role.LABEL, Role.GROUP)
+    return (not is_label or name_key(name) in _PIXELS) and bool(_grid([table], [name], 2))
+
+
+def _is_measured(table: Table, name: str) -> bool:
+    return role_of(table, table.index(name)) is Role.MEASUREMENT
+
+
+def _names_a_mass(name: str) -> bool:
+    return not _MASSES.isdisjoint(words_of(name))
 
 
 def _names_an_axis(name: str) -> bool:
     return not _AXES.isdisjoint([name_key(name), *words_of(name)])
 
 
-def _are_places(table: Table, coordinates: list[str]) -> bool:
-    """Whether every row has all these coordinates, and no two rows have the same."""
+def _places(table: Table, coordinates: list[str]) -> Array:
+    """The coordinates of the rows that have all of them."""
     places = table.floats(coordinates)
+    return np.asarray(places[~np.isnan(places).any(axis=1)])
+
+
+def _are_distinct(places: Array) -> bool:
     steps = np.diff(places[np.lexsort(places.T)], axis=0)
-    return not np.isnan(places).any() and bool(steps.any(axis=1).all())
+    return len(places) > 1 and bool(steps.any(axis=1).all())
 
 
 def _grid(sites: Sequence[Table], coordinates: list[str], points_a_row: int) -> list[Axis] | None:
@@ -160,11 +203,11 @@ def _grid(sites: Sequence[Table], coordinates: list[str], points_a_row: int) -> 
     most = points_a_row * max(map(len, sites))
     axes = []
     for name in coordinates:
-        columns = [site.floats([name])[:, 0] for site in sites]
+        columns = [_places(site, [name])[:, 0] for site in sites]
         # Files may round the same coordinate differently, so the step is taken from one of them.
         own = axis_through(columns[0], most)
         everything = np.concatenate(columns)
-        if own is None or np.isnan(everything).any():
+        if own is None:
             return None
         start = float(everything.min())
         stop = float(everything.max())
@@ -188,16 +231,16 @@ def _is_smooth(table: Table, coordinates: list[str], column: str) -> bool:
 
 
 def _is_sorted(table: Table, name: str) -> bool:
-    steps = np.diff(table.floats([name])[:, 0])
+    steps = np.diff(_places(table, [name])[:, 0])
     return bool((steps > 0).all() or (steps < 0).all())
 
 
 def _has_unit_step(table: Table, name: str) -> bool:
-    return bool((np.diff(np.sort(table.floats([name])[:, 0])) == 1).all())
+    return bool((np.diff(np.sort(_places(table, [name])[:, 0])) == 1).all())
 
 
 def _is_sequence(table: Table, name: str) -> bool:
     """Whether a column numbers the rows or holds times, as it does in a series of observations."""
-    counts_rows = _has_unit_step(table, name) and table.floats([name]).min() in (0, 1)
+    counts_rows = _has_unit_step(table, name) and _places(table, [name]).min() in (0, 1)
     is_date = role_of(table, table.index(name)) is Role.DATE
     return counts_rows or is_date or not _SEQUENCES.isdisjoint(words_of(name))

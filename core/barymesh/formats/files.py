@@ -10,7 +10,7 @@ from barymesh.errors import BarymeshWarning, InputError
 
 
 def check_file(path: Path, max_bytes: int | None = None) -> None:
-    """Refuse what is not an ordinary file, without opening it: a pipe would block for ever."""
+    """Refuse what is not an ordinary file. It is not opened, since a pipe would block for ever."""
     try:
         status = path.stat()
     except (FileNotFoundError, NotADirectoryError):
@@ -61,6 +61,7 @@ def reading(path: Path, kind: str) -> Iterator[None]:
 
 
 def require(package: str, extra: str, path: Path, kind: str) -> None:
+    """Say which extra installs the package that reads this `kind` of file, if it is missing."""
     if find_spec(package) is None:
         raise InputError(
             f"{path.name} is {kind}, and reading that needs {package}. "
@@ -69,6 +70,7 @@ def require(package: str, extra: str, path: Path, kind: str) -> None:
 
 
 def reason(error: Exception) -> str:
+    """A library's error in a few words, to quote in a message."""
     text = error.strerror if isinstance(error, OSError) and error.strerror else str(error)
     return shorten(text, 120).rstrip(".") or type(error).__name__
 
@@ -80,10 +82,11 @@ def shorten(text: str, length: int = 40) -> str:
 
 
 def listing(names: Sequence[str], most: int = 20) -> str:
+    """The first `most` names, and how many more there are."""
     shown = ", ".join(shorten(name) for name in names[:most])
     return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
 
 
 def counted(number: int, noun: str) -> str:
-    """Such as "1 row" or "2,000 rows"."""
+    """A number with its noun, such as "1 row" or "2,000 rows"."""
     return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"

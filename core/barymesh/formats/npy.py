@@ -14,7 +14,7 @@ MAGIC = b"\x93NUMPY"
 
 
 def open_npy(path: Path) -> NDArray[Any]:
-    """Map the file, so that its shape can be checked before any of it is loaded."""
+    """Memory-map the file, so that its shape can be checked before any of it is loaded."""
     with reading(path, "a NumPy array"):
         try:
             array: NDArray[Any] = np.load(path, mmap_mode="r", allow_pickle=False)
@@ -46,6 +46,7 @@ def finite_floats(path: Path, array: NDArray[Any]) -> Array:
 
 
 def check_real(path: Path, dtype: np.dtype[Any]) -> None:
+    """Refuse an array of anything but real numbers."""
     if dtype.kind not in "biuf":
         raise InputError(
             f"{path.name} holds values of type {dtype.name}. Save it with plain real numbers."

@@ -39,7 +39,7 @@ def read_text(path: Path, *, encoding: str | None = None, max_bytes: int | None 
 def open_text(
     path: Path, *, encoding: str | None = None, max_bytes: int | None = None
 ) -> Iterator[TextIO]:
-    """Like `read_text`, for files too large to hold twice. A mark outranks `encoding`."""
+    """Like `read_text`, but as a stream. A byte-order mark takes precedence over `encoding`."""
     check_file(path, max_bytes)
     with reading(path, "text"):
         if max_bytes is not None and compression(path):
@@ -82,10 +82,10 @@ def _codec(path: Path, encoding: str | None) -> str:
                 f'{path.name} cannot be read with the unknown encoding "{encoding}". '
                 "Set encoding to a name such as utf-8, cp1252 or shift_jis."
             ) from None
-        # These two leave the byte order open, and the file's own bytes settle it.
+        # These two names do not state the byte order, so it is found from the file's bytes.
         if codecs.lookup(encoding).name not in ("utf-16", "utf-32"):
             codec = codec or encoding
-    codec = codec or _wide_codec(start)
+    codec = codec or _unmarked_codec(start)
     if _CONTROL.search(start.decode(codec or "latin-1", errors="replace")):
         raise InputError(f"{path.name} holds binary data, not text. Save it as UTF-8 text.")
     if codec is not None:
@@ -100,8 +100,8 @@ def _codec(path: Path, encoding: str | None) -> str:
     return "cp1252" if _decodes(path, "cp1252") else "latin-1"
 
 
-def _wide_codec(start: bytes) -> str | None:
-    """Recognise UTF-16 and UTF-32 without a mark, by where the zero bytes of ASCII fall."""
+def _unmarked_codec(start: bytes) -> str | None:
+    """Recognise UTF-16 and UTF-32 without a byte-order mark, by where their zero bytes fall."""
     zeros = [start[offset::4].count(0) for offset in range(4)]
     units = len(start) // 4
     if units and zeros[3] == units and zeros[2] > units / 2 > zeros[0]:

@@ -1,4 +1,4 @@
-"""What Stan and R's posterior package write beside their draws."""
+"""The columns and rows that Stan and R's posterior package write beside their draws."""
 
 import math
 import re
@@ -16,12 +16,12 @@ _SETTING = re.compile(r"\s*(\w+)\s*=\s*(\w+)")
 
 
 def is_sampler_column(name: str) -> bool:
-    """Whether a column describes the sampler, and no parameter. Stan reserves names in `__`."""
+    """Whether a column is about the sampler and not a parameter. Stan's such names end in `__`."""
     return name.endswith("__") or name in _OF_R
 
 
 def without_warm_up(table: Table, comments: Mapping[int, str]) -> Table:
-    """Drop the rows that a Stan file's comments, given by line, show to be no draws."""
+    """Drop the leading rows of a Stan file that are not draws. `comments` are by line number."""
     if not comments or not table.has("lp__"):
         return table
     count, what = _leading_rows(table, comments)

@@ -1,7 +1,7 @@
 """Rows told apart by the text in some columns: a site's group, or a barycenter's key."""
 
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -10,9 +10,10 @@ import numpy as np
 from barymesh.arrays import Indices, Mask
 from barymesh.errors import InputError
 from barymesh.formats.files import listing, shorten
-from barymesh.formats.tables.cells import TEXT
+from barymesh.formats.tables.cells import TEXT, name_key
 from barymesh.formats.tables.table import Table
 from barymesh.limits import MAX_KEYS
+from barymesh.notices import warn
 
 Key = tuple[str, ...]
 
@@ -105,6 +106,17 @@ def keys_in(
         parts = (divmod(pair, len(texts)) for pair in pairs[order].tolist())
         distinct = [(*distinct[before], texts[code] or blank) for before, code in parts]
     return RowKeys(distinct, of_row)
+
+
+def warn_of_spellings(texts: Iterable[str], noun: str) -> None:
+    """Warn of distinct texts that differ only in case, spacing or a final point."""
+    spellings: dict[str, str] = {}
+    for text in texts:
+        if (other := spellings.setdefault(name_key(text).rstrip("."), text)) != text:
+            warn(
+                f'"{shorten(other)}" and "{shorten(text)}" are taken as two {noun}. '
+                "If they are one, spell them alike."
+            )
 
 
 def check_key_count(source: str, names: Sequence[str], count: int) -> None:

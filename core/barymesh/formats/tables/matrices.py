@@ -23,7 +23,7 @@ def read_array(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Array:
-    """Finite numbers. An npy file keeps its shape; a table of one row or column gives a vector."""
+    """Read finite numbers. An npy file keeps its shape, and one row or column gives a vector."""
     if signature(path).startswith(npy.MAGIC) and column is None and sheet is None:
         array = npy.open_npy(path)
         if array.dtype.names is None:

@@ -10,7 +10,7 @@ from barymesh.arrays import Array, Mask
 from barymesh.errors import InputError
 from barymesh.formats.files import listing, shorten
 from barymesh.formats.tables.cells import is_missing_category
-from barymesh.formats.tables.groups import labels
+from barymesh.formats.tables.groups import labels, warn_of_spellings
 from barymesh.formats.tables.missing import warn_of_likely_codes
 from barymesh.formats.tables.table import Table
 from barymesh.notices import warn
@@ -60,6 +60,7 @@ def _covariate(table: Table, index: int) -> NDArray[Any]:
         return values[:, 0]
     texts, codes = labels(table, index)
     categories = ["" if is_missing_category(t) or table.is_code(t) else t for t in texts]
+    warn_of_spellings(filter(None, categories), f"categories of {shorten(table.names[index])}")
     return np.array(categories, dtype=str)[codes]
 
 
