@@ -125,10 +125,12 @@ class Rig:
             process.kill()
             process.wait()
 
-    def launch(self, label, arguments, fault="", prefix=()):
-        command = [*prefix, sys.executable, "-c", LAUNCH.format(fault=fault), *map(str, arguments)]
+    def launch(self, label, arguments, fault="", prefix=(), env=None):
+        """With `env`, which may name another release, no faults can be planted."""
+        program = ["-m", "barymesh_cli"] if env else ["-c", LAUNCH.format(fault=fault)]
+        command = [*prefix, sys.executable, *program, *map(str, arguments)]
         with (self.folder / f"{label}.log").open("ab") as log:
-            self.processes[label] = subprocess.Popen(command, stdout=log, stderr=log)
+            self.processes[label] = subprocess.Popen(command, stdout=log, stderr=log, env=env)
         self._all.append(self.processes[label])
 
     def coordinator(self, **options):

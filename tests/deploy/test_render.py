@@ -246,6 +246,19 @@ def test_a_start_script_passes_its_words_on_unchanged(tmp_path):
     assert words.endswith("--listen\n[::]:2\n--advertise\n[::5]:2\na $b\n")
 
 
+def test_a_start_script_finds_barymesh_outside_the_path(tmp_path):
+    assert deploy("sites", awkward_job(tmp_path), tmp_path / "out") == 0
+    script, env = tmp_path / "out/coordinator/start.sh", {"PATH": "/usr/bin:/bin"}
+    assert "GRAPH" in subprocess.check_output([script, "--help"], env=env, text=True)
+    lost = subprocess.run([script], env=env | {"BARYMESH": "/none"}, capture_output=True, text=True)
+    assert (lost.returncode, "was not found" in lost.stderr) == (2, True)
+
+
+def test_grafana_finds_every_folder_that_it_provisions_from():
+    folders = {path.partition("/")[0] for path in monitoring.grafana_files("prometheus")}
+    assert folders >= {"alerting", "dashboards", "datasources", "plugins"}
+
+
 def test_the_docs_list_every_alert():
     alerts = re.findall(r"alert: (\w+)", monitoring.prometheus_files({})["alerts.yml"])
     assert (

@@ -285,5 +285,8 @@ class Node:
         if obstacle := exchange.engine.obstacle:
             self.call(f"the last epoch had no answer: {obstacle.reason}")
             return
+        membership = exchange.engine.membership
+        if membership and membership.precedent == self._precedent:
+            self._members = membership.versions
         self.exchange = exchange
         self.away = set(self.neighbours) - set(facts["linked"])

@@ -86,7 +86,7 @@ class TestAFreshClone:
             assert not re.search("NaN|Inf", json.dumps(panel_data(PROMETHEUS, panel))), panel
         [curve] = panel_data(PROMETHEUS, panels["Disagreement by round"])
         shown = {int(point["metric"]["round"]): float(point["value"][1]) for point in curve}
-        history = {check.round: check.disagreement for check in compose.result().history}
+        history = {check.round: check.error for check in compose.result().history}
         assert shown == history
         for title, value in (("Job", "2"), ("Progress", "1")):
             assert panel_data(PROMETHEUS, panels[title])[0][0]["value"][1] == value
