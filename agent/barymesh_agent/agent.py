@@ -1,4 +1,4 @@
-"""One agent's life: listen, join, solve, and stay for the neighbours or for changes."""
+"""One agent from start to end: it listens, joins, solves, and may stay up for changes."""
 
 import asyncio
 import logging
@@ -56,14 +56,14 @@ async def run_agent(source: Source, options: Options, stop: asyncio.Event) -> Ru
 
 
 def _adopt(source: Source, stamp: Stamp, outcome: Reading | InputError) -> bool:
-    """Whether the files now mean something else."""
-    is_news = source.adopt(stamp, outcome)
-    if is_news and source.reading:
+    """Take a reading, log its warnings, and return whether the job or the data have changed."""
+    is_changed = source.adopt(stamp, outcome)
+    if is_changed and source.reading:
         for note in source.reading.notes:
             log.warning("%s", note)
     elif source.problem is outcome and source.reading:
         log.warning("%s The last good files and result stand.", outcome)
-    return is_news
+    return is_changed
 
 
 class _Agent:
@@ -74,13 +74,13 @@ class _Agent:
         self._instance = os.urandom(8).hex()
         self._folder = StateFolder(options.state)
         self._audit = Audit(options.audit)
-        self._progress = Progress(source, self._folder.memo.starts, options.keyring, options.watch)
+        self._progress = Progress(source, self._folder.hints.starts, options.keyring, options.watch)
         self._service = AgentService(self._progress, options.keyring, self._audit)
         self._registration = Registration(
             self._progress, self._folder, options, self._audit, self._hear_coordinator
         )
         self._worker = ThreadPoolExecutor(1)
-        self._news = asyncio.Event()
+        self._woken = asyncio.Event()
         self._is_stale = False
         """The files or the graph have changed since the session began."""
         self._seconds_down: dict[str, float] = {}
@@ -119,12 +119,12 @@ class _Agent:
         work.cancel()
 
     def _wake(self) -> None:
-        self._news.set()
+        self._woken.set()
         if self._progress.mesh:
             self._progress.mesh.changed.set()
 
     async def _follow_files(self) -> None:
-        """An agent that stays without watching looks too, so as never to serve a stale answer."""
+        """An agent under --stay also checks its files, so that it never serves a stale answer."""
         source = self._source
         first = source.reading
         while self._options.stay:
@@ -169,8 +169,8 @@ class _Agent:
         while not (self._stop.is_set() or self._is_stale or self._registration.place != place):
             if time.monotonic() > end:
                 return
-            self._news.clear()
-            await self._news.wait()
+            self._woken.clear()
+            await self._woken.wait()
 
     async def _one_session(self) -> None:
         if (found := await self._join()) is None:
@@ -232,8 +232,8 @@ class _Agent:
                 raise directory.refusal
             if time.monotonic() > end:
                 raise PeerLostError(directory.problem)
-            self._news.clear()
-            await self._news.wait()
+            self._woken.clear()
+            await self._woken.wait()
         return None
 
 

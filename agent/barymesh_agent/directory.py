@@ -32,7 +32,7 @@ class Place(NamedTuple):
     """The graph's identity."""
     neighbours: list[str]
     asked: str
-    """The identity in the site file at the time, which the graph may have replaced."""
+    """The identity in the site file when the agent joined. The graph's may be later."""
     question: str = ""
     """The question to solve, if it is known. It may be later than the site file's."""
     asked_question: str | None = None

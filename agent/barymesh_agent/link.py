@@ -29,7 +29,7 @@ class Link:
     told_done: bool | None = None
     """Whether the last Done on this stream said that theirs was heard; None if none was sent."""
     settled: bool = False
-    """Both ends have heard that from each other."""
+    """Each end knows that the other has the result."""
     outbox: deque[pb.Frame] = field(default_factory=deque)
     """Short frames, which go before any message."""
     upload: Upload = field(default_factory=Upload)

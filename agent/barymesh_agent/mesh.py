@@ -22,7 +22,7 @@ class MismatchError(PeerError):
 
 
 class Mesh:
-    """It lasts as long as the site's files and the graph stay the same, over any epochs."""
+    """The links of one session, which lasts while the site's files and the graph stay the same."""
 
     def __init__(
         self,
@@ -35,7 +35,7 @@ class Mesh:
         watching: bool,
         deadline: float,
     ) -> None:
-        """`hello` lacks only its peer. `order` is that in which its terms are compared."""
+        """`hello` lacks only its peer. `order` is that of the fingerprint's keys."""
         self.name = hello.name
         self.calls_only = hello.calls_only
         self._hello = hello
@@ -105,7 +105,7 @@ class Mesh:
 
     @property
     def _is_newcomer(self) -> bool:
-        """Once the job is under way, it is the other that is wrong. Watchers wait for a change."""
+        """Whether a mismatch ends this agent: only before the job begins, and without --watch."""
         exchange = self.node.exchange
         has_begun = self.node.epoch.number > 0 or (exchange and exchange.engine.exchange > 0)
         return not self.watching and not has_begun

@@ -148,7 +148,7 @@ def serve(listener: socket.socket, progress: Progress, audit: Audit) -> None:
             self.wfile.write(page)
 
         def log_message(self, *_: object) -> None:
-            """A scrape is no news."""
+            """Scrapes are not logged."""
 
     server = _QuietServer(listener.getsockname()[:2], Handler, bind_and_activate=False)
     server.socket.close()
@@ -158,6 +158,6 @@ def serve(listener: socket.socket, progress: Progress, audit: Audit) -> None:
 
 class _QuietServer(ThreadingHTTPServer):
     def handle_error(self, request: object, client_address: object) -> None:
-        """A scraper that hangs up is no news."""
+        """Log any error except that the scraper hung up."""
         if not isinstance(sys.exception(), OSError):
             logging.getLogger("barymesh.agent").exception("a scrape failed")

@@ -30,24 +30,24 @@ async def open_ports(
     audit: Audit,
 ) -> str:
     """Serve until the stack closes. Returns the address for neighbours."""
-    memo = folder.memo
+    hints = folder.hints
     server = channels.new_server(LARGEST_FRAME)
     server.add_generic_rpc_handlers([service.handler()])
     add_health(server)
-    memo.listen = _bind(server, options, memo.listen)
+    hints.listen = _bind(server, options, hints.listen)
     # The grace lets a refusal reach the caller even if it ends this agent too.
     await stack.enter_async_context(channels.serving(server, grace=0.5))
     await stack.enter_async_context(health_port(options.health))
-    memo.metrics = open_metrics_port(options.metrics, progress, audit) if options.metrics else None
-    memo.starts += 1
-    memo.pid = os.getpid()
-    folder.save_memo()
-    host, port = channels.split_address(memo.listen)
+    hints.metrics = open_metrics_port(options.metrics, progress, audit) if options.metrics else None
+    hints.starts += 1
+    hints.pid = os.getpid()
+    folder.save_hints()
+    host, port = channels.split_address(hints.listen)
     if host in ("0.0.0.0", "[::]"):
         host = socket.gethostname()
     address = options.advertise or f"{host}:{port}"
     channels.split_address(address)
-    log.info("%s listens at %s, and is reached at %s", progress.source.name, memo.listen, address)
+    log.info("%s listens at %s, and is reached at %s", progress.source.name, hints.listen, address)
     return address
 
 

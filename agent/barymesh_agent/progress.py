@@ -66,7 +66,7 @@ class Progress:
     """Of this process alone. Prometheus needs counters that start from 0 and never fall."""
     waiting_since: float | None = None
     answer: RunResult | None = None
-    """The latest, which may be of an earlier epoch."""
+    """The latest answer, which may be of an earlier epoch."""
     answered_at: float | None = None
     failure: Exception | None = None
     """Why an agent that stays up cannot take part."""
@@ -109,7 +109,7 @@ class Progress:
 
     @property
     def result(self) -> RunResult | None:
-        """The present epoch's."""
+        """The present epoch's answer, once there is one."""
         mesh = self.mesh
         return self.answer if mesh and mesh.is_done and not mesh.node.wanted else None
 
@@ -137,7 +137,7 @@ class Progress:
 
     @property
     def problem(self) -> str:
-        """For others to read. The words of an error may quote the site's data."""
+        """What is wrong, in words fit for others. An error's own text may quote the site's data."""
         engine = self._engine
         if engine and engine.obstacle:
             return engine.obstacle.reason
@@ -179,7 +179,7 @@ class Progress:
         return status
 
     def status_for_neighbours(self) -> pb.Status:
-        """For an operator who cannot call this agent, through a neighbour who reads it too."""
+        """The status for an operator who asks through a neighbour, which can read it too."""
         status = self.status(fresh=True)
         for link in status.links:
             link.address = link.problem = ""

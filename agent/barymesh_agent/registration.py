@@ -28,14 +28,14 @@ class Registration:
         folder: StateFolder,
         options: Options,
         audit: Audit,
-        on_news: Callable[[str | None], None],
+        on_reply: Callable[[str | None], None],
     ) -> None:
-        """`on_news` follows each reply, with a reason if the present session must end."""
+        """`on_reply` follows each reply, with a reason if the present session must end."""
         self._progress = progress
         self._source = progress.source
         self._folder = folder
         self._options = options
-        self._on_news = on_news
+        self._on_reply = on_reply
         self.directory = Directory(options.coordinator, options.keyring, audit)
         self.place = self._saved_place()
         self._warning = ""
@@ -48,9 +48,9 @@ class Registration:
                 raise
             saved = None
         if saved is None:
-            # Without a checkpoint the memo may be another job's.
-            self._folder.memo.addresses = {}
-            self._folder.memo.released = False
+            # Without a checkpoint the hints may be another job's.
+            self._folder.hints.addresses = {}
+            self._folder.hints.released = False
             return None
         facts = saved[0]
         place = Place(facts["owner"]["job"], facts["neighbours"], facts["asked"])
@@ -118,7 +118,7 @@ class Registration:
                         following.result()
                     if self._options.watch and self.directory.is_removed and self.place:
                         self.place = None
-                        self._on_news("the graph no longer has this agent")
+                        self._on_reply("the graph no longer has this agent")
             finally:
                 following.cancel()
 
@@ -141,7 +141,7 @@ class Registration:
         if place.standing == UNKNOWN:
             self._warn(advice(UNKNOWN, self._source.name))
         self._remember(addresses)
-        self._on_news(change)
+        self._on_reply(change)
 
     def _change(self, earlier: Place, place: Place) -> str | None:
         if (earlier.job, earlier.neighbours) != (place.job, place.neighbours):
@@ -157,16 +157,16 @@ class Registration:
 
     def _remember(self, addresses: dict[str, str]) -> None:
         assert self.place is not None
-        memo = self._folder.memo
-        known = {n: addresses.get(n) or memo.addresses.get(n) for n in self.place.neighbours}
-        if (found := {name: a for name, a in known.items() if a}) != memo.addresses:
-            memo.addresses = found
-            self._folder.save_memo()
+        hints = self._folder.hints
+        known = {n: addresses.get(n) or hints.addresses.get(n) for n in self.place.neighbours}
+        if (found := {name: a for name, a in known.items() if a}) != hints.addresses:
+            hints.addresses = found
+            self._folder.save_hints()
             self.share_addresses()
 
     def share_addresses(self) -> None:
         """Give each link its neighbour's latest address."""
         for name, link in self._progress.mesh.links.items() if self._progress.mesh else ():
-            if link.address != (address := self._folder.memo.addresses.get(name, "")):
+            if link.address != (address := self._folder.hints.addresses.get(name, "")):
                 link.address = address
                 link.moved.set()

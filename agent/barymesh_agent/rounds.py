@@ -1,4 +1,4 @@
-"""Driving the node: when to begin an epoch, compute, save, and give up."""
+"""The agent's main loop: when to begin an epoch, compute, save, and give up on a link."""
 
 import asyncio
 import logging
@@ -25,12 +25,12 @@ _INLINE_SECONDS = 0.002
 
 _SAVE_SECONDS = 60.0
 _LOG_SECONDS = 10.0
-_EXCUSE_SECONDS = 1.0
-_FAREWELL_SECONDS = 2.0
+_WAITING_SECONDS = 1.0
+_ABORT_SECONDS = 2.0
 
 
-class Keeper(Protocol):
-    """What is written to disk. The first two run in the worker."""
+class Storage(Protocol):
+    """What the rounds write to disk. `save` and `conclude` run in the worker thread."""
 
     def save(self) -> None: ...
 
@@ -44,7 +44,7 @@ class Rounds:
         self,
         mesh: Mesh,
         progress: Progress,
-        keeper: Keeper,
+        storage: Storage,
         worker: Executor,
         options: Options,
         should_end: Callable[[], bool],
@@ -54,15 +54,15 @@ class Rounds:
         self._mesh = mesh
         self._node = mesh.node
         self._progress = progress
-        self._keeper = keeper
+        self._storage = storage
         self._worker = worker
         self._options = options
         self._should_end = should_end
         self._has_quorum = has_quorum
-        self._saved_at = self._logged_at = self._excused_at = self._done_at = time.monotonic()
+        self._saved_at = self._logged_at = self._waiting_sent_at = self._done_at = time.monotonic()
         self._is_quick = False
         self._is_released = False
-        self._told: set[str] = set()
+        self._warned: set[str] = set()
         """What has been warned of in this epoch."""
 
     async def run(self) -> None:
@@ -96,11 +96,11 @@ class Rounds:
         node, mesh = self._node, self._mesh
         mesh.is_done = self._is_released = self._is_quick = False
         self._progress.waiting_since = None
-        self._keeper.set_released(False)
+        self._storage.set_released(False)
         node.enter(*await self._in_worker(node.builder()))
         if node.wanted:
             return
-        self._told.clear()
+        self._warned.clear()
         for link in mesh.links.values():
             link.forget_epoch()
         if node.epoch.number:
@@ -152,7 +152,7 @@ class Rounds:
         self._is_quick = is_short and exchange.engine.has_even_steps and exchange.engine.round > 0
 
     async def _conclude(self, exchange: Exchange) -> None:
-        await self._in_worker(lambda: self._keeper.conclude(exchange))
+        await self._in_worker(lambda: self._storage.conclude(exchange))
         self._done_at = time.monotonic()
         self._mesh.is_done = True
         self._mesh.wake_links()
@@ -160,22 +160,22 @@ class Rounds:
     async def _while_idle(self, exchange: Exchange) -> None:
         now = time.monotonic()
         if obstacle := exchange.engine.obstacle:
-            await self._meet_obstacle(obstacle)
+            await self._handle_obstacle(obstacle)
         elif self._mesh.is_done:
             if not self._is_released and self._release_neighbours(exchange):
                 return
         elif self._progress.waiting_since is None:
-            self._progress.waiting_since = self._excused_at = now
-        if now - self._excused_at > _EXCUSE_SECONDS / 4:
+            self._progress.waiting_since = self._waiting_sent_at = now
+        if now - self._waiting_sent_at > _WAITING_SECONDS / 4:
             self._check_links(exchange)
-        if now - self._excused_at > _EXCUSE_SECONDS:
-            self._excused_at = now
-            self._send_excuses(exchange)
+        if now - self._waiting_sent_at > _WAITING_SECONDS:
+            self._waiting_sent_at = now
+            self._send_waiting(exchange)
         if not self._node.wanted:
             await self._mesh.changed.wait()
 
-    def _send_excuses(self, exchange: Exchange) -> None:
-        """Tell those who may be waiting for this agent that it is not the one to blame."""
+    def _send_waiting(self, exchange: Exchange) -> None:
+        """Tell the neighbours that this agent is itself waiting, so that their deadlines pause."""
         if awaited := set(exchange.waiting_for):
             for name in set(exchange.neighbours) - awaited:
                 waiting = pb.Waiting(exchange=exchange.engine.exchange)
@@ -206,17 +206,17 @@ class Rounds:
         link = deadlines.overdue(self._mesh, since, self._options.peer_deadline)
         if link is None:
             return
-        news = deadlines.absence(self._mesh, link, since)
+        warning = deadlines.absence(self._mesh, link, since)
         if self._has_quorum:
-            log.warning("%s; going on without it", news)
+            log.warning("%s; going on without it", warning)
             link.drop()
             self._node.give_up(link.name, f"{link.name} stayed away")
         elif self._options.watch:
-            self._warn_once(link.name, f"{news}; waiting for it")
+            self._warn_once(link.name, f"{warning}; waiting for it")
         else:
-            raise PeerLostError(news)
+            raise PeerLostError(warning)
 
-    async def _meet_obstacle(self, obstacle: Obstacle) -> None:
+    async def _handle_obstacle(self, obstacle: Obstacle) -> None:
         if self._options.watch:
             self._warn_once("", f"epoch {self._node.epoch.number} has no answer: {obstacle.reason}")
             return
@@ -227,15 +227,15 @@ class Rounds:
             raise InputError(f"privacy.masked: {obstacle.reason}.")
         raise PeerLostError(obstacle.reason + (f" ({problems[0]})" if problems else ""))
 
-    def _warn_once(self, key: str, news: str) -> None:
-        if key not in self._told:
-            self._told.add(key)
-            log.warning("%s", news)
+    def _warn_once(self, key: str, warning: str) -> None:
+        if key not in self._warned:
+            self._warned.add(key)
+            log.warning("%s", warning)
 
     def _release_neighbours(self, exchange: Exchange) -> bool:
         """Whether no neighbour needs this agent any longer, or the deadline has passed."""
         links = [self._mesh.links[name] for name in exchange.neighbours]
-        # A neighbour that has heard this agent's Done is still owed the news that its own came.
+        # A linked neighbour must also be told that its own Done has arrived.
         is_settled = all(k.settled and (k.told_done or not k.connected) for k in links)
         is_late = time.monotonic() - self._done_at > self._options.peer_deadline
         if not is_settled and not is_late and not self._mesh.failure:
@@ -244,7 +244,7 @@ class Rounds:
         if silent := ", ".join(link.name for link in links if not link.done):
             log.warning("%s never confirmed a result; this agent's own is complete", silent)
         else:
-            self._keeper.set_released(True)
+            self._storage.set_released(True)
         return True
 
     async def _in_worker(self, work: Callable[[], T]) -> T:
@@ -257,7 +257,7 @@ class Rounds:
 
     async def _save(self) -> None:
         started = time.monotonic()
-        await self._in_worker(self._keeper.save)
+        await self._in_worker(self._storage.save)
         self._saved_at = time.monotonic()
         if (exchange := self._node.exchange) and exchange.engine.route:
             self._progress.count_checkpoint(self._saved_at - started)
@@ -265,14 +265,14 @@ class Rounds:
         self._mesh.wake_links()
 
     async def _tell_neighbours(self, error: PeerLostError) -> None:
-        """Pass the news on, so that the whole job ends within moments and names the same cause."""
+        """Send an Abort, so that the whole job ends within moments and names the same cause."""
         mesh = self._mesh
         if mesh.farewell:
             return
         mesh.fail(error)
         mesh.farewell = pb.Frame(abort=pb.Abort(reason=str(error)))
         mesh.wake_links()
-        end = time.monotonic() + _FAREWELL_SECONDS
+        end = time.monotonic() + _ABORT_SECONDS
         while any(link.connected for link in mesh.links.values()) and time.monotonic() < end:
             mesh.changed.clear()
             await mesh.changed.wait()

@@ -97,12 +97,12 @@ class AgentService:
         if result is None or status.outdated:
             await context.abort(StatusCode.FAILED_PRECONDITION, _why_not(status))
         assert result is not None
-        for part in _parts(self._fit_to_leave(result, status)):
+        for part in _parts(self._without_private_parts(result, status)):
             self._audit.note("operator", "result", part.SerializeToString())
             yield part
 
-    def _fit_to_leave(self, result: RunResult, status: pb.Status) -> RunResult:
-        """Without what stays on site: potentials always, and more if the site asks for privacy."""
+    def _without_private_parts(self, result: RunResult, status: pb.Status) -> RunResult:
+        """Transport maps always stay on site. Under privacy, so do weights and warnings."""
         agents = {
             name: replace(
                 agent,

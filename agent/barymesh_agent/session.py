@@ -47,7 +47,7 @@ def _with_noise(site: Site, options: Options) -> Site:
 
 
 class Session:
-    """It is made in the worker, since it may add noise and restore a checkpoint."""
+    """Make it in the worker thread, since adding noise and restoring a checkpoint are slow."""
 
     def __init__(
         self,
@@ -67,8 +67,8 @@ class Session:
         self._folder = folder
         self._progress = progress
         self._options = options
-        self._terms = self.site.terms(place.job)
-        self.job = job_name(self._terms)
+        self._fingerprint = self.site.fingerprint(place.job)
+        self.job = job_name(self._fingerprint)
         measure = self.site.member.measure
         data = reading.data if measure is site.member.measure else data_fingerprints(measure)
         self._owner = owner_of(self.site, data, place.job)
@@ -78,7 +78,7 @@ class Session:
         self._version = self._versions.version_of(self._owner)
         self._earlier_question = ""
         self._vault: DiskVault | None = None
-        self._swept: Epoch | None = None
+        self._cleaned_epoch: Epoch | None = None
         problem = self.site.problem(place.neighbours)
         self._node = Node(
             problem, solver_for, self._version, self._vault_for, watching=options.watch
@@ -111,7 +111,7 @@ class Session:
         self._node.restore(facts["node"], state, change=change)
         self._progress.restore_totals(facts["bytes"], Timings(**facts["timings"]))
         if exchange := self._node.current:
-            self._swept = self._node.epoch
+            self._cleaned_epoch = self._node.epoch
             log.info("resumed at round %d", exchange.engine.round)
 
     def _vault_for(self, epoch: Epoch) -> DiskVault:
@@ -128,13 +128,13 @@ class Session:
             protocol=frames.PROTOCOL,
             name=site.member.name,
             instance=instance,
-            terms=self._terms,
+            terms=self._fingerprint,
             calls_only=not site.inbound,
             earlier_question=self._earlier_question,
         )
         mesh = Mesh(
             hello,
-            list(self._terms),
+            list(self._fingerprint),
             self._node,
             audit,
             self._progress.status_for_neighbours,
@@ -143,7 +143,7 @@ class Session:
         )
         mesh.bytes_sent, mesh.bytes_received = self._progress.process_bytes
         for link in mesh.links.values():
-            link.done = link.settled = self._folder.memo.released and not self._node.wanted
+            link.done = link.settled = self._folder.hints.released and not self._node.wanted
         return mesh
 
     def _identifying_facts(self) -> dict[str, Any]:
@@ -157,7 +157,7 @@ class Session:
 
     def save(self) -> None:
         timings = self._progress.timings
-        is_new_epoch = self._swept != self._node.epoch
+        is_new_epoch = self._cleaned_epoch != self._node.epoch
         if is_new_epoch:
             timings.epoch_began = timings.total
         node, state = self._node.state()
@@ -170,7 +170,7 @@ class Session:
         }
         self._folder.save(facts, state)
         if is_new_epoch and self._vault:
-            self._swept = self._node.epoch
+            self._cleaned_epoch = self._node.epoch
             self._vault.destroy_others()
 
     def conclude(self, exchange: Exchange) -> None:
@@ -198,6 +198,6 @@ class Session:
             log.warning("%s", caveat)
 
     def set_released(self, released: bool) -> None:
-        if self._folder.memo.released != released:
-            self._folder.memo.released = released
-            self._folder.save_memo()
+        if self._folder.hints.released != released:
+            self._folder.hints.released = released
+            self._folder.save_hints()

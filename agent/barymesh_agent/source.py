@@ -41,7 +41,7 @@ class Reading:
             site.assignment,
             replace(site.member, measure=None),
         )
-        return site.terms(), own, data
+        return site.fingerprint(), own, data
 
 
 class Source:
@@ -52,10 +52,10 @@ class Source:
         """The site file's last good keys."""
         self.name = self.spec.agent.name
         self.reading: Reading | None = None
-        """The last good one."""
+        """The last reading that succeeded."""
         self.problem: InputError | None = None
         """Why the files as they are now cannot be used."""
-        self._judged: Stamp = ()
+        self._read_stamp: Stamp = ()
         self._seen: Stamp = ()
         self._seen_at = 0.0
         self._had_last_line_end: set[Path] = set()
@@ -84,7 +84,7 @@ class Source:
     @property
     def has_changed(self) -> bool:
         """Whether the files differ from those that were last read."""
-        return stamp_of(self.files()) != self._judged
+        return stamp_of(self.files()) != self._read_stamp
 
     def is_due(self) -> bool:
         """Whether they have changed and come to rest. Call it often."""
@@ -92,7 +92,7 @@ class Source:
         if stamp != self._seen:
             self._seen = stamp
             self._seen_at = time.monotonic()
-        return stamp != self._judged and time.monotonic() - self._seen_at >= SETTLE_SECONDS
+        return stamp != self._read_stamp and time.monotonic() - self._seen_at >= SETTLE_SECONDS
 
     def read(self) -> tuple[Stamp, Reading | InputError]:
         """Read the files, for `adopt`. It may run in another thread."""
@@ -119,12 +119,12 @@ class Source:
         return stamp, Reading(site, tuple(caught))
 
     def adopt(self, stamp: Stamp, outcome: Reading | InputError) -> bool:
-        """Take what `read` gave. True if the site now means something else than before."""
+        """Take what `read` gave, and return whether the job or the data have changed."""
         files = self.files()
-        if self._judged and stamp != stamp_of(files):
+        if self._read_stamp and stamp != stamp_of(files):
             # They were written to while they were read.
             return False
-        self._judged = stamp
+        self._read_stamp = stamp
         if isinstance(outcome, InputError):
             self.problem = outcome
             return False

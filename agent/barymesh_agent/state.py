@@ -13,7 +13,7 @@ from barymesh_agent import checkpoint
 
 
 @dataclass
-class Memo:
+class Hints:
     """Hints for the next start, and for local tools. Losing them never changes a result."""
 
     starts: int = 0
@@ -26,24 +26,24 @@ class Memo:
     """Whether all neighbours have said that they need nothing more."""
 
 
-def read_memo(folder: Path) -> Memo:
+def read_hints(folder: Path) -> Hints:
     try:
         stored = json.loads((folder / "agent.json").read_bytes())
-        return Memo(**{key: stored[key] for key in asdict(Memo()) if key in stored})
+        return Hints(**{key: stored[key] for key in asdict(Hints()) if key in stored})
     except (OSError, ValueError, TypeError):
-        return Memo()
+        return Hints()
 
 
 class StateFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.memo = read_memo(path)
-        memo = path / "agent.json"
-        if memo.exists() and memo.stat().st_size and not self.memo.starts:
-            raise InputError(f"{memo} was not written by barymesh. Choose another --state.")
+        self.hints = read_hints(path)
+        file = path / "agent.json"
+        if file.exists() and file.stat().st_size and not self.hints.starts:
+            raise InputError(f"{file} was not written by barymesh. Choose another --state.")
 
-    def save_memo(self) -> None:
-        text = json.dumps({"version": 1, **asdict(self.memo)}, indent=1)
+    def save_hints(self) -> None:
+        text = json.dumps({"version": 1, **asdict(self.hints)}, indent=1)
         checkpoint.write_atomically(self.path / "agent.json", [text.encode()], sync=False)
 
     def save(self, facts: dict[str, Any], state: State) -> None:
@@ -60,7 +60,7 @@ def owner_of(site: Site, data: Mapping[str, str], graph: str | None = None) -> d
     `data` is from `data_fingerprints`. The question comes last, since it is the vaguest reason.
     """
     member = site.member
-    shared = site.terms(graph)
+    shared = site.fingerprint(graph)
     question = {"question": shared.pop("question")} if "question" in shared else {}
     return {
         **shared,

@@ -43,21 +43,21 @@ async def read_hello(read: Read, sender: str) -> pb.Hello:
 
 
 async def keep_dialling(mesh: Mesh, link: Link, keyring: Keyring | None) -> None:
-    """For every link: which end calls can change with the other's address."""
+    """Redial a link whenever it is down. Both ends run this, since which one dials can change."""
     pause = _FIRST_PAUSE
     while not mesh.failure:
         link.moved.clear()
         is_callable = bool(link.address) and mesh.dials(link)
         if is_callable and not link.connected and mesh.node.admits(link.name):
-            before = _headway(mesh)
+            before = _position(mesh)
             await _own(link, _try(mesh, link, keyring))
-            pause = _FIRST_PAUSE if _headway(mesh) > before else min(2 * pause, _LONGEST_PAUSE)
+            pause = _FIRST_PAUSE if _position(mesh) > before else min(2 * pause, _LONGEST_PAUSE)
         with suppress(TimeoutError):
             async with asyncio.timeout(pause if is_callable else None):
                 await link.moved.wait()
 
 
-def _headway(mesh: Mesh) -> tuple[int, int]:
+def _position(mesh: Mesh) -> tuple[int, int]:
     exchange = mesh.node.exchange
     return mesh.node.epoch.number, exchange.engine.exchange if exchange else 0
 
@@ -68,7 +68,7 @@ async def _try(mesh: Mesh, link: Link, keyring: Keyring | None) -> None:
     except aio.AioRpcError as error:
         peer = agent_identity(link.name)
         cause = await diagnosis.cause_of(error, link.address, keyring, peer)
-        mesh.report(link, PeerError(cause) if cause else _meaning(link, error))
+        mesh.report(link, PeerError(cause) if cause else _as_error(link, error))
     except (PeerError, InputError, SetupError, *_BROKEN) as error:
         mesh.report(link, error if str(error) else TimeoutError("it does not answer"))
 
@@ -94,7 +94,7 @@ async def _dial(mesh: Mesh, link: Link, keyring: Keyring | None) -> None:
         await carrier.run(theirs)
 
 
-def _meaning(link: Link, error: aio.AioRpcError) -> Exception:
+def _as_error(link: Link, error: aio.AioRpcError) -> Exception:
     if error.code() == StatusCode.FAILED_PRECONDITION:
         return MismatchError(frames.with_remedy(error.details() or ""))
     if error.code() == StatusCode.RESOURCE_EXHAUSTED:
@@ -162,7 +162,7 @@ async def _serve(mesh: Mesh, link: Link, theirs: pb.Hello, context: channels.Con
 async def _own(link: Link, work: Coroutine[None, None, None]) -> None:
     """Carry a stream in a task of its own, which others cancel to drop the link."""
     link.owner = task = asyncio.create_task(work)
-    # gRPC cancels a handler whose stream has broken, and the same news is then of no interest.
+    # gRPC cancels a handler whose stream has broken, so the task's own error is not logged.
     task.add_done_callback(lambda _: task.cancelled() or task.exception())
     try:
         await asyncio.wait([task])

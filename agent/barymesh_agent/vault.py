@@ -72,7 +72,7 @@ class DiskVault(Vault):
         return signatures.vouches(self._keyring.keys, agent_identity(name), statement, proof)
 
     def destroy_others(self) -> None:
-        """Earlier epochs' keys, which could unmask what was sent under them."""
+        """Delete earlier epochs' keys, which could unmask what was sent under them."""
         for path in self.path.parent.glob(f"{_PREFIX}{'[0-9a-f]' * 16}"):
             with suppress(OSError):
                 if path != self.path and path.read_bytes().startswith(_HEAD):

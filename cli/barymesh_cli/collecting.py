@@ -122,7 +122,7 @@ class Collector:
 
     def _check_job(self, result: RunResult) -> None:
         name, graph = result.origin.job, self._agents.graph
-        if self._job and name != (wanted := job_name(self._job.terms)):
+        if self._job and name != (wanted := job_name(self._job.fingerprint)):
             raise NotYetError(
                 f"the agents' result is of {name or 'an unnamed job'}, and --job is {wanted}. "
                 f"{_NEW_FILES}"

@@ -33,10 +33,13 @@ def whole(least: int) -> Callable[[str], int]:
 def add_security(parser: argparse.ArgumentParser) -> None:
     group = parser.add_mutually_exclusive_group()
     group.add_argument(
-        "--certs", type=Path, metavar="DIR", help="a folder with ca.crt, tls.crt and tls.key"
+        "--certs",
+        type=Path,
+        metavar="DIR",
+        help="Use the ca.crt, tls.crt and tls.key in this folder.",
     )
     group.add_argument(
-        "--insecure", action="store_true", help="use plaintext, and believe every caller"
+        "--insecure", action="store_true", help="Use plaintext, and believe every caller."
     )
 
 
@@ -59,11 +62,13 @@ def add_peer_deadline(parser: argparse.ArgumentParser, default: float) -> None:
         type=positive,
         default=default,
         metavar="SECONDS",
-        help="how long a peer may stay away before it counts as lost (default %(default)g)",
+        help="Count a peer as lost once it has been away this long (default %(default)g).",
     )
 
 
 def add_watch_and_audit(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--watch", action="store_true", help="stay up, and solve again when data or members change")
-    add("--audit", action="store_true", help="keep a record of all that leaves each site")
+    add(
+        "--watch", action="store_true", help="Stay up, and solve again when data or members change."
+    )
+    add("--audit", action="store_true", help="Keep a record of all that leaves each site.")

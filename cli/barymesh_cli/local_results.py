@@ -18,14 +18,14 @@ class LocalResults:
         self._given: Origin | None = None
 
     def newest(self, job: Job) -> RunResult | None:
-        """The latest epoch's result for this job, if all its members have it and it is news."""
-        # One that is not there yet spares a look at all the others.
+        """The latest epoch's result for this job, if all its members have it and it is new."""
+        # Without a quorum every result is needed, so stop at the first that is missing.
         for name in () if job.spec.quorum else reversed(job.names):
             if not (self._folder_of(name) / "summary.json").exists():
                 return None
         if not sum(map(self._reload, job.names)):
             return None
-        wanted = (job_name(job.terms), job.question.identity)
+        wanted = (job_name(job.fingerprint), job.question.identity)
         held = [own for name in job.names if (own := self._results.get(name))]
         origins = [own.origin for own in held if (own.origin.job, own.origin.question) == wanted]
         origin = max(origins, key=lambda origin: origin.epoch, default=None)

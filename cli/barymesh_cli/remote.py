@@ -25,13 +25,15 @@ class NotYetError(CommandError):
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--coordinator", metavar="HOST:PORT", help="ask it where the agents are")
+    parser.add_argument(
+        "--coordinator", metavar="HOST:PORT", help="Ask this coordinator where the agents are."
+    )
     parser.add_argument(
         "--agent",
         action="append",
         default=[],
         metavar="NAME[=HOST:PORT]",
-        help="only this agent; with an address, no coordinator is needed. May be repeated",
+        help="Ask only this agent. With an address, no coordinator is needed. It may be repeated.",
     )
     flags.add_security(parser)
 

@@ -16,10 +16,13 @@ _WIND_DOWN_SECONDS = 2.0
 
 def configure(parser: argparse.ArgumentParser, listen: str) -> None:
     parser.add_argument(
-        "--listen", default=listen, metavar="HOST:PORT", help="for gRPC (default %(default)s)"
+        "--listen",
+        default=listen,
+        metavar="HOST:PORT",
+        help="Serve gRPC here (default %(default)s).",
     )
     parser.add_argument(
-        "--health", metavar="HOST:PORT", help="also serve the health check here, in plaintext"
+        "--health", metavar="HOST:PORT", help="Also serve the health check here, in plaintext."
     )
     parser.add_argument(
         "--log-format",

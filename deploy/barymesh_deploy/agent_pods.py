@@ -25,7 +25,7 @@ class Cluster:
 
     image: str
     namespace: str | None
-    """One that exists. With none, the folder makes its own."""
+    """A namespace that exists. Without one, the rendered folder makes its own."""
     claims: Mapping[str, str]
     """By agent, the claim that holds its data."""
     with_keys: bool
@@ -62,7 +62,7 @@ def agents(
     callers: dict[str, list[str]] = {name: [] for name in services}
     called: dict[str, list[str]] = {name: [] for name in services}
     for edge in job.edges:
-        # One that cannot be called calls. Otherwise, the one whose name sorts first does.
+        # An agent that cannot be called dials. Otherwise the one whose name sorts first dials.
         caller, other = sorted(edge, key=lambda name: (inbound[name], name))
         callers[other].append(services[caller])
         called[caller].append(services[other])

@@ -59,7 +59,7 @@ def _removal(out: Path, services: list[str]) -> str:
 
 
 def _check_results_spare_inputs(job: Job, out: Path) -> None:
-    """The container that writes the results does not know the job, so this is the time to ask."""
+    """Check the results folder now, since the container that writes it does not know the job."""
     results = Path(os.path.realpath(out / "results"))
     for path in files_read(job):
         real = Path(os.path.realpath(path))

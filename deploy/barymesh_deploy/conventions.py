@@ -16,7 +16,7 @@ CONFIG, STATE = "/etc/barymesh", "/state"
 SITE_FILE, GRAPH_FILE = "site.yaml", "graph.json"
 
 PEER_DEADLINE = 3600
-"""A pod on a dead node stays away until somebody declares the node out of service."""
+"""It is long, since a pod on a dead node stays away until the node is marked out of service."""
 
 QUORUM_DEADLINE = 120
 """With a quorum, the deadline is how long the others hold back their answer."""
@@ -34,7 +34,7 @@ def service_names(agents: Sequence[str]) -> dict[str, str]:
         if stem == wanted and (wanted == name or wanted not in taken):
             services[name] = stem
         else:
-            # No stem holds two hyphens in a row.
+            # Simplified names never hold two hyphens in a row, so a name with a digest is distinct.
             services[name] = f"{stem}--{hashlib.sha256(name.encode()).hexdigest()[:10]}"
     return services
 

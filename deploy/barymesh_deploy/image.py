@@ -54,7 +54,7 @@ def is_checkout(folder: Path) -> bool:
 
 
 def checkout_around(out: Path) -> str | None:
-    """The way to the checkout, from its root or from one of its examples. They build from it."""
+    """The relative path to the checkout, if the folder is its root or one of its examples."""
     if is_checkout(out):
         return "."
     above = out.resolve().parent

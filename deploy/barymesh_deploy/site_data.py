@@ -33,7 +33,7 @@ def own_files(job: Job, k: int) -> dict[str, Path]:
 
 
 def refuse_pairs(job: Job) -> None:
-    """For deployments that have no other way than to copy each file."""
+    """Refuse formats of two files, which a deployment that copies single files would break."""
     for k in range(len(job.names)):
         for path in own_files(job, k).values():
             if ends(path, _PAIRS):
@@ -73,7 +73,7 @@ class Shares:
     """What may be copied to each site."""
 
     job: Job
-    """In it, a site of a pooled table reads a table of its own rows alone."""
+    """The job, rewritten so that each site of a pooled table reads only its own rows."""
     lacking: dict[str, str]
     """The agents whose data cannot be copied from here, each with the reason."""
 
@@ -107,7 +107,7 @@ def _own_rows(job: Job, k: int, spec: RowsOptions, folder: Path) -> RowsOptions 
     pooled = own_files(job, k)["measure"]
     path = folder / f"{pooled.name.partition('.')[0] or 'rows'}.csv"
     folder.mkdir()
-    # Whatever there is to say of these rows was said when the job's own table was read.
+    # Warnings about these rows were already given when the pooled table was read.
     with collected():
         _write_rows(pooled, spec, path)
         wanted = job.member(k).measure

@@ -24,7 +24,7 @@ from barymesh_proto.network.identity import FILES
 
 _GRAPH = f"coordinator/{conventions.GRAPH_FILE}"
 _AGENT_PORT = conventions.GRPC_PORT + 10
-"""Not the coordinator's, which may share a machine with an agent."""
+"""The agents' default port. It differs from the coordinator's, as they may share a machine."""
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ def write_sites(job: Job, out: Path, addresses: Addresses, *, agent_keys: bool) 
 
 
 def _earlier_versions(out: Path) -> list[str]:
-    """Sites that still have the files of these may join, and learn of the new graph."""
+    """The jobs and questions of earlier renderings, whose site files the coordinator must know."""
     with suppress(SetupError):
         graph = load_graph(out / _GRAPH)
         return [*graph.earlier, graph.job, graph.question]

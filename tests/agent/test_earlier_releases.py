@@ -65,7 +65,8 @@ def test_a_masked_mesh_is_upgraded_with_its_site_files_and_its_earlier_answer(re
             "import sys, pathlib; from barymesh.job.load import load_job\n"
             "from barymesh_coordinator.graph import graph_text\n"
             "job = load_job(path := pathlib.Path(sys.argv[1]))\n"
-            "path.with_name('graph.json').write_text(graph_text(job.identity, job.names, job.edges))\n"
+            "graph = graph_text(job.identity, job.names, job.edges)\n"
+            "path.with_name('graph.json').write_text(graph)\n"
             "for k, name in enumerate(job.names):\n"
             "    path.with_name(name + '.yaml').write_text(job.site_text(k))"
         )

@@ -1,5 +1,9 @@
 """What Prometheus is told is fit for its rules."""
 
+from urllib.request import ProxyHandler, build_opener
+
+from prometheus_client.parser import text_string_to_metric_families
+
 from barymesh import load_result
 from tests.agent.test_epochs import table_job
 from tests.agent.test_real_networks import scrape
@@ -13,7 +17,7 @@ def metrics(mesh, name):
 
 
 def test_counters_start_from_zero_after_a_restore(make_mesh):
-    mesh = make_mesh(names="ab")
+    mesh = make_mesh()
     mesh.start(*FLAGS, b="at_round(20, die)")
     mesh.wait("b")
     mesh.kill("a")
@@ -26,11 +30,15 @@ def test_counters_start_from_zero_after_a_restore(make_mesh):
 
 
 def test_a_free_support_shows_how_far_it_is_from_its_tolerance(tmp_path):
-    job = table_job(tmp_path, {"a": 10, "b": 14}, support="free", max_rounds=1)
+    job = table_job(tmp_path, {"a": 10, "b": 14}, support="free")
     for name, rows in (("a", "1,2\n2,1\n4,7\n5,3\n"), ("b", "0,9\n3,1\n8,2\n9,9\n")):
         (tmp_path / f"{name}.csv").write_text("x,y\n" + rows)
     with Rig(job, tmp_path) as mesh:
         mesh.start(*FLAGS)
-        until(lambda: mesh.status("a").phase == "unconverged")
-        values, last = metrics(mesh, "a"), load_result(tmp_path / "a/result").history[-1]
-    assert values["barymesh_disagreement"] == last.error > values["barymesh_tolerance"]
+        until(lambda: mesh.status("a").phase == "converged")
+        with build_opener(ProxyHandler({})).open(f"http://{mesh.memo('a')['metrics']}") as page:
+            families = text_string_to_metric_families(page.read().decode())
+        [curve] = (f.samples for f in families if f.name == "barymesh_history_disagreement")
+    history = load_result(tmp_path / "a/result").history
+    assert [sample.value for sample in curve] == [check.error for check in history]
+    assert curve[0].value > mesh.job.settings.tolerance >= curve[-1].value

@@ -74,7 +74,7 @@ def test_a_site_left_on_its_old_file_is_named_and_never_mixed_in(farms, tmp_path
     mesh = farms(farm_job(tmp_path))
     mesh.watch("--metrics", "127.0.0.1:0")
     assert mesh.mean("--all") == true_mean(tmp_path, 1931)
-    counted = [scrape(*mesh.memo("hub")["metrics"].split(":"))["barymesh_sent_bytes_total"]]
+    counted = [scrape(*mesh.hints("hub")["metrics"].split(":"))["barymesh_sent_bytes_total"]]
 
     # The second change keeps the total weight, so the sites alone cannot see it.
     for year, weights in ((1932, (1, 1, 3)), (1932, (3, 1, 1))):
@@ -91,7 +91,9 @@ def test_a_site_left_on_its_old_file_is_named_and_never_mixed_in(farms, tmp_path
         assert (status.code, "site file of waseca is out of date" in status.err) == (4, True)
         for flags in ([], ["--all"], ["--all", "--job", job]):
             assert "site file of waseca is out of date" in mesh.refusal(*flags)
-        counted.append(scrape(*mesh.memo("hub")["metrics"].split(":"))["barymesh_sent_bytes_total"])
+        counted.append(
+            scrape(*mesh.hints("hub")["metrics"].split(":"))["barymesh_sent_bytes_total"]
+        )
         mesh.render(job)
         assert mesh.mean("--all", "--job", job) == true_mean(tmp_path, year, weights)
     assert counted == sorted(counted)
@@ -167,4 +169,4 @@ def test_a_site_file_as_written_does_not_count_as_edited(job, tmp_path):
     k = loaded.names.index(loaded.sites[0])
     (tmp_path / "site.yaml").write_text(loaded.site_text(k))
     site = load_site(tmp_path / "site.yaml")
-    assert (site.assignment.is_edited, site.terms()) == (False, loaded.terms)
+    assert (site.assignment.is_edited, site.fingerprint()) == (False, loaded.fingerprint)

@@ -13,14 +13,29 @@ from barymesh_proto.network.identity import agent_identity
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("site", type=Path, metavar="SITE", help="a site file, as `barymesh deploy` writes them")
-    add("--coordinator", required=True, metavar="HOST:PORT")
-    add("--state", type=Path, required=True, metavar="DIR", help="checkpoints; resumed if found")
-    add("--out", type=Path, metavar="DIR", help="this agent's result (default STATE/result)")
-    add("--advertise", metavar="HOST:PORT", help="where neighbours call (default: --listen)")
-    add("--metrics", metavar="HOST:PORT", help="serve Prometheus metrics here")
-    add("--stay", action="store_true", help="keep serving after the job has ended")
-    add("--ledger", type=Path, metavar="DIR", help="of privacy spent (default STATE/ledger)")
+    add("site", type=Path, metavar="SITE", help="The site file, as `barymesh deploy` writes it.")
+    add("--coordinator", required=True, metavar="HOST:PORT", help="Register with this coordinator.")
+    add(
+        "--state",
+        type=Path,
+        required=True,
+        metavar="DIR",
+        help="Keep checkpoints here, and resume from one if it is found.",
+    )
+    add(
+        "--out",
+        type=Path,
+        metavar="DIR",
+        help="Write this agent's result here (default STATE/result).",
+    )
+    add(
+        "--advertise", metavar="HOST:PORT", help="Tell neighbours to call here (default: --listen)."
+    )
+    add("--metrics", metavar="HOST:PORT", help="Serve Prometheus metrics here.")
+    add("--stay", action="store_true", help="Keep serving the result after the job has ended.")
+    add(
+        "--ledger", type=Path, metavar="DIR", help="Record the ε spent here (default STATE/ledger)."
+    )
     flags.add_watch_and_audit(parser)
     # `barymesh run` removes the state folder when it ends.
     add("--audit-folder", type=Path, help=argparse.SUPPRESS)

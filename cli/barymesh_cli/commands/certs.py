@@ -15,21 +15,30 @@ from barymesh_proto.network.requests import make_request, read_requests
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("job", type=Path, nargs="?", metavar="JOB")
-    parser.add_argument("--out", type=Path, required=True, metavar="DIR")
     parser.add_argument(
-        "--days", type=flags.whole(1), default=365, help="how long they last (default %(default)s)"
+        "job", type=Path, nargs="?", metavar="JOB", help="The job file that names the agents."
+    )
+    parser.add_argument(
+        "--out", type=Path, required=True, metavar="DIR", help="Write keys and certificates here."
+    )
+    parser.add_argument(
+        "--days",
+        type=flags.whole(1),
+        default=365,
+        help="Make certificates that last this many days (default %(default)s).",
     )
     parser.add_argument(
         "--host",
         action="append",
         default=[],
         metavar="[NAME=]HOST",
-        help="an agent's host, or the coordinator's, if an ingress routes on it. May be repeated",
+        help="Certify an agent's host, or the coordinator's, for an ingress. It may be repeated.",
     )
     either = parser.add_mutually_exclusive_group()
     either.add_argument(
-        "--request", metavar="NAME", help="at a site, with no JOB: make a key and a signing request"
+        "--request",
+        metavar="NAME",
+        help="At a site, and with no JOB, make a key and a signing request.",
     )
     either.add_argument(
         "--sign",
@@ -37,7 +46,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         action="extend",
         metavar="REQUEST",
-        help="sign these sites' requests, and make no agent's key",
+        help="Sign these sites' requests, and make no agent's key.",
     )
 
 

@@ -11,7 +11,7 @@ from barymesh_proto.network.identity import COORDINATOR
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "graph", type=Path, metavar="GRAPH", help="a graph.json, as `barymesh deploy` writes it"
+        "graph", type=Path, metavar="GRAPH", help="The graph.json, as `barymesh deploy` writes it."
     )
     services.configure(parser, listen="127.0.0.1:7400")
 

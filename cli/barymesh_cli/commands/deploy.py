@@ -28,8 +28,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
     def target(name: str, summary: str) -> argparse.ArgumentParser:
         sub = targets.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        sub.add_argument("job", type=Path, metavar="JOB", help="a job file")
-        sub.add_argument("--out", type=Path, required=True, metavar="DIR", help="where to write")
+        sub.add_argument("job", type=Path, metavar="JOB", help="The job file.")
+        sub.add_argument(
+            "--out", type=Path, required=True, metavar="DIR", help="Write the files to this folder."
+        )
         sub.set_defaults(target=name)
         return sub
 
@@ -37,32 +39,34 @@ def configure(parser: argparse.ArgumentParser) -> None:
         sub.add_argument(flag, action="append", default=[], metavar=f"NAME={value}", help=meaning)
 
     def deadline(sub: argparse.ArgumentParser) -> None:
-        meaning = "with a quorum, how long the others wait for an absent site (default {})"
+        meaning = "With a quorum, wait this long for an absent site (default {})."
         meaning = meaning.format(conventions.QUORUM_DEADLINE)
         sub.add_argument("--peer-deadline", type=flags.positive, metavar="SECONDS", help=meaning)
 
-    deadline(target("compose", "a project for `docker compose up`"))
-    sub = target("kubernetes", "a folder for `kubectl apply -k`")
-    sub.add_argument("--image", help="the barymesh image, as the cluster can pull it")
-    sub.add_argument("--namespace", help="one that exists (default: make one called barymesh)")
-    by_agent(sub, "--data-claim", "CLAIM", "read this agent's data from a PersistentVolumeClaim")
-    sub.add_argument("--no-keys", action="store_true", help="leave the Secrets to be made apart")
+    deadline(target("compose", "Write a project for `docker compose up`."))
+    sub = target("kubernetes", "Write a folder for `kubectl apply -k`.")
+    sub.add_argument("--image", help="Name the barymesh image, as the cluster can pull it.")
+    sub.add_argument("--namespace", help="Use this existing namespace (default: make barymesh).")
+    by_agent(sub, "--data-claim", "CLAIM", "Read this agent's data from a PersistentVolumeClaim.")
+    sub.add_argument(
+        "--no-keys", action="store_true", help="Leave the Secrets to be made separately."
+    )
     sub.add_argument(
         "--assigned-ids",
         action="store_true",
-        help="the cluster chooses user IDs, as OpenShift does",
+        help="Let the cluster choose user IDs, as OpenShift does.",
     )
     deadline(sub)
-    sub = target("sites", "a folder for each machine")
+    sub = target("sites", "Write a folder for each machine.")
     sub.add_argument(
         "--coordinator",
         default=f"127.0.0.1:{conventions.GRPC_PORT}",
         metavar="HOST:PORT",
-        help="where agents call the coordinator (default %(default)s)",
+        help="Agents call the coordinator here (default %(default)s).",
     )
-    by_agent(sub, "--advertise", "HOST:PORT", "where neighbours call this agent")
-    by_agent(sub, "--listen", "HOST:PORT", "where it listens (default: that port, all interfaces)")
-    sub.add_argument("--no-keys", action="store_true", help="the sites make their own keys")
+    by_agent(sub, "--advertise", "HOST:PORT", "Neighbours call this agent here.")
+    by_agent(sub, "--listen", "HOST:PORT", "This agent listens here (default: all interfaces).")
+    sub.add_argument("--no-keys", action="store_true", help="Let the sites make their own keys.")
     federation.add_targets(targets)
 
 

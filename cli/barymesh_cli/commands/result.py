@@ -12,11 +12,26 @@ from barymesh_cli.exits import Exit
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--out", type=Path, required=True, metavar="DIR", help="where the results go")
+    add("--out", type=Path, required=True, metavar="DIR", help="Write the results to this folder.")
     remote.configure(parser)
-    add("--all", action="store_true", help="merge every agent's result; by default one is enough")
-    add("--job", type=Path, metavar="JOB", help="refuse a result that is not of this job file")
-    add("--wait", type=flags.positive, default=0, metavar="SECONDS", help="for the job to end")
+    add(
+        "--all",
+        action="store_true",
+        help="Insist on reaching every member, and merge their results.",
+    )
+    add(
+        "--job",
+        type=Path,
+        metavar="JOB",
+        help="Refuse a result that does not answer this job file.",
+    )
+    add(
+        "--wait",
+        type=flags.positive,
+        default=0,
+        metavar="SECONDS",
+        help="Wait this long for the answer.",
+    )
 
 
 def execute(arguments: argparse.Namespace) -> Exit:

@@ -19,7 +19,7 @@ _OUT = (_UNREACHABLE, "failed")
 
 def configure(parser: argparse.ArgumentParser) -> None:
     remote.configure(parser)
-    parser.add_argument("--json", action="store_true", help="print JSON, not a table")
+    parser.add_argument("--json", action="store_true", help="Print JSON in place of the table.")
 
 
 def execute(arguments: argparse.Namespace) -> Exit:

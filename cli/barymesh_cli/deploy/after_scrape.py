@@ -14,7 +14,7 @@ from barymesh_cli.main import main
 
 _TARGETS = "http://prometheus:9090/api/v1/targets?state=active"
 _MOST_SECONDS = 20.0
-"""A job does not depend on its monitoring, nor, with a quorum, on every agent."""
+"""The longest wait. A job must start without its monitoring, or with an agent missing."""
 
 
 def _all_are_scraped() -> bool:

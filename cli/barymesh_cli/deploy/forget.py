@@ -14,7 +14,7 @@ _KEPT = ("ledger", "audit", "lock")
 
 
 def forget(states: list[Path]) -> None:
-    """All or none: an agent that runs would write its state again."""
+    """Empty all the folders or none, since a running agent would write its state again."""
     used = [state for state in states if (state / "lock").exists()]
     with ExitStack() as stack:
         for state in used:

@@ -8,7 +8,7 @@ from barymesh.model.settings import Settings
 from barymesh.model.supports import Space
 
 
-def terms_of(
+def fingerprint_of(
     graph: str,
     support: Space,
     settings: Settings,
@@ -20,25 +20,25 @@ def terms_of(
 
     `graph` is the job's identity. Sites need the same seed only if they draw edges from it.
     """
-    terms = {"job": graph, **support.fingerprint()}
-    terms |= {key: str(value) for key, value in settings.stated().items()}
+    fingerprint = {"job": graph, **support.fingerprint()}
+    fingerprint |= {key: str(value) for key, value in settings.stated().items()}
     if settings.active is None:
-        del terms["seed"]
+        del fingerprint["seed"]
     if settings.masked or quorum:
-        terms["sites"] = f"{len(sites)} with checksum {digest(sorted(sites))}"
-        terms["quorum"] = str(quorum)
+        fingerprint["sites"] = f"{len(sites)} with checksum {digest(sorted(sites))}"
+        fingerprint["quorum"] = str(quorum)
     if question:
-        terms["question"] = question
-    return terms
+        fingerprint["question"] = question
+    return fingerprint
 
 
-def job_name(terms: Mapping[str, str]) -> str:
+def job_name(fingerprint: Mapping[str, str]) -> str:
     """The graph's identity, a dot, and a digest of the settings.
 
     It leaves out the question, since clients of release 0.2.0 compute this name for themselves.
     """
-    settings = sorted(item for item in terms.items() if item[0] != "question")
-    return f"{terms['job']}.{digest(settings)}"
+    settings = sorted(item for item in fingerprint.items() if item[0] != "question")
+    return f"{fingerprint['job']}.{digest(settings)}"
 
 
 def digest(value: object) -> str:

@@ -9,21 +9,19 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import msgspec
-import yaml
 from msgspec.structs import replace
 
 from barymesh import building
 from barymesh.errors import InputError
-from barymesh.job import for_images, private, schema
+from barymesh.job import for_graphs, for_images, private, schema, site_file
 from barymesh.job.build import build_measure, build_support
-from barymesh.job.fingerprint import terms_of
+from barymesh.job.fingerprint import fingerprint_of
 from barymesh.job.for_free import FreeSpec
 from barymesh.job.for_images import ImageSpec
 from barymesh.job.question import Assignment, Question, question_of
 from barymesh.job.spec import blame
 from barymesh.job.syntax import read_tree
 from barymesh.job.typed import convert
-from barymesh.model import graphs
 from barymesh.model.cohort import Cohort
 from barymesh.model.graphs import Graph
 from barymesh.model.measures import Measure
@@ -44,7 +42,6 @@ from barymesh.privacy.release import check_releasable
 S = TypeVar("S", bound=schema.SharedSpec)
 
 _UNASSIGNED = Assignment()
-_DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 
 
 @dataclass(frozen=True)
@@ -68,7 +65,7 @@ class Job:
 
     @cached_property
     def identity(self) -> str:
-        """Tells jobs apart by their graph. It says nothing of γ or of any data."""
+        """A digest of the graph alone, by which the coordinator tells jobs apart."""
         graph = json.dumps([sorted(self.names), self.edges, *self.graph.schedule])
         return f"job-{hashlib.sha256(graph.encode()).hexdigest()[:12]}"
 
@@ -78,10 +75,14 @@ class Job:
         return tuple(agent.name for agent in self.spec.agents if agent.measure)
 
     @property
-    def terms(self) -> dict[str, str]:
+    def fingerprint(self) -> dict[str, str]:
         """What neighbours must agree on, by job key."""
         shared = (self.support, self.settings, self.sites, self.spec.quorum)
-        return terms_of(self.identity, *shared, self.question.identity)
+        return fingerprint_of(self.identity, *shared, self.question.identity)
+
+    @property
+    def terms(self) -> dict[str, str]:
+        return self.fingerprint
 
     def member(self, k: int) -> Member:
         """Read and check the data of agent number k."""
@@ -118,40 +119,9 @@ class Job:
         """The site file of agent k. `place(role, file)` says where the site will find a file."""
         agent = self.spec.agents[k]
         places = {r: place(r, path) if place else str(path) for r, path in self.files(k).items()}
-        # Defaults are written out, so that sites on different releases still agree.
-        settings = {
-            key: value for key, value in self.settings.stated().items() if value is not None
-        }
-        settings.pop("period", None)
-        privacy = msgspec.to_builtins(self.spec.privacy) or {}
-        if settings.pop("masked"):
-            privacy["masked"] = True
-        if settings["route"] == "edges":
-            del settings["route"]
-        site: dict[str, Any] = {
-            "version": schema.VERSION,
-            "job": self.identity,
-            **self.question.site_keys(agent),
-            "support": self.spec.support.placed(places),
-            "cost": self.spec.cost,
-            **settings,
-            "agent": msgspec.to_builtins(agent),
-        }
-        if agent.measure:
-            site["agent"]["measure"] = agent.measure.placed(places)
-        if privacy:
-            site["privacy"] = privacy
-        if self.graph.schedule:
-            site["schedule"] = [
-                [b if a == agent.name else a for a, b in edges if agent.name in (a, b)]
-                for edges in self.graph.schedule
-            ]
-        if self.spec.quorum:
-            site["quorum"] = self.spec.quorum
-        if self.settings.masked or self.spec.quorum:
-            site["sites"] = list(self.sites)
-        return yaml.dump(
-            site, Dumper=_DUMPER, sort_keys=False, default_flow_style=None, allow_unicode=True
+        head = {"version": schema.VERSION, "job": self.identity, **self.question.site_keys(agent)}
+        return site_file.text_of(
+            head | site_file.keys_of(self.spec, self.settings, self.graph, k, places)
         )
 
 
@@ -169,10 +139,10 @@ class Site:
     schedule: tuple[tuple[Edge, ...], ...] = ()
     assignment: Assignment = _UNASSIGNED
 
-    def terms(self, graph: str | None = None) -> dict[str, str]:
-        """`graph` is the coordinator's identity of the job, if that has replaced the file's."""
+    def fingerprint(self, graph: str | None = None) -> dict[str, str]:
+        """As `Job.fingerprint`. `graph` is the coordinator's identity of the job, if later."""
         shared = (self.support, self.settings, self.sites, self.quorum)
-        return terms_of(graph or self.job, *shared, self.assignment.question)
+        return fingerprint_of(graph or self.job, *shared, self.assignment.question)
 
     def problem(self, neighbours: Sequence[str]) -> Problem:
         edges = tuple((self.member.name, other) for other in neighbours)
@@ -196,7 +166,7 @@ def load_job(path: Path, overrides: Mapping[str, Any] | None = None) -> Job:
     with blame(path):
         names = [agent.name for agent in spec.agents]
         check_names(names)
-        graph = _graph(spec, names)
+        graph = for_graphs.of_job(spec, names)
         support, settings = _shared(spec, spec.agents, graph, path.parent)
         weights = {agent.name: agent.stated_weight for agent in spec.agents}
         noisy = [agent.name for agent in spec.agents if privacy_of(spec, agent).epsilon]
@@ -239,7 +209,7 @@ def load_site(path: Path) -> Site:
     spec = _filled_in(path, spec, {"agent": spec.agent})
     with blame(path):
         check_name(spec.agent.name, "agent.name")
-        graph = _own_graph(spec)
+        graph = for_graphs.of_site(spec)
         support, settings = _shared(spec, [spec.agent], graph, path.parent)
         sites = tuple(spec.sites or ())
         if settings.masked or spec.quorum:
@@ -349,23 +319,3 @@ def _member(
             )
         check_releasable(member, support)
     return member
-
-
-def _graph(spec: schema.JobSpec, names: list[str]) -> Graph:
-    callers = [agent.name for agent in spec.agents if not agent.inbound]
-    described = spec.graph or schema.RandomSpec()
-    if isinstance(described, schema.SequenceSpec):
-        return graphs.sequence(described.graphs, names, callers)
-    if isinstance(described, schema.EdgesSpec):
-        return Graph(graphs.listed_edges(described.edges, names, callers), described.active)
-    options = msgspec.to_builtins(replace(described, active=None))
-    edges = graphs.named_edges(options.pop("kind"), names, spec.seed, callers=callers, **options)
-    return Graph(edges, described.active)
-
-
-def _own_graph(spec: schema.SiteSpec) -> Graph:
-    """What a site file says of the graph. The edges themselves come from the coordinator."""
-    name = spec.agent.name
-    turns = spec.schedule or ()
-    schedule = tuple(tuple((name, other) for other in neighbours) for neighbours in turns)
-    return Graph((), spec.active, schedule)

@@ -14,15 +14,15 @@ from barymesh.model.problem import Member, Problem
 from barymesh.privacy.vault import Vault
 
 ENTRY_BYTES = 160
-"""Room for an entry without a key."""
+"""The most bytes that an entry without a key takes."""
 
 
 class Precedent(NamedTuple):
-    """The members and data for which a site last sent masked terms."""
+    """The members and data versions for which a site last sent masked summands."""
 
     digest: str = ""
     allows_differences: bool = True
-    """Whether all those members did."""
+    """Whether all those members allowed a later answer on other members or data."""
 
 
 class Entry(msgspec.Struct, frozen=True, array_like=True, omit_defaults=True):
@@ -64,7 +64,7 @@ class Obstacle(NamedTuple):
 
     reason: str
     is_shortage: bool
-    """Whether more sites would mend it."""
+    """Whether the cause is that too few sites are present."""
 
 
 LeftOut = dict[str, list[str]]

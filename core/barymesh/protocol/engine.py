@@ -1,7 +1,9 @@
-"""A run, for the agents that one process holds: the survey, the roll call, and then a route.
+"""One run, for the agents that one process holds.
 
-It does no I/O, and knows nothing of what the route's messages mean. The simulator, which holds
-every agent, only calls `advance`. A real agent sends `outgoing`, and loads what it hears.
+It has three stages: the spanning-tree setup, the membership exchange, and then a route, which is
+gossip or all-reduce. The engine does no I/O, and does not interpret the route's messages. The
+simulator, which holds every agent, only calls `advance`. A real agent also sends `outgoing`, and
+calls `load` with what it receives.
 """
 
 from dataclasses import replace
@@ -42,29 +44,29 @@ class Engine:
         """A bound on the bytes of any payload."""
         self._tree_notes = tree_setup.opening_notes(self.wiring, _announced_weights(problem))
         self._exchanges_membership = participant is not None or problem.settings.masked
-        self._membership_exchange: MembershipExchange | None = None
+        self._gathering: MembershipExchange | None = None
         self.membership: Membership | None = None
         self.route: Route | None = None
         self.exchange = 0
         """Exchanges completed."""
         self._tree_length = 0
-        """The number of exchanges that the survey took; 0 while it goes on."""
+        """The number of exchanges that the spanning-tree setup took, or 0 while it goes on."""
         self.setup_length = 0
-        """The same, with the roll call."""
+        """The number of exchanges before the route began, or 0 until then."""
 
     @property
     def is_committed(self) -> bool:
-        """Whether the roll call has begun, so that others may count on these agents."""
+        """Whether the membership exchange has begun, so that others may count on these agents."""
         return self._tree_length > 0
 
     @property
     def has_even_steps(self) -> bool:
-        """Whether one exchange's work foretells the next one's. A sum's comes all at its end."""
+        """Whether all exchanges take similar work. An all-reduce does its work in the last one."""
         return self._problem.settings.route == "edges"
 
     @property
     def obstacle(self) -> Obstacle | None:
-        """With one, there are no further exchanges."""
+        """Why this epoch may not answer, if so. No exchange follows once there is one."""
         return self.membership.obstacle if self.membership else None
 
     @property
@@ -82,7 +84,7 @@ class Engine:
 
     def outgoing(self) -> list[Payload]:
         """What the one own agent sends to each neighbour in this exchange."""
-        if stage := self.route or self._membership_exchange:
+        if stage := self.route or self._gathering:
             return stage.outgoing()
         notes = self._tree_notes[0].astype(_NOTE, copy=False).tobytes()
         return [Payload(notes=notes)] * (len(self.wiring.names) - 1)
@@ -106,14 +108,14 @@ class Engine:
         if not self.route or self.exchange == self.setup_length:
             # It may have come during the stage before, when it could not be checked in full.
             self.check(self.exchange, payload)
-        if stage := self.route or self._membership_exchange:
+        if stage := self.route or self._gathering:
             stage.load(row, payload)
         else:
             self._tree_notes[row] = np.frombuffer(payload.notes, _NOTE)
 
     def advance(self) -> None:
         """Complete this exchange, and prepare what the own agents send in the next."""
-        if stage := self.route or self._membership_exchange:
+        if stage := self.route or self._gathering:
             stage.advance()
         elif tree_setup.advance(self.wiring, self._tree_notes, self.exchange + 1):
             self._end_tree_setup()
@@ -128,16 +130,16 @@ class Engine:
         self._network = tree_setup.findings(self.wiring, self._tree_notes)
         if self._exchanges_membership:
             rows = len(self.wiring.names)
-            self._membership_exchange = MembershipExchange(
+            self._gathering = MembershipExchange(
                 self._problem, self._participant, rows, self._network.tree
             )
 
     def _route_if_due(self) -> Route | None:
-        if self._membership_exchange:
-            if not self._membership_exchange.is_over:
+        if self._gathering:
+            if not self._gathering.is_over:
                 return None
-            self.membership = self._membership_exchange.conclude()
-        masks = self._membership_exchange.masks if self._membership_exchange else None
+            self.membership = self._gathering.conclude()
+        masks = self._gathering.masks if self._gathering else None
         if self.obstacle:
             return None
         return self.solver.route(self.wiring, self._network, masks)
@@ -153,8 +155,9 @@ class Engine:
         counters = (self.exchange, self._tree_length, self.setup_length, self._exchanges_membership)
         return {
             "counters": np.array(counters),
+            # Stored keys keep their first names, so that checkpoints need no migration.
             "survey": self._tree_notes,
-            **nest("roll", self._membership_exchange.state() if self._membership_exchange else {}),
+            **nest("roll", self._gathering.state() if self._gathering else {}),
             **nest("route", self.route.state() if self.route else {}),
         }
 
@@ -167,8 +170,8 @@ class Engine:
         if not self._tree_length:
             return
         self._end_tree_setup()
-        if self._membership_exchange:
-            self._membership_exchange.restore(unnest("roll", state))
+        if self._gathering:
+            self._gathering.restore(unnest("roll", state))
         try:
             self.route = self._route_if_due()
         except PeerError:

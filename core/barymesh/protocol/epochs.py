@@ -1,9 +1,9 @@
 """One agent's epochs. It does no I/O. See docs/faults.md.
 
 An epoch is one set of links, with one version of each site's data, and is solved afresh. Any
-agent may call the next. Neighbours tell each other their epoch, and follow the later one, so a
-call floods the mesh. Each agent leaves out of a new epoch the neighbours that it has given up on,
-and the roll call then finds whether those who can still reach each other may answer.
+agent may call for the next. Neighbours announce their epochs to each other and follow the later
+one, so a call floods the mesh. Each agent leaves out of a new epoch the links that it has given up
+on. The membership exchange then shows whether those who can still reach each other may answer.
 """
 
 from collections.abc import Callable
@@ -28,7 +28,7 @@ class Epoch(NamedTuple):
 
 @dataclass(frozen=True)
 class Announcement:
-    """Told on every new link and in every new epoch. The messages that follow are of this epoch."""
+    """The sender's epoch, sent on every new link and whenever the epoch changes."""
 
     epoch: Epoch
     position: Position | None
@@ -36,7 +36,10 @@ class Announcement:
 
 
 class Node:
-    """Whoever drives it calls `enter` while an epoch is `wanted`, and saves when `must_save`."""
+    """One agent's epochs and links, as a state machine.
+
+    Its driver calls `enter` whenever an epoch is `wanted`, and saves whenever `must_save` is set.
+    """
 
     def __init__(
         self,
@@ -65,17 +68,17 @@ class Node:
         self.must_save = False
         """Nothing is sent until the state is on disk."""
         self.away: set[str] = set()
-        """Neighbours that were given up on, and have not come back."""
+        """Neighbours whose links were given up on, and have not come back."""
         self.is_stalled = False
         """Set by the driver when the epoch has long made no progress, so any link is welcome."""
         self._precedent: Precedent | None = None
         self._announced_precedent: Precedent | None = None
-        """The precedent as it was when this epoch began, which is in the membership."""
+        """The precedent as it was when this epoch began, which is what the other members see."""
         self._members: dict[str, str] = {}
         """The sites of the precedent, with their data versions. One that is not known is empty."""
         self._is_building = False
         self._is_restored = False
-        """If so, this epoch may have got further than the checkpoint shows."""
+        """Whether the epoch came from a checkpoint, and so may have got further than that shows."""
         self._told: dict[str, Epoch | None] = {}
         """By live link: the epoch of the last announcement that was sent on it."""
         self._heard: dict[str, Announcement] = {}
@@ -95,7 +98,7 @@ class Node:
         return name in self._met
 
     def call(self, reason: str) -> None:
-        """Ask for a new epoch. One that is wanted but not begun will do as well."""
+        """Ask for a new epoch, unless one is already wanted and nothing of it has been built."""
         if self.wanted is None or self._is_building:
             self._want(Epoch((self.wanted or self.epoch).number + 1, self._name), reason)
 
@@ -161,7 +164,7 @@ class Node:
         engine = self.exchange.engine
         has_just_begun = engine.route and engine.exchange == engine.setup_length
         if has_just_begun and engine.membership and self._problem.settings.masked:
-            # Masked terms are about to leave. Later epochs must know of it, whatever happens.
+            # Masked summands are about to be sent. Save that fact first, for all later epochs.
             self._precedent = engine.membership.precedent
             self._members = engine.membership.versions
             self.must_save = True
@@ -207,8 +210,8 @@ class Node:
         if announcement.epoch <= (self.wanted or self.epoch):
             self._meet(name)
         elif announcement.epoch.number == self.epoch.number and self._is_committed:
-            # Any two quorums share a site. As no site answers two roll calls of one number, no
-            # number has two answers.
+            # Any two quorums share a site, and no site joins two memberships of one epoch number.
+            # So no number has two answers.
             self._want(
                 Epoch(announcement.epoch.number + 1, self._name), "two parts of the mesh met"
             )

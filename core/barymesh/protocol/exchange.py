@@ -23,7 +23,7 @@ from barymesh.protocol.engine import Engine
 
 _LOG_BYTES = 16 << 20
 _MOST_LOG_BYTES = 56 << 20
-"""Beyond this, more checkpoints are the lesser evil."""
+"""Rather than keep more messages than this in memory, an agent saves more often."""
 
 _LEAST_INTERVAL = 6
 
@@ -45,7 +45,7 @@ class Position:
 
     expected: int = 0
     digest: int = 0
-    """That of the message before the expected one."""
+    """The digest of the message before the expected one."""
 
 
 class Exchange:
@@ -158,7 +158,7 @@ class Exchange:
             raise self._unless_replaying(error) from None
 
     def _unless_replaying(self, error: PeerError) -> Exception:
-        """A replay that has gone astray meets what was meant for the first time: old keys, say."""
+        """During a replay the fault is this agent's: messages fit what it first sent, not this."""
         if self._unverified:
             return DivergedError("this agent's replay does not fit its neighbours' messages")
         return error

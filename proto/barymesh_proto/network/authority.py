@@ -45,7 +45,7 @@ class Authority:
         """Write a new key and a certificate for the DNS name `name`, and for `host`."""
         self.check_room(folder, for_key=True)
         key = ec.generate_private_key(ec.SECP256R1())
-        # A key is known for ours by its certificate, so it goes first and comes last.
+        # Only its certificate marks a key as ours. So remove the key first, and write it last.
         key_files.write(folder / identity.KEY_FILE, None)
         self._certify(folder, key_files.subject(name), [name, host], key.public_key(), days)
         key_files.write_key(folder / identity.KEY_FILE, key)

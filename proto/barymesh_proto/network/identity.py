@@ -32,7 +32,7 @@ class Keys:
     key: bytes = field(repr=False)
     identities: tuple[str, ...]
     expires: float = math.inf
-    """When the certificate does, in seconds since 1970."""
+    """When the certificate expires, in seconds since 1970."""
 
 
 def load_keys(folder: Path, identity: str | None = None) -> Keys:
