@@ -91,7 +91,7 @@ def bytes_and_rounds() -> Iterator[Row]:
             problems[f"{name}, {variant}"] = replace(given, settings=settings)
     for name, given in problems.items():
         problem = replace(given, settings=replace(given.settings, route="edges"))
-        with mock.patch.object(quantisation, "_FROM_POINTS", math.inf):
+        with mock.patch.object(quantisation, "QUANTISED_FROM", math.inf):
             floats = solve(problem)
         changes = solve(problem)
         each = family_of(problem.support).message_bytes(problem.settings) / problem.support.size

@@ -59,7 +59,7 @@ def rounds_to(problem: Problem, expected: Array, accuracy: float) -> int:
         if not isinstance(engine.route, GossipRoute):
             continue
         # The agents are about to send the logarithms of their estimates.
-        errors = np.abs(np.exp(engine.route.vectors) - expected.ravel())
+        errors = np.abs(np.exp(engine.route.links.vectors) - expected.ravel())
         if errors.sum(axis=1).max() <= accuracy:
             return engine.round + 1
     raise RuntimeError("the accuracy was not reached")

@@ -30,7 +30,7 @@ def rounds_of(problem: Problem) -> Iterator[tuple[Engine, Array, float]]:
     assert isinstance(route, GossipRoute)
     method = route.method
     assert isinstance(method, GossipBase)
-    vectors = route.vectors
+    vectors = route.links.vectors
     while route.sends_vectors and not engine.finished:
         value = float(method.dual_values.sum())
         estimates = method.estimates(vectors)

@@ -122,7 +122,7 @@ def masks_cover_one_value_each():
 
     def watched(site, number, parcel, figures, *, fits):
         masked = cover(site, number, parcel, figures, fits=fits)
-        value = (parcel.figures, parcel.words.tobytes())
+        value = (parcel.scalars, parcel.words.tobytes())
         for key in site._pair_keys.values():
             first = covered.setdefault((site.entry.name, key, number), value)
             assert first == value, "a mask covers two values"

@@ -42,6 +42,13 @@ def _to_format_4(state: State) -> State:
     """For gossip. Format 4 has other names for some of the method's arrays."""
     # Every short vector had this interval between checkpoints, before the interval was stored.
     new: State = {"interval": np.array(256)}
+    # The side sums are new. Neighbours may be past the rounds that would carry them, so skip them.
+    sums: State = {
+        "step": np.array(0),
+        "held": np.zeros((1, 0)),
+        "taken.is_complete": np.array(True),
+    }
+    new |= nest("engine.route.sums", sums)
     for key, array in state.items():
         if key.startswith(_METHOD) and key.endswith(".age"):
             new[f"{key}s"] = array.reshape(1, 1)

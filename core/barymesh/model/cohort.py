@@ -18,15 +18,28 @@ class Cohort(Measure):
 
     Each image enters the barycenter as a measure of its own, not through their mean. They share
     the site's weight equally.
+
+    Parameters
+    ----------
+    images : iterable of arrays of one shape
+        The masses of each image, on the support's points.
+
+    Examples
+    --------
+    >>> Cohort([[1, 3, 0], [0, 1, 1]]).totals.tolist()
+    [4.0, 2.0]
     """
 
     def __init__(self, images: Iterable[ArrayLike]) -> None:
         each: list[Array] = []
+        totals = []
         for k, image in enumerate(images):
             try:
-                each.append(Histogram(image).masses)
+                histogram = Histogram(image)
             except InputError as error:
                 raise InputError(f"image {k} of the cohort: {error}") from None
+            each.append(histogram.masses)
+            totals.append(histogram.total or 0.0)
             if each[k].shape != each[0].shape:
                 raise InputError(
                     f"image {k} of the cohort has shape {each[k].shape} and image 0 has "
@@ -36,6 +49,9 @@ class Cohort(Measure):
             raise InputError("the cohort has no images. Give at least one.")
         self.images: Array = np.stack(each)
         """(count, *support.shape). Each sums to 1."""
+        self.totals: Array = np.array(totals)
+        """What each image added up to as it was given."""
+        self.total = sum(totals) / len(totals)
 
     def check_fits(self, support: Space) -> None:
         Histogram(self.images[0]).check_fits(support)

@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from barymesh.arrays import Array, Floats, State
+from barymesh.arrays import Array, Floats, Indices, State
 from barymesh.protocol.contracts import Ending
 from barymesh.protocol.tree import Branches
 from barymesh.results.history import Check
@@ -28,6 +28,8 @@ class Review:
     dual_values: Array
     kept: State
     """What `outcomes` needs, should this round be the answer."""
+    lags: Array | None = None
+    """For each row that is a child of an own agent: what its parent adds to the child's gap."""
 
 
 class Codec(Protocol):
@@ -60,7 +62,7 @@ class SideChannel(Protocol):
     def outgoing(self) -> list[bytes]:
         """What the one own agent sends to each neighbour in this round, by their rows."""
 
-    def sent_bytes(self) -> Array:
+    def sent_bytes(self) -> Indices:
         """How much each own agent sends in this round, to all its neighbours together."""
 
     def check(self, data: bytes) -> None:
@@ -80,6 +82,12 @@ class SideSums(Protocol):
         """The own agents' summands (agents, k) of the next sum."""
 
     def take(self, totals: Array) -> None: ...
+
+    def with_findings(self, outcomes: list[Outcome]) -> list[Outcome]: ...
+
+    def state(self) -> State: ...
+
+    def restore(self, state: State) -> None: ...
 
 
 class GossipMethod(Protocol):

@@ -8,7 +8,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from barymesh.arrays import Array, Indices
+from barymesh.arrays import Array, Indices, State
 from barymesh.protocol.gossip_contracts import Review
 from barymesh.protocol.tree import Tree
 from barymesh.protocol.wiring import Wiring
@@ -34,24 +34,30 @@ class Checker:
         self.branches = tree.branches.where(tree.branches.children < wiring.own)
         """From each own agent to its parent. The method measures a gap along each."""
         self.notes = np.zeros((len(wiring.names), len(Scalar)))
-        self.gaps = np.zeros(wiring.own)
+        self._gaps = np.zeros(wiring.own)
+        self._lags: Array | None = None
 
     def begin(self, review: Review) -> None:
-        self.gaps[self.branches.children] = review.gaps
+        self._gaps[self.branches.children] = review.gaps
+        self._lags = review.lags
         notes = self.notes[: self._own]
-        notes[:, Scalar.DESCENT] = self.gaps
+        notes[:, Scalar.DESCENT] = self._gaps
         notes[:, Scalar.DIAMETER] = 0
         notes[:, Scalar.RESIDUAL] = review.residuals
         notes[:, Scalar.CONSENSUS_SQUARED] = review.consensus_terms
         notes[:, Scalar.DUAL_VALUE] = review.dual_values
 
     def advance(self, step: int) -> None:
-        self._tree.walk(step, self.notes, self.notes, self._combine)
+        heard = self.notes
+        if self._lags is not None:
+            heard = heard.copy()
+            heard[:, Scalar.DESCENT] += self._lags
+        self._tree.walk(step, self.notes, heard, self._combine)
 
     def _combine(self, notes: Array, parents: Indices, subtrees: Array) -> None:
         for parent, below in zip(parents.tolist(), subtrees, strict=True):
             above = notes[parent]
-            gap = self.gaps[parent]
+            gap = self._gaps[parent]
             through = above[Scalar.DESCENT] - gap + below[Scalar.DESCENT]
             above[Scalar.DIAMETER] = max(above[Scalar.DIAMETER], below[Scalar.DIAMETER], through)
             above[Scalar.DESCENT] = max(above[Scalar.DESCENT], below[Scalar.DESCENT] + gap)
@@ -63,3 +69,12 @@ class Checker:
         _, span, residual, squared, dual_value = self.notes[0].tolist()
         consensus = max(squared, 0) ** 0.5
         return Check(round_number, min(span, farthest), residual, consensus, dual_value)
+
+    def state(self) -> State:
+        lags = {} if self._lags is None else {"lags": self._lags}
+        return {"notes": self.notes, "gaps": self._gaps, **lags}
+
+    def restore(self, state: State) -> None:
+        self.notes[:] = state["notes"]
+        self._gaps[:] = state["gaps"]
+        self._lags = state.get("lags")

@@ -23,25 +23,25 @@ class Cohorts:
         basis = multilevel_basis(support, gamma)
         self._consensus = {
             site: ConsensusStep(count, support.size, basis)
-            for site, count in enumerate(oracle.counts.tolist())
+            for site, count in enumerate(oracle.sites.counts.tolist())
             if count > 1
         }
-        self.potentials = np.zeros((oracle.counts.sum(), support.size))
+        self.potentials = np.zeros((oracle.sites.total, support.size))
         """Of each image, at the latest gradients."""
-        self.gaps = np.zeros(len(oracle.counts))
+        self.gaps = np.zeros(len(oracle.sites.counts))
         """For each site, the largest L1 distance from an image's gradient to the site's."""
-        self._descents = np.zeros(len(oracle.counts))
+        self._descents = np.zeros(len(oracle.sites.counts))
 
     def evaluate(self, potentials: Array, watch: StallWatch) -> tuple[Array, Array]:
         """Each site's mean log gradient and mean value at its potential. Then its images step."""
         oracle = self._oracle
-        self.potentials = np.repeat(potentials, oracle.counts, axis=0)
+        self.potentials = np.repeat(potentials, oracle.sites.counts, axis=0)
         for site, consensus in self._consensus.items():
-            self.potentials[oracle.rows[site]] += consensus.potentials
+            self.potentials[oracle.sites.slices[site]] += consensus.potentials
         logs, values = oracle.evaluate(self.potentials)
         for site, consensus in self._consensus.items():
-            self._step(site, consensus, logs[oracle.rows[site]], watch)
-        return oracle.site_means(logs), oracle.site_means(values)
+            self._step(site, consensus, logs[oracle.sites.slices[site]], watch)
+        return oracle.sites.means(logs), oracle.sites.means(values)
 
     def _step(self, site: int, consensus: ConsensusStep, logs: Array, watch: StallWatch) -> None:
         summands = consensus.summands(logs)

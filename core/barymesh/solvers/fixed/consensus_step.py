@@ -9,6 +9,8 @@ from barymesh.solvers.fixed.momentum import ALL, MULTILEVEL, Momentum, StallWatc
 from barymesh.solvers.fixed.multilevel import Gains, SplineBasis
 from barymesh.solvers.fixed.multilevel_points import PointBasis
 
+_SETTLING = 50
+
 
 class ConsensusStep:
     """Moves the potentials (measures, n) until each log gradient is the weighted mean of all.
@@ -16,9 +18,15 @@ class ConsensusStep:
     The age and the gains follow from means alone and serve every measure, so Σ w_i u_i stays 0.
     """
 
-    def __init__(self, count: int, size: int, basis: SplineBasis | PointBasis | None) -> None:
+    def __init__(
+        self, count: int, size: int, basis: SplineBasis | PointBasis | None, stiffness: float = 0
+    ) -> None:
+        """`stiffness` is how much a gradient answers even a constant step, as under `reach`."""
         self._basis = basis
-        self._gains = Gains(basis.max_gains, 1, 0, np.dtype(np.float64)) if basis else None
+        self._gains = None
+        if basis:
+            most = basis.max_gains / (1 + stiffness * basis.max_gains)
+            self._gains = Gains(most, 1, _SETTLING, np.dtype(np.float64))
         self.potentials = np.zeros((count, size))
         self.momentum = Momentum(MULTILEVEL, np.zeros((count, size)), ages=1)
         self._misfits = np.zeros((count, basis.size if basis else 0))
@@ -35,15 +43,28 @@ class ConsensusStep:
     def step(
         self, own: State, means: Mapping[str, Array], watch: StallWatch, *, is_uphill: bool
     ) -> None:
-        """Take half a step with momentum along l̄ − l_i + prolong(g (Q̄ − Q_i) / 2Q̄).
+        """Move along l̄ − l_i, with the misfits (Q̄ − Q_i) / 2Q̄.
 
-        l is a log gradient, Q its coarse masses, g the gains, and a bar marks a mean.
+        l is a log gradient, Q its coarse masses, and a bar marks a mean.
         """
+        misfits = None
+        if self._basis and not watch.is_plain:
+            misfits = (means["coarse"] - own["coarse"]) / (2 * means["coarse"])
+        self.move(means["logs"] - own["logs"], misfits, means, watch, is_uphill=is_uphill)
+
+    def move(
+        self,
+        steps: Array,
+        misfits: Array | None,
+        means: Mapping[str, Array],
+        watch: StallWatch,
+        *,
+        is_uphill: bool,
+    ) -> None:
+        """Take half a step with momentum along `steps` + prolong(gains · misfits), in place."""
         if is_uphill or watch.is_plain:
             self.momentum.restart()
-        steps = means["logs"] - own["logs"]
-        if self._basis and self._gains and not watch.is_plain:
-            misfits = (means["coarse"] - own["coarse"]) / (2 * means["coarse"])
+        if self._basis and self._gains and misfits is not None:
             gains = self._gains.adapt(ALL, means["turns"][None] < 0, watch.round)
             steps += self._basis.prolong(gains * misfits)
             self.turns = misfits * self._misfits

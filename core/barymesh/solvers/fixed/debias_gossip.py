@@ -6,7 +6,7 @@ take in the same round.
 
 import numpy as np
 
-from barymesh.arrays import Array, Floats, State
+from barymesh.arrays import Array, Floats, Indices, State
 from barymesh.errors import PeerError
 from barymesh.model.supports import Support
 from barymesh.protocol.payloads import check_finite_vector
@@ -89,9 +89,9 @@ class DebiasingSideChannel(TreeDebiasing):
         carried = self._carried[0].astype(self._heard.dtype)
         return self._tree.addressed(self._phase, carried.tobytes if carried.any() else bytes, b"")
 
-    def sent_bytes(self) -> Array:
+    def sent_bytes(self) -> Indices:
         counts = np.bincount(self._tree.senders(self._phase), minlength=len(self._carried))
-        return counts * self._carried.any(axis=1) * float(self._heard[0].nbytes)
+        return np.where(self._carried.any(axis=1), counts * self._heard[0].nbytes, 0)
 
     def check(self, data: bytes) -> None:
         if len(data) not in (0, self._heard[0].nbytes):

@@ -12,13 +12,15 @@ from barymesh.model.measures import Gaussian, Histogram, Measure, Sampler, Sampl
 from barymesh.model.problem import FixedProblem, Member, Problem
 from barymesh.model.settings import Settings
 from barymesh.model.supports import Support
-from barymesh.protocol.gossip import FIGURES_BYTES
+from barymesh.privacy.fixed_point import ENTRY_BYTES
+from barymesh.protocol.delta_sums import block_count
+from barymesh.protocol.gossip_notes import CHECK_BYTES
 from barymesh.results.result import RunResult, SiteMap
 from barymesh.solvers.fixed import advice, diagnosis, maps, quadrature
 from barymesh.solvers.fixed.debias import LEAST_CYCLE
 from barymesh.solvers.fixed.kernels.cloud import MAX_CACHED
 from barymesh.solvers.fixed.oracles import CONDENSE_ABOVE
-from barymesh.solvers.fixed.quantisation import is_quantised, quantised_length
+from barymesh.solvers.fixed.quantisation import QUANTISED_FROM, is_quantised, quantised_length
 from barymesh.solvers.fixed.solver import FixedSolver, vector_bytes
 
 
@@ -37,6 +39,8 @@ class FixedFamily:
         support = self._support
         if settings.robust:
             raise InputError("robust: the median needs a free support. Use one, or remove robust.")
+        _check_changing_graph(settings)
+        _check_reach(support, settings)
         matrix = support.given_costs
         if settings.debias is True and matrix is not None and not np.allclose(matrix, matrix.T):
             raise InputError(
@@ -66,12 +70,15 @@ class FixedFamily:
 
     def message_bytes(self, settings: Settings) -> int:
         size = self._support.size
-        as_floats = vector_bytes(self._support, settings)
-        if not is_quantised(size, settings):
-            return as_floats + FIGURES_BYTES
-        # Half of a vector in floats is debiasing's. It crosses an edge at most once in a cycle.
-        debiasing = as_floats // (2 * LEAST_CYCLE) if settings.debias is True else 0
-        return quantised_length(size) + debiasing + FIGURES_BYTES
+        unquantised = vector_bytes(self._support, settings)
+        if settings.route == "tree" and size >= QUANTISED_FROM and not settings.reach:
+            return unquantised + (2 - ENTRY_BYTES) * size + ENTRY_BYTES * block_count(size)
+        vector = unquantised
+        if is_quantised(size, settings):
+            # Half of a vector in floats is debiasing's. It crosses an edge at most once in a cycle.
+            debiasing = unquantised // (2 * LEAST_CYCLE) if settings.debias is True else 0
+            vector = quantised_length(size) + debiasing
+        return round(vector * (settings.active or 1)) + CHECK_BYTES
 
     def measure_bytes(self, settings: Settings, measure: Measure) -> int:
         support = self._support
@@ -108,7 +115,8 @@ class FixedFamily:
         vectors = (
             12
             + (14 if settings.debias is True else 10 if settings.debias else 9) * agents
-            + 1.5 * edges
+            + (3.5 if settings.has_changing_graph else 1.5) * edges
+            + (6 * agents if settings.reach else 0)
         )
         matrix = support.given_costs
         squares = 0 if matrix is None else matrix.size
@@ -119,6 +127,9 @@ class FixedFamily:
     def read_map(self, stored: Array, version: int) -> SiteMap:
         return maps.site_map(stored, self._support)
 
+    def new_map(self, result: RunResult, name: str, measure: Measure) -> SiteMap:
+        return maps.fitted_potential(result, name, measure)
+
     def earlier_solver(self, method: str) -> str:
         return method
 
@@ -126,7 +137,8 @@ class FixedFamily:
         return diagnosis.shortfall(result)
 
     def run_in_words(self, result: RunResult) -> str:
-        return f"with γ = {result.gamma:g}{', debiased' if result.debias else ''}"
+        reach = f" and a reach of {result.reach:g}" if result.reach else ""
+        return f"with γ = {result.gamma:g}{', debiased' if result.debias else ''}{reach}"
 
     def error_curves(self, result: RunResult) -> dict[str, list[float]]:
         history = result.history
@@ -138,3 +150,35 @@ class FixedFamily:
         }
         kept = {name: curve for name, curve in curves.items() if max(curve) > result.tolerance}
         return kept or {"error": [check.error for check in history]}
+
+
+def _check_changing_graph(settings: Settings) -> None:
+    if settings.has_changing_graph and settings.method != "sinkhorn":
+        raise InputError(
+            f"graph: the {settings.method} method needs every edge in every round. Use method: "
+            "sinkhorn, or one fixed graph."
+        )
+    if settings.has_changing_graph and settings.debias is True:
+        raise InputError(
+            "graph: debias: true sends vectors along a fixed tree in every round. Use debias: "
+            "smooth, or one fixed graph."
+        )
+
+
+def _check_reach(support: Support, settings: Settings) -> None:
+    if settings.reach is None:
+        return
+    if settings.route != "tree":
+        raise InputError(
+            "reach: unbalanced transport runs only on sums over the tree. Remove route, and use "
+            "method: sinkhorn."
+        )
+    if settings.debias:
+        raise InputError("reach: unbalanced transport cannot be debiased. Remove debias or reach.")
+    ratio = settings.reach * settings.reach / settings.gamma
+    if not 1e-4 <= ratio <= 1e10:
+        remedy = "Raise it, or lower gamma" if ratio < 1 else "Lower it, or remove it"
+        raise InputError(
+            f"reach: {settings.reach:g} is out of all proportion to gamma, {settings.gamma:g}. It "
+            f"is a distance, {support.unit}. {remedy}."
+        )

@@ -34,6 +34,12 @@ def rounding(potentials: Array) -> Array:
     return np.asarray(largest * np.finfo(np.float64).eps)
 
 
+def log_sum_exp(logs: Array) -> Array:
+    """Along the last axis, which stays with length 1."""
+    top = logs.max(axis=-1, keepdims=True)
+    return np.asarray(top + np.log(floored_exp(logs - top).sum(axis=-1, keepdims=True)))
+
+
 def log_normalised(logs: Array) -> Array:
     """The logs of the same masses, scaled to sum to 1 along the last axis."""
     shifted = logs - logs.max(axis=-1, keepdims=True)
@@ -90,8 +96,8 @@ class GossipBase(ABC):
         """Short vectors are not worth freeing."""
 
     def site_potentials(self, potentials: Array) -> list[Array]:
-        """Each own agent's share of the potentials that were kept, as its outcome holds it."""
-        return [potential.reshape(self._support.shape) for potential in potentials]
+        """Each own agent's share of the potentials that were kept."""
+        return list(potentials)
 
     def outcomes(self, kept: State, ending: Ending) -> list[Outcome]:
         estimates = kept["estimates"]

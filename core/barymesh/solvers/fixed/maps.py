@@ -20,13 +20,14 @@ from barymesh.model.supports import Support
 from barymesh.notices import warn
 from barymesh.results.result import RunResult, SiteMap
 from barymesh.solvers.fixed import quadrature
-from barymesh.solvers.fixed.kernels.cloud import CloudOracle, log_plan
+from barymesh.solvers.fixed.kernels.cloud import LEAST_MASS, CloudOracle, log_plan
 from barymesh.solvers.fixed.kernels.separable import SeparableOracle
-from barymesh.solvers.fixed.oracles import Oracle
+from barymesh.solvers.fixed.oracles import CONDENSE_ABOVE, Oracle
 
 _NUDGE = 1e-6
 _MISMATCH = 0.05
-CONDENSE_ABOVE = 20_000
+_MOST_STEPS = 10_000
+_SETTLED = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,7 @@ class Potential(SiteMap):
         self, result: RunResult, name: str, rows: Array, rng: np.random.Generator | None
     ) -> Array:
         """The barycentric projection: the mean of where a row's mass goes. With `rng`, a draw."""
+        _refuse_unbalanced(result)
         support = result.support
         potential = self.values.ravel()
         if far := int(support.far_outside(result.gamma)(rows).sum()):
@@ -66,6 +68,7 @@ class Potential(SiteMap):
         That is minus the derivative of E log Σ exp(u − c/γ) in 1/γ. A central difference gives it
         to about 1e-9 through the solver's own kernels, so a large image needs no n×n plan.
         """
+        _refuse_unbalanced(result)
         if isinstance(measure, Cohort):
             return CohortPotentials(self.values[None]).cost(result, name, measure)
         agent = result.agents[name]
@@ -122,6 +125,34 @@ def site_map(potentials: Array, support: Support) -> SiteMap:
     if potentials.size == support.size:
         return Potential(potentials.reshape(support.shape))
     return CohortPotentials(potentials.reshape(-1, *support.shape))
+
+
+def fitted_potential(result: RunResult, name: str, measure: Measure) -> Potential:
+    """The potential of a site that took no part: Sinkhorn's iteration onto the finished answer."""
+    _refuse_unbalanced(result)
+    oracle = _oracles(result.support, result.gamma, name, measure)(result.gamma)
+    masses = result.barycenter.ravel()
+    wanted = np.log(np.maximum(masses, LEAST_MASS))
+    potential = wanted[None].copy()
+    for _ in range(_MOST_STEPS):
+        logs = oracle.evaluate(potential)[0]
+        potential += wanted - logs
+        if (gap := np.abs(floored_exp(logs) - masses).sum()) < _SETTLED:
+            break
+    else:
+        warn(
+            f"the map of {name} has not settled: it carries the rows to {gap:.2g} in L1 from the "
+            "barycenter. Use a larger gamma, or a free support."
+        )
+    return Potential(potential.reshape(result.support.shape))
+
+
+def _refuse_unbalanced(result: RunResult) -> None:
+    if result.reach is not None:
+        raise InputError(
+            "this result was found with reach, so mass was created and destroyed as well as moved, "
+            "and no map carries a site's data onto it. For maps and costs, solve without reach."
+        )
 
 
 def _oracles(

@@ -115,8 +115,11 @@ class SplineBasis:
 class Gains:
     """Each edge's step lengths on the coarse entries. Where mass splits, `most` is far too long."""
 
-    def __init__(self, most: Array, edges: int, height: int, wire: np.dtype[np.floating]) -> None:
-        self._most, self._settling = most.astype(wire), 50 + 5 * height
+    def __init__(
+        self, most: Array, edges: int, settling: float, wire: np.dtype[np.floating]
+    ) -> None:
+        """After `settling` rounds, the gains grow ever more slowly."""
+        self._most, self._settling = most.astype(wire), settling
         self._changes = np.array([1 + _GROWTH, _SHRINK], dtype=wire)
         self._gains = np.tile(self._most, (edges, 1))
         self._misfits = np.zeros_like(self._gains)

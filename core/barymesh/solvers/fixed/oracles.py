@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from barymesh.arrays import Array, Floats, Indices, State, nest, unnest
+from barymesh.arrays import Array, Floats, State, nest, unnest
 from barymesh.model.cohort import Cohort
 from barymesh.model.draws import generator
 from barymesh.model.measures import Gaussian, Histogram, Measure
@@ -20,6 +20,7 @@ from barymesh.solvers.fixed.kernels.sampled import softmax_sums
 from barymesh.solvers.fixed.kernels.separable import SeparableKernel, SeparableOracle
 from barymesh.solvers.fixed.kernels.volume import VolumeOracle, is_volume
 from barymesh.solvers.fixed.quadrature import QuadratureRule
+from barymesh.solvers.fixed.site_rows import SiteRows
 
 _DRAWS_AT_ONCE = 1 << 16
 CONDENSE_ABOVE = 20_000
@@ -49,17 +50,10 @@ class ExactOracle:
         self._support, self._gamma = support, gamma
         self._parts: list[tuple[list[int], Oracle]] = []
         self._folds: dict[int, list[QuadratureRule]] = {}
-        self.counts: Indices = np.array(
-            [len(m.images) if isinstance(m, Cohort) else 1 for m in measures], dtype=np.intp
-        )
-        """How many rows each agent has."""
-        self._starts = np.cumsum(self.counts) - self.counts
-        self.rows = [
-            slice(*ends) for ends in zip(self._starts, self._starts + self.counts, strict=True)
-        ]
+        self.sites = SiteRows(measures)
         axes = support.product_axes
         images: dict[int, Array] = {}
-        for row, name, measure in zip(self._starts.tolist(), names, measures, strict=True):
+        for row, name, measure in zip(self.sites.starts.tolist(), names, measures, strict=True):
             if isinstance(measure, Cohort):
                 images |= dict(enumerate(measure.images.reshape(-1, *support.shape), row))
             elif axes and isinstance(measure, Histogram):
@@ -70,9 +64,11 @@ class ExactOracle:
                 self._parts.append(([row], lattice))
             else:
                 atoms = quadrature.atoms_of(measure, support, gamma, generator(seed, name, 0))
-                self._parts.append(([row], self._cloud(self._fewer(atoms))))
+                self._parts.append(([row], self._cloud(condensed(atoms, support, gamma))))
                 if atoms.random:
-                    self._folds[row] = [self._fewer(_fold(atoms, k)) for k in range(_FOLDS)]
+                    self._folds[row] = [
+                        condensed(_fold(atoms, k), support, gamma) for k in range(_FOLDS)
+                    ]
         if axes and images and is_volume(axes):
             self._parts.append((list(images), VolumeOracle(list(images.values()), axes, gamma)))
         elif axes and images:
@@ -82,43 +78,11 @@ class ExactOracle:
             for row, image in images.items():
                 self._parts.append(([row], self._cloud(quadrature.own_atoms(image, support))))
 
-    def site_means(self, values: Array) -> Array:
-        """The mean over each agent's rows."""
-        if len(values) == len(self.counts):
-            return values
-        return np.asarray((np.add.reduceat(values, self._starts).T / self.counts).T)
-
-    def site_maxima(self, values: Array) -> Array:
-        """The largest among each agent's rows."""
-        return np.maximum.reduceat(values, self._starts)
-
-    def site_potentials(self, potentials: Array) -> list[Array]:
-        """Each agent's in the support's shape, with a leading axis if it has several images."""
-        shape = self._support.shape
-        parts = (potentials[rows] for rows in self.rows)
-        return [part.reshape(shape if len(part) == 1 else (-1, *shape)) for part in parts]
-
     def _cloud(self, atoms: QuadratureRule) -> Oracle:
         axes = self._support.product_axes or ()
         if factored := factored_if_quicker(atoms.sources, atoms.masses, axes, self._gamma):
             return factored
         return CloudOracle(atoms.sources, atoms.masses, self._support, self._gamma)
-
-    def _fewer(self, atoms: QuadratureRule) -> QuadratureRule:
-        """The same measure in fewer atoms, where very many lie on a line."""
-        many = len(atoms.masses) > CONDENSE_ABOVE
-        if not many or self._support.dimension > 1 or callable(self._support.cost):
-            return atoms
-        held = atoms.masses > 0
-        values, masses = atoms.sources[held, 0], atoms.masses[held]
-        # The quartiles give the width of the bulk, whatever the outliers do.
-        total = np.cumsum(masses)
-        typical = values[total.searchsorted(np.linspace(0, total[-1], 1000, endpoint=False))]
-        low, high = np.sort(typical)[[250, 750]]
-        std = max(float(high - low), math.sqrt(self._gamma) / 8)
-        width = quadrature.spacing(self._support, self._gamma, std) / 2
-        values, masses = quadrature.condense(values, masses, width)
-        return QuadratureRule(values[:, None], masses) if len(masses) < len(atoms.masses) else atoms
 
     def evaluate(self, potentials: Array) -> tuple[Array, Array]:
         if len(self._parts) == 1:
@@ -152,6 +116,24 @@ class ExactOracle:
     def restore(self, state: State) -> None:
         for k, (_, oracle) in enumerate(self._parts):
             oracle.restore(unnest(str(k), state))
+
+
+def condensed(atoms: QuadratureRule, support: Support, gamma: float) -> QuadratureRule:
+    """The same measure in fewer atoms, where very many lie on a line."""
+    many = len(atoms.masses) > CONDENSE_ABOVE
+    if not many or support.dimension > 1 or callable(support.cost):
+        return atoms
+    held = atoms.masses > 0
+    values, masses = atoms.sources[held, 0], atoms.masses[held]
+    # The quartiles give the width of the bulk, whatever the outliers do.
+    total = np.cumsum(masses)
+    typical = values[total.searchsorted(np.linspace(0, total[-1], 1000, endpoint=False))]
+    low, high = np.sort(typical)[[250, 750]]
+    std = max(float(high - low), math.sqrt(gamma) / 8)
+    values, masses = quadrature.condense(
+        values, masses, quadrature.spacing(support, gamma, std) / 2
+    )
+    return QuadratureRule(values[:, None], masses) if len(masses) < len(atoms.masses) else atoms
 
 
 def _fold(atoms: QuadratureRule, k: int) -> QuadratureRule:

@@ -70,7 +70,7 @@ class _GradientMethod(GossipBase):
         self._unrounded: Array | None = None
         """Where gradients are rounded to travel as changes, the own averages of the true ones."""
         if quantised:
-            self.codec = DeltaQuantiser(wiring.own, self.width, of_logs=False)
+            self.codec = DeltaQuantiser(self.width, of_logs=False)
             self._unrounded = np.zeros_like(self.potentials)
 
     def _gradients(self, duals: Array, round_number: int, batch: int, share: float) -> Array:

@@ -14,7 +14,7 @@ from barymesh.protocol.payloads import check_finite_vector
 BLOCK = 32
 """Points that share a scale. With 64, noise can set off a swing under smooth debiasing."""
 
-_FROM_POINTS = 1000
+QUANTISED_FROM = 1000
 _TOP = 127
 _BIAS = 140
 """A block's scale is 2 to the power of its byte less this. No step then underflows in float32."""
@@ -26,7 +26,7 @@ _NO_MASS = -60.0
 
 def is_quantised(points: int, settings: Settings) -> bool:
     """Short vectors travel as floats, since their frames' overhead would hide the saving."""
-    return settings.route == "edges" and points >= _FROM_POINTS
+    return settings.route == "edges" and points >= QUANTISED_FROM
 
 
 def quantised_length(points: int, layers: int = 1) -> int:
@@ -84,20 +84,21 @@ class DeltaQuantiser:
     twice the number of layers, plus 1 if a byte of filler follows them.
     """
 
-    def __init__(self, own: int, points: int, *, of_logs: bool = True) -> None:
+    def __init__(self, points: int, *, of_logs: bool = True) -> None:
         """The values are masses or, with `of_logs`, their logarithms."""
         self._of_logs = of_logs
-        self.errors = np.zeros(own)
-        """With logs, a bound on the L1 distance from each own agent's masses to the decoded."""
+        self.errors = np.zeros(0)
+        """With logs, a bound on the L1 distance from each row's masses to the decoded ones."""
         self._points = points
-        self._packed = np.zeros((own, 0), dtype=np.uint8)
+        self._packed = np.zeros((0, 0), dtype=np.uint8)
         self._slight = -math.log(10 * points)
 
     def length(self, round_number: int) -> int:
         return quantised_length(self._points, _layers_in(round_number))
 
     def encode(self, round_number: int, proposed: Floats, decoded: Floats) -> None:
-        if self._packed.shape[1] != (length := self.length(round_number)):
+        length = self.length(round_number)
+        if self._packed.shape != (len(decoded), length):
             self._packed = np.zeros((len(decoded), length), dtype=np.uint8)
             self._packed[:, 0] = self._head(length)
         for scales, codes in _layers(self._packed, self._points):
@@ -110,7 +111,7 @@ class DeltaQuantiser:
     def _encode_layer(
         self, proposed: Floats, decoded: Floats, scales: NDArray[np.uint8], codes: NDArray[np.int8]
     ) -> None:
-        self.errors[:] = 0
+        self.errors = np.zeros(len(decoded))
         for columns in column_chunks(*decoded.shape):
             wanted = _in_blocks(proposed[:, columns].astype(decoded.dtype, copy=False))
             before = _in_blocks(decoded[:, columns])
@@ -161,7 +162,7 @@ class DeltaQuantiser:
     def restore(self, state: State, decoded: Floats) -> None:
         decoded[:] = state["vectors"]
         self._packed = state["packed"]
-        self.errors[:] = state["errors"]
+        self.errors = state["errors"]
 
 
 def changes_in(data: bytes) -> Floats | None:

@@ -1,89 +1,104 @@
-"""Sinkhorn's iteration on sums over the tree, which can run under masks. See docs/method.md."""
+"""Sinkhorn's iteration on the tree all-reduce, which can run under masks. See docs/method.md."""
 
 import math
 from enum import IntEnum
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from barymesh.arrays import Array, State, floored_exp, nest, unnest
+from barymesh.arrays import Array, State, nest, unnest
 from barymesh.model.problem import FixedProblem
-from barymesh.model.supports import Support
 from barymesh.protocol.contracts import Ending, Summands
 from barymesh.results.history import Check
 from barymesh.results.result import Outcome
-from barymesh.solvers.fixed.consensus_step import ConsensusStep
-from barymesh.solvers.fixed.debias import Debiasing
-from barymesh.solvers.fixed.debias_smooth import SmoothDebiasing
-from barymesh.solvers.fixed.gossip_base import FARTHEST, rounding
+from barymesh.solvers.fixed.gossip_base import FARTHEST
+from barymesh.solvers.fixed.input_sums import InputSums
 from barymesh.solvers.fixed.maps import site_map
 from barymesh.solvers.fixed.momentum import StallWatch
-from barymesh.solvers.fixed.multilevel_points import multilevel_basis
-from barymesh.solvers.fixed.oracles import ExactOracle
+from barymesh.solvers.fixed.site_rows import SiteRows
+
+TRACKED = "tracked"
+"""The name of an iteration's vector that travels as `Summands.tracked`."""
 
 
-class _Figure(IntEnum):
-    """What is summed beside the vectors. All but the weight tell of the round before."""
+class Iterate(NamedTuple):
+    """One round's answer. Arrays have a row for each measure, except for the estimate."""
+
+    estimate: Array
+    potentials: Array
+    shortfalls: Array
+    """What each measure's gradient lacks of what the estimate asks of it."""
+    descents: Array
+    """The products of the shortfalls and the velocities. Below 0, a velocity points uphill."""
+    residuals: Array
+    values: Array
+    total: float = math.nan
+    """The estimate's mass in the inputs' units, if the iteration determines it."""
+
+
+class Iteration(Protocol):
+    """An iteration that needs only the means, over all measures, of some of its vectors."""
+
+    sites: SiteRows
+
+    def vectors(self) -> dict[str, Array]:
+        """Evaluate the present potentials. Each vector has a row for each measure."""
+
+    def step(self, means: dict[str, Array], watch: StallWatch, *, is_uphill: bool) -> Iterate:
+        """Move the potentials, and describe the round that was summed."""
+
+    def sampling_errors(self, potentials: Array) -> Array: ...
+
+    def state(self) -> State: ...
+
+    def restore(self, state: State) -> None: ...
+
+
+class _Scalar(IntEnum):
+    """What is summed beside the vectors. All but the weight describe the round before."""
 
     WEIGHT = 0
     GAP_SQUARED = 1
-    """The square of the L1 distance from the agent's gradient to the shared estimate."""
+    """The square of the L1 norm of the site's largest shortfall."""
     RESIDUAL = 2
     CONSENSUS_SQUARED = 3
     DUAL_VALUE = 4
     DESCENT = 5
-    """⟨p̄ − p_i, v_i⟩. Below 0, the velocities point uphill."""
     SAMPLING_VARIANCE = 6
 
 
-def summed_entries(support: Support, gamma: float) -> int:
-    """The length of all vectors of one sum together."""
-    basis = multilevel_basis(support, gamma)
-    return support.size + (2 * basis.size if basis else 0)
-
-
 class AllReduceSinkhorn:
-    """Each agent moves its own potential towards the weighted mean of all log gradients.
+    """Sums an iteration's vectors, with the stop rule's scalars and the sums about the inputs.
 
-    Potentials have a row for each own agent that holds data, or for each image of its cohort.
-    A cohort adds up its rows at home, and so its images act as if they were agents.
+    A cohort adds up its images' rows on site, and so its images act as if they were agents.
     """
 
-    def __init__(self, problem: FixedProblem, oracle: ExactOracle) -> None:
-        support, settings = problem.support, problem.settings
+    def __init__(self, problem: FixedProblem, iteration: Iteration) -> None:
         self._problem = problem
-        self._oracle = oracle
+        self._iteration = iteration
+        self._inputs = InputSums(problem)
         self._holders = [k for k, m in enumerate(problem.members) if m.measure is not None]
         self._weights = np.array([problem.members[k].weight for k in self._holders], dtype=float)
-        basis = multilevel_basis(support, settings.gamma)
-        self._consensus = ConsensusStep(int(oracle.counts.sum()), support.size, basis)
-        """Its potentials are without debiasing's share."""
-        self._debiasing: Debiasing | SmoothDebiasing | None = None
-        if settings.debias == "smooth":
-            self._debiasing = SmoothDebiasing((support.size,))
-        elif settings.debias:
-            self._debiasing = Debiasing(support, settings.gamma)
         self._watch = StallWatch(patience=300)
-        count = len(self._holders)
-        self._figures = np.zeros((count, len(_Figure)))
-        self._figures[:, _Figure.WEIGHT] = self._weights
-        self._latest: State = {}
-        """The gradients that are being summed."""
+        self._scalars = np.zeros((len(self._holders), len(_Scalar)))
+        self._scalars[:, _Scalar.WEIGHT] = self._weights
         self._reviewed: State = {}
-        """The round before them, on which the figures that are being summed report."""
+        """The round on which the scalars that are being summed report."""
         self._checked: State = {}
 
     def terms(self) -> Summands:
-        potentials = self._consensus.potentials
-        if self._debiasing:
-            potentials = potentials + self._debiasing.log_scaling
-        logs, values = self._oracle.evaluate(potentials)
-        vectors = self._consensus.summands(logs)
-        self._latest = {"potentials": potentials, "values": values, **vectors}
-        sums = {name: self._oracle.site_means(rows) for name, rows in vectors.items()}
-        # The turns and the descent are not weighted: a light site must be heard if it overshoots.
-        for name in sums.keys() - {"turns"}:
-            sums[name] = self._weights[:, None] * sums[name]
-        return Summands(self._padded(self._figures), {k: self._padded(v) for k, v in sums.items()})
+        vectors = {}
+        for name, rows in self._iteration.vectors().items():
+            # The turns are not weighted: a light site must be heard if it overshoots.
+            weights = 1 if name == "turns" else self._weights[:, None]
+            vectors[name] = self._padded(weights * self._iteration.sites.means(rows))
+        scalars = self._padded(self._scalars)
+        if not self._inputs.is_complete:
+            scalars = np.hstack([scalars, self._inputs.summands()])
+            if cells := self._inputs.cell_count:
+                scalars, vectors["cells"] = scalars[:, :-cells], scalars[:, -cells:]
+        tracked = vectors.pop(TRACKED, None)
+        return Summands(scalars, vectors, tracked)
 
     def _padded(self, values: Array) -> Array:
         """With a row of zeros for each relay."""
@@ -94,67 +109,69 @@ class AllReduceSinkhorn:
         return padded
 
     def take(self, totals: Summands, round_number: int) -> Check | None:
+        scalars, about_inputs = np.split(totals.figures, [len(_Scalar)])
+        vectors = dict(totals.vectors)
+        if not self._inputs.is_complete:
+            self._inputs.take(np.append(about_inputs, vectors.pop("cells", [])))
+        if totals.tracked is not None:
+            vectors[TRACKED] = totals.tracked
         self._watch.round = round_number
-        check = self._check(totals.figures) if self._reviewed else None
+        check = self._check(scalars) if self._reviewed else None
         if check:
-            self._checked = self._reviewed | {"figures": totals.figures}
+            self._checked = self._reviewed | {"scalars": scalars}
             self._watch.observe(check)
-        means = {name: v / totals.figures[_Figure.WEIGHT] for name, v in totals.vectors.items()}
-        is_uphill = totals.figures[_Figure.DESCENT] < 0
-        self._consensus.step(self._latest, means, self._watch, is_uphill=is_uphill)
-        self._review(means["logs"], round_number)
-        if self._debiasing:
-            self._debiasing.follow(means["logs"])
-        return check
+        means = {name: total / scalars[_Scalar.WEIGHT] for name, total in vectors.items()}
+        iterate = self._iteration.step(means, self._watch, is_uphill=scalars[_Scalar.DESCENT] < 0)
+        self._review(iterate, round_number)
+        return None if check and self._is_too_early(check, round_number) else check
 
-    def _review(self, mean_logs: Array, round_number: int) -> None:
+    def _is_too_early(self, check: Check, round_number: int) -> bool:
+        """Whether the check would end the run before the search for far sites has ended."""
+        settings = self._problem.settings
+        has_time = round_number < settings.max_rounds
+        return check.error <= settings.tolerance and has_time and not self._inputs.is_complete
+
+    def _review(self, iterate: Iterate, round_number: int) -> None:
         """Measure the round that was just summed, for the next sum to report on."""
-        estimate = floored_exp(mean_logs - mean_logs.max())
-        estimate /= estimate.sum()
-        potentials = self._latest["potentials"]
-        shortfalls = estimate - floored_exp(self._latest["logs"].copy())
-        residuals = rounding(potentials)
-        if self._debiasing:
-            residuals = np.maximum(residuals, self._debiasing.residuals(estimate[None]))
-        gamma = self._problem.settings.gamma
-        figures, weights = self._figures, self._weights
-        mean, most = self._oracle.site_means, self._oracle.site_maxima
-        figures[:, _Figure.GAP_SQUARED] = most(np.abs(shortfalls).sum(axis=1)) ** 2
-        figures[:, _Figure.RESIDUAL] = weights * most(residuals)
-        figures[:, _Figure.CONSENSUS_SQUARED] = mean(np.vecdot(shortfalls, shortfalls))
-        figures[:, _Figure.DUAL_VALUE] = weights * gamma * mean(self._latest["values"])
-        figures[:, _Figure.DESCENT] = mean(
-            np.vecdot(shortfalls, self._consensus.momentum.velocities)
+        scalars, weights, shortfalls = self._scalars, self._weights, iterate.shortfalls
+        mean, most = self._iteration.sites.means, self._iteration.sites.maxima
+        scalars[:, _Scalar.GAP_SQUARED] = most(np.abs(shortfalls).sum(axis=1)) ** 2
+        scalars[:, _Scalar.RESIDUAL] = weights * most(iterate.residuals)
+        scalars[:, _Scalar.CONSENSUS_SQUARED] = mean(np.vecdot(shortfalls, shortfalls))
+        scalars[:, _Scalar.DUAL_VALUE] = (
+            weights * self._problem.settings.gamma * mean(iterate.values)
         )
+        scalars[:, _Scalar.DESCENT] = mean(iterate.descents)
         if round_number.bit_count() == 1 or not self._reviewed:
             # It costs several gradients, and changes little.
-            errors = mean(self._oracle.sampling_errors(potentials))
-            figures[:, _Figure.SAMPLING_VARIANCE] = (weights * errors) ** 2
+            errors = mean(self._iteration.sampling_errors(iterate.potentials))
+            scalars[:, _Scalar.SAMPLING_VARIANCE] = (weights * errors) ** 2
         self._reviewed = {
             "round": np.array(round_number),
-            "estimate": estimate,
-            "potentials": potentials,
+            "estimate": iterate.estimate,
+            "potentials": iterate.potentials,
+            "total": np.array(iterate.total),
         }
 
-    def _check(self, figures: Array) -> Check:
+    def _check(self, scalars: Array) -> Check:
         # No two gradients are further apart than their two gaps, and a + b ≤ √(2 (a² + b²)).
-        apart = math.sqrt(2 * figures[_Figure.GAP_SQUARED])
+        apart = math.sqrt(2 * scalars[_Scalar.GAP_SQUARED])
         return Check(
             round=int(self._reviewed["round"]),
             disagreement=min(apart, FARTHEST),
-            residual=float(figures[_Figure.RESIDUAL] / figures[_Figure.WEIGHT]),
-            consensus=math.sqrt(figures[_Figure.CONSENSUS_SQUARED]),
-            dual_value=float(figures[_Figure.DUAL_VALUE]),
+            residual=float(scalars[_Scalar.RESIDUAL] / scalars[_Scalar.WEIGHT]),
+            consensus=math.sqrt(scalars[_Scalar.CONSENSUS_SQUARED]),
+            dual_value=float(scalars[_Scalar.DUAL_VALUE]),
         )
 
     def outcomes(self, ending: Ending) -> list[Outcome]:
         """Every agent has the same estimate, and the whole network's sampling error."""
         support = self._problem.support
-        figures = self._checked["figures"]
-        error = math.sqrt(figures[_Figure.SAMPLING_VARIANCE]) / float(figures[_Figure.WEIGHT])
-        by_site = self._oracle.site_potentials(self._checked["potentials"])
+        scalars, total = self._checked["scalars"], float(self._checked["total"])
+        error = math.sqrt(scalars[_Scalar.SAMPLING_VARIANCE]) / float(scalars[_Scalar.WEIGHT])
+        by_site = self._iteration.sites.split(self._checked["potentials"])
         maps = {row: site_map(u, support) for row, u in zip(self._holders, by_site, strict=True)}
-        return [
+        outcomes = [
             Outcome(
                 name=member.name,
                 estimate=self._checked["estimate"].reshape(support.shape),
@@ -166,26 +183,22 @@ class AllReduceSinkhorn:
             )
             for row, member in enumerate(self._problem.members)
         ]
+        return self._inputs.with_findings(outcomes, None if math.isnan(total) else total)
 
     def state(self) -> State:
         return {
-            **self._consensus.state(),
-            "figures": self._figures,
+            "scalars": self._scalars,
             "watch": self._watch.state(),
-            **nest("latest", self._latest),
+            **nest("iteration", self._iteration.state()),
+            **nest("inputs", self._inputs.state()),
             **nest("reviewed", self._reviewed),
             **nest("checked", self._checked),
-            **nest("oracle", self._oracle.state()),
-            **nest("debiasing", self._debiasing.state() if self._debiasing else {}),
         }
 
     def restore(self, state: State) -> None:
-        self._consensus.restore(state)
-        self._figures = state["figures"]
+        self._scalars = state["scalars"]
         self._watch.restore(state["watch"])
-        self._latest = unnest("latest", state)
+        self._iteration.restore(unnest("iteration", state))
+        self._inputs.restore(unnest("inputs", state))
         self._reviewed = unnest("reviewed", state)
         self._checked = unnest("checked", state)
-        self._oracle.restore(unnest("oracle", state))
-        if self._debiasing:
-            self._debiasing.restore(unnest("debiasing", state))

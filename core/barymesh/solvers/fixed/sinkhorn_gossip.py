@@ -29,8 +29,14 @@ class GossipSinkhorn(GossipBase):
     """
 
     def __init__(
-        self, problem: FixedProblem, oracle: ExactOracle, wiring: Wiring, network: Network
+        self,
+        problem: FixedProblem,
+        oracle: ExactOracle,
+        wiring: Wiring,
+        network: Network,
+        wait: float = 1,
     ) -> None:
+        """`wait` is the usual number of rounds from one use of an edge to the next."""
         super().__init__(problem, wiring)
         support, gamma = problem.support, problem.settings.gamma
         height = network.tree.height
@@ -43,7 +49,7 @@ class GossipSinkhorn(GossipBase):
         self._smooth = None
         if problem.settings.debias == "smooth":
             self._smooth = SmoothDebiasing((wiring.own, size))
-        self._cohorts = Cohorts(oracle, support, gamma) if oracle.counts.max() > 1 else None
+        self._cohorts = Cohorts(oracle, support, gamma) if oracle.sites.counts.max() > 1 else None
         # Under smooth debiasing, the shared vectors answer a step up to twice as strongly.
         self._stiffness = 2 if self._smooth else 1
         self._weights_by_row = network.weights
@@ -52,7 +58,9 @@ class GossipSinkhorn(GossipBase):
         self._scales = network.least_weight / network.weights[: wiring.own, None]
         self._plain_lengths = self._lengths_for(network.degrees)
         edges = len(wiring.first)
-        self._gains = Gains(basis.max_gains, edges, height, self.wire) if basis else None
+        self._gains = (
+            Gains(basis.max_gains, edges, wait * (50 + 5 * height), self.wire) if basis else None
+        )
         self._flows = np.zeros((edges, size + (basis.size if basis else 0)))
         self._momentum = Momentum(
             MULTILEVEL if basis else SINGLE_LEVEL,
@@ -61,7 +69,7 @@ class GossipSinkhorn(GossipBase):
             # News needs this long to cross the graph. A full restart would stop the slow modes.
             restart_age=max(height - 1, 0),
         )
-        self._watch = StallWatch(patience=300 + 20 * height)
+        self._watch = StallWatch(patience=round(wait * (300 + 20 * height)))
 
     def _lengths_for(self, degrees: Array) -> Array:
         """Each edge's plain step length, 1 / (d_i/w_i + d_j/w_j), given every row's degree d."""
@@ -175,13 +183,13 @@ class GossipSinkhorn(GossipBase):
         return review
 
     def site_potentials(self, potentials: Array) -> list[Array]:
-        return self._oracle.site_potentials(potentials)
+        return self._oracle.sites.split(potentials)
 
     def observe(self, check: Check) -> None:
         self._watch.observe(check)
 
     def sampling_errors(self, potentials: Array) -> Array:
-        return self._oracle.site_means(self._oracle.sampling_errors(potentials))
+        return self._oracle.sites.means(self._oracle.sampling_errors(potentials))
 
     def state(self) -> State:
         return {

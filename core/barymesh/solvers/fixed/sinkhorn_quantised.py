@@ -49,7 +49,7 @@ class QuantisedSinkhorn(GossipSinkhorn):
     ) -> None:
         super().__init__(problem, oracle, wiring, network)
         self.width = self._size
-        self.codec = self._quantiser = DeltaQuantiser(wiring.own, self._size)
+        self.codec = self._quantiser = DeltaQuantiser(self._size)
         self._flows = np.zeros((wiring.own, self._size))
         """Each own agent's flows, summed and scaled."""
         self._is_debiased = bool(problem.settings.debias)

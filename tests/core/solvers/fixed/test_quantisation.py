@@ -69,7 +69,7 @@ PROBLEMS = {
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_the_answer_is_that_of_floats_in_about_as_many_rounds(name, monkeypatch):
     ours = solve(PROBLEMS[name])
-    monkeypatch.setattr(quantisation, "_FROM_POINTS", math.inf)
+    monkeypatch.setattr(quantisation, "QUANTISED_FROM", math.inf)
     floats = solve(PROBLEMS[name])
     assert ours.converged
     assert ours.history != floats.history
@@ -115,7 +115,7 @@ def test_debiasing_refuses_vectors_that_cannot_be_right():
 @pytest.mark.parametrize("points", [1000, 1024, 1025, 70_001])
 def test_the_receiver_holds_the_senders_bits_and_no_excess_of_mass(points, wire):
     rng = np.random.default_rng(points)
-    coding = DeltaQuantiser(1, points)
+    coding = DeltaQuantiser(points)
     decoded, heard = np.zeros((2, 1, points), wire)
     for number, depth in enumerate([1e6, 3000, 30, *[0] * 8], start=1):
         if depth:
@@ -135,7 +135,7 @@ def test_the_receiver_holds_the_senders_bits_and_no_excess_of_mass(points, wire)
 
 
 def test_changes_that_no_float_holds_are_refused_at_both_ends():
-    coding = DeltaQuantiser(1, 1000)
+    coding = DeltaQuantiser(1000)
     for bad in (np.nan, -np.inf, -1e35):
         with pytest.raises(OverflowError):
             coding.encode(1, np.full((1, 1000), bad), np.zeros((1, 1000)))
