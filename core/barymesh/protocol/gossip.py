@@ -114,9 +114,9 @@ class GossipRoute:
         """What depends on the exchanges before this step is left to `load`."""
         method, is_changing = self.method, self.links.is_changing
         notes = split_notes(payload.notes)
-        has_vector = step < self._settings.max_rounds
-        if not payload.vector and (is_changing or not self._walk.sums.is_complete):
-            has_vector = False
+        may_have_answer = step > self._tree.length and not self._walk.sums.is_complete
+        has_vector = bool(payload.vector) or not (is_changing or may_have_answer)
+        has_vector &= step < self._settings.max_rounds
         if method.side_channel and has_vector:
             method.side_channel.check(notes.aside)
             notes = notes._replace(aside=b"")
