@@ -1,11 +1,12 @@
 """Warnings about a job on a free support that will run, but perhaps not as the user meant."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
+from barymesh.model.covariates import are_complete, is_missing
 from barymesh.model.labels import key_words
-from barymesh.model.measures import Samples
+from barymesh.model.measures import Samples, Tabular
 from barymesh.model.problem import Member
 from barymesh.model.rows import Keyed, Quantiles, key_numbers, rows_of
 from barymesh.model.settings import Settings
@@ -16,10 +17,10 @@ _SHARE_OUTSIDE = 0.02
 
 def review(support: Free, settings: Settings, members: Iterable[Member]) -> list[str]:
     """At most one warning of each kind. One member's data is held at a time."""
-    return [*_of_free(support, settings), *_of_free_data(support, members)]
+    return [*_of_settings(support, settings), *_of_data(support, members)]
 
 
-def _of_free(support: Free, settings: Settings) -> Iterator[str]:
+def _of_settings(support: Free, settings: Settings) -> Iterator[str]:
     given = {"gamma": settings.gamma != support.default_gamma(), "debias": settings.debias}
     if unused := " and ".join(key for key, is_given in given.items() if is_given):
         yield (
@@ -28,11 +29,12 @@ def _of_free(support: Free, settings: Settings) -> Iterator[str]:
         )
 
 
-def _of_free_data(support: Free, members: Iterable[Member]) -> Iterator[str]:
-    found: dict[object, list[str]] = {_of_keys: [], _of_levels: [], _of_bounds: []}
+def _of_data(support: Free, members: Iterable[Member]) -> Iterator[str]:
+    reviews = (_of_keys, _of_levels, _of_bounds, _of_covariates)
+    found: dict[Callable[..., Iterator[str]], list[str]] = {each: [] for each in reviews}
     for member in members:
-        for review_of in (_of_keys, _of_levels, _of_bounds):
-            found[review_of] += review_of(support, member)
+        for review_of, warnings in found.items():
+            warnings += review_of(support, member)
     for first, *others in filter(None, found.values()):
         yield first + (f" The same holds at {len(others):,} more of the sites." if others else "")
 
@@ -74,4 +76,16 @@ def _of_bounds(support: Free, member: Member) -> Iterator[str]:
         yield (
             f'{shares[k]:.0%} of "{support.coordinate_names()[k]:.60}" at {member.name} is '
             f"outside the bounds, and {fate}. Widen the bounds, or check the units."
+        )
+
+
+def _of_covariates(support: Free, member: Member) -> Iterator[str]:
+    if not isinstance(measure := member.measure, Tabular):
+        return
+    is_left_out = ~are_complete(measure.covariates, len(measure.points))
+    if is_left_out.any():
+        name = max(measure.covariates, key=lambda each: is_missing(measure.covariates[each]).sum())
+        yield (
+            f"{is_left_out.sum():,} of {len(is_left_out):,} rows at {member.name} lack a "
+            f"covariate, most often {name!r:.80}. They are left out, and are not moved."
         )

@@ -13,25 +13,28 @@ from barymesh.privacy import fixed_point
 from barymesh.privacy.secure_aggregation import Masks
 from barymesh.protocol.all_reduce import AllReduceRoute
 from barymesh.protocol.contracts import Route
-from barymesh.protocol.gossip import FIGURES_BYTES
+from barymesh.protocol.gossip_notes import CHECK_BYTES
 from barymesh.protocol.tree_setup import Network
 from barymesh.protocol.wiring import Wiring
 from barymesh.results.result import RunResult, SiteMap, SolverFacts
 from barymesh.solvers.free import advice
-from barymesh.solvers.free.cloud import OnCloud
+from barymesh.solvers.free.joint.method import NAME, LadderOfMaps
 from barymesh.solvers.free.maps import new_maps, read_maps
-from barymesh.solvers.free.method import longest_vector
 from barymesh.solvers.free.pipeline import Pipeline, least_rounds, longest_preparing_vector
 from barymesh.solvers.free.quantile_averaging import QuantileAveraging
 
+_COLUMNWISE_NAME = "quantile averaging"
+_JOINT_BYTES = 150_000_000
+"""The joint solver's kernels, and POT once it is imported."""
 
-def _solver_name(support: Free | Atoms) -> str:
-    return "quantile averaging" if support.is_columnwise else "moment matching"
+
+def _final_stage(support: Free) -> type[QuantileAveraging | LadderOfMaps]:
+    return QuantileAveraging if support.is_columnwise else LadderOfMaps
 
 
 def _vector_bytes(support: Free) -> int:
-    final = QuantileAveraging.longest_vector if support.is_columnwise else longest_vector
-    return fixed_point.ENTRY_BYTES * (max(final(support), longest_preparing_vector(support)) + 1)
+    final = _final_stage(support).longest_vector(support)
+    return fixed_point.ENTRY_BYTES * (max(final, longest_preparing_vector(support)) + 1)
 
 
 class FreeSolver:
@@ -41,12 +44,8 @@ class FreeSolver:
 
     def __init__(self, problem: Problem, support: Free) -> None:
         self._problem = problem
-        self._method = (
-            Pipeline(problem, support, QuantileAveraging)
-            if support.is_columnwise
-            else OnCloud(problem, support)
-        )
-        self.facts = SolverFacts(_solver_name(support))
+        self._method = Pipeline(problem, support, _final_stage(support))
+        self.facts = SolverFacts(_COLUMNWISE_NAME if support.is_columnwise else NAME)
         self.vector_bytes = _vector_bytes(support)
 
     def route(self, wiring: Wiring, network: Network, masks: Masks | None) -> Route:
@@ -73,9 +72,8 @@ class FreeFamily:
             raise InputError("reach: it needs a fixed support. Use a grid, or remove reach.")
         if settings.route != "tree":
             raise InputError("route: a free support is found by sums over the tree. Remove route.")
-        if settings.max_rounds < (
-            least := least_rounds(self._support, settings, QuantileAveraging)
-        ):
+        least = least_rounds(self._support, settings, _final_stage(self._support))
+        if settings.max_rounds < least:
             raise InputError(
                 f"max_rounds: {settings.max_rounds} is too few: this job needs {least} rounds "
                 "before it has any answer. Raise it, or remove it."
@@ -91,14 +89,14 @@ class FreeFamily:
         return "none: a free support has no blur"
 
     def message_bytes(self, settings: Settings) -> int:
-        return _vector_bytes(self._support) + FIGURES_BYTES
+        return _vector_bytes(self._support) + CHECK_BYTES
 
     def measure_bytes(self, settings: Settings, measure: Measure) -> int:
         support = self._support
-        # The rows, their sorted or whitened copies, and the plan between some rows and the atoms.
+        # The rows, their sorted and adjusted copies, and three numbers a value for the map.
         values = measure.points.size if isinstance(measure, Samples | Keyed) else 1 << 18
         rows = values // support.dimension
-        return 8 * (4 * values + 12 * rows) + (40_000_000 if support.dimension > 1 else 0)
+        return 8 * (6 * values + 12 * rows) + (0 if support.is_columnwise else _JOINT_BYTES)
 
     def array_bytes(self, settings: Settings, agents: int, edges: int) -> int:
         return (6 + 8 * agents) * _vector_bytes(self._support)
@@ -117,12 +115,21 @@ class FreeResults:
         return new_maps(result, name, measure)
 
     def earlier_solver(self, method: str) -> str:
-        return _solver_name(self._atoms)
+        return _COLUMNWISE_NAME if self._atoms.is_columnwise else "moment matching"
 
     def shortfall(self, result: RunResult) -> str:
+        error = result.history[-1].error
+        limit = f"and the tolerance is {result.tolerance:g}"
+        if self._atoms.is_columnwise:
+            return (
+                f"the median's last step was {error:.2g} standard deviations, {limit}. Raise "
+                "max_rounds or the tolerance."
+            )
+        if error >= 1:
+            return "max_rounds cut the run short. Raise it."
         return (
-            f"the atoms' law still changes by {result.history[-1].error:.2g}, and the tolerance "
-            f"is {result.tolerance:g}. Raise max_rounds or the tolerance."
+            f"the atoms' last step was {error:.2g} of the variance, {limit}. Raise max_rounds or "
+            "the tolerance, or take logarithms of columns with long tails."
         )
 
     def run_in_words(self, result: RunResult) -> str:

@@ -17,8 +17,11 @@ from barymesh.model.supports import Atoms
 from barymesh.notices import warn
 from barymesh.results.result import RunResult, SiteMap
 from barymesh.solvers.free import packing
-from barymesh.solvers.free.bends import BentMap
 from barymesh.solvers.free.cells import Cells, Steps, starts_of
+from barymesh.solvers.free.joint.format2 import BentMap
+from barymesh.solvers.free.joint.misfit import ALIKE
+from barymesh.solvers.free.joint.new_site import fit_new_site
+from barymesh.solvers.free.joint.site_map import JointMap
 from barymesh.solvers.free.quantile_map import QuantileMap, Ranks
 
 _HEAVY_TIES = 0.05
@@ -174,6 +177,9 @@ class JointMaps(_FreeMaps):
     def to_array(self) -> Array:
         return packing.join(self.blocks)
 
+    def _unpacked(self, block: Array) -> JointMap | BentMap:
+        return JointMap.unpacked(block)
+
     def of_key(self, number: int) -> Self:
         return type(self)((self.blocks[number],))
 
@@ -184,7 +190,7 @@ class JointMaps(_FreeMaps):
     def _ends(
         self, result: RunResult, name: str, rows: Array, rng: np.random.Generator | None
     ) -> Array:
-        ends, tied = BentMap.unpacked(self.blocks[0]).ends(rows, rng)
+        ends, tied = self._unpacked(self.blocks[0]).ends(rows, rng)
         if rng is None and tied > _HEAVY_TIES:
             warn(
                 f"{tied:.0%} of the rows share one value and move as one, so the sites will still "
@@ -196,7 +202,7 @@ class JointMaps(_FreeMaps):
         if not len(block := self.blocks[key]):
             raise InputError(f"{name}: it had no rows of a key. Give the data of the run.")
         points, masses = rows.of(key)
-        moves = BentMap.unpacked(block).ends(points)[0] - points
+        moves = self._unpacked(block).ends(points)[0] - points
         return float(masses @ np.vecdot(moves, moves))
 
 
@@ -204,6 +210,9 @@ class Format2JointMaps(JointMaps):
     """The maps that result format 2 has in several columns."""
 
     version: ClassVar[int] = 2
+
+    def _unpacked(self, block: Array) -> JointMap | BentMap:
+        return BentMap.unpacked(block)
 
 
 def read_maps(atoms: Atoms, stored: Array, version: int) -> SiteMap:
@@ -223,7 +232,20 @@ def new_maps(result: RunResult, name: str, measure: Measure) -> SiteMap:
             f"{name}: no row can be used to fit its map. Check that its keys and categories are "
             "written as the other sites wrote them, and that its covariates are filled in."
         )
-    if not atoms.is_columnwise:
-        raise InputError("a new site needs `joint: false`.")
-    steps = Steps.of_columns(rows.points, rows.weights, rows.starts)
-    return QuantileMaps.of(rows, steps, np.ones(len(rows.counts), dtype=bool))
+    if atoms.is_columnwise:
+        steps = Steps.of_columns(rows.points, rows.weights, rows.starts)
+        return QuantileMaps.of(rows, steps, np.ones(len(rows.counts), dtype=bool))
+    blocks = [np.zeros(0)] * len(rows.counts)
+    misfit = 0.0
+    for key in np.flatnonzero(rows.counts).tolist():
+        blocks[key], fit = fit_new_site(
+            *rows.of(key), atoms.points[atoms.slice_of(key)], atoms.scale
+        )
+        misfit = max(misfit, fit.misfit)
+    if misfit >= ALIKE:
+        warn(
+            f"{name} still differs from the barycenter after its map: the misfit is {misfit:.1f}, "
+            "where about 1 means alike. Check that its columns, units and kinds of rows are those "
+            "of the other sites."
+        )
+    return JointMaps(tuple(blocks))

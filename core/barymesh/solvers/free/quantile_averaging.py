@@ -4,7 +4,7 @@ import numpy as np
 
 from barymesh.arrays import Array, State
 from barymesh.model.supports import Free
-from barymesh.results.history import Check
+from barymesh.results.history import Check, LastCheck
 from barymesh.solvers.free import means
 from barymesh.solvers.free.cells import Cells, interpolated, reduce_runs
 from barymesh.solvers.free.maps import QuantileMaps
@@ -101,7 +101,9 @@ class QuantileAveraging(FinalStage):
         values[~statistics.answered_columns[keys]] = np.nan
         self._points = np.ldexp(values, statistics.exponents[keys])
         self._loses_detail = bool(scalars[0])
-        return Check(round_number, disagreement=0.0, residual=0.0, consensus=0.0, dual_value=0.0)
+        return LastCheck(
+            round_number, disagreement=0.0, residual=0.0, consensus=0.0, dual_value=0.0
+        )
 
     def answer(self) -> Answer:
         counts = self._cells.counts[self.setup.statistics.answered]
