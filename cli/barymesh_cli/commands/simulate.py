@@ -32,7 +32,7 @@ def execute(arguments: argparse.Namespace) -> Exit:
             checks = engine.checks
             bar.update(engine.round, checks[-1].disagreement if checks else None)
 
-        origin = Origin(job_name(job.terms), question=job.question.identity)
+        origin = Origin(job_name(job.fingerprint), question=job.question.identity)
         result = replace(solve(problem, show), origin=origin)
     return solving.finish(
         result, arguments.out, quiet=arguments.quiet, job=job, notes=notes, members=problem.members

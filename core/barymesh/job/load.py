@@ -80,10 +80,6 @@ class Job:
         shared = (self.support, self.settings, self.sites, self.spec.quorum)
         return fingerprint_of(self.identity, *shared, self.question.identity)
 
-    @property
-    def terms(self) -> dict[str, str]:
-        return self.fingerprint
-
     def member(self, k: int) -> Member:
         """Read and check the data of agent number k."""
         return _member(self.path, self.spec.agents[k], f"agents[{k}]", self.spec, self.support)
