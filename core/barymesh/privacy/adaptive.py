@@ -128,7 +128,7 @@ def noisy_histogram(
 def _within_bounds(counter: _Counter, bounds: Array, rows: float, signal: float) -> NoisyHistogram:
     percent = 100 if signal < LEAST_SIGNAL else int(np.clip(12_000 / signal, 10, 40))
     deviation = counter.deviation(percent)
-    edges = np.linspace(*bounds, int(np.clip(rows / deviation / 3, 2, 64)) + 1)
+    edges = np.linspace(bounds[0], bounds[1], int(np.clip(rows / deviation / 3, 2, 64)) + 1)
     counts = counter.count(edges, percent)
     variances = np.full(len(counts), deviation**2)
     return _judged(edges, counts, variances, projected(counts, np.maximum(counts.sum(), 0)))

@@ -21,7 +21,7 @@ import numpy as np
 
 from barymesh.arrays import Array
 from barymesh.errors import InputError
-from barymesh.formats.ownership import sync_folder
+from barymesh.formats.ownership import replacing, sync_folder
 
 FORMAT = 1
 _INDEX = "ledger.json"
@@ -193,11 +193,8 @@ def _private(path: str, flags: int) -> int:
 
 def _write(path: Path, contents: bytes) -> None:
     """All or nothing, and safe from a power cut once it returns."""
-    partial = path.with_name(".ledger.partial")
-    partial.unlink(missing_ok=True)
-    with open(partial, "xb", opener=_private) as file:
+    with replacing(path) as partial, open(partial, "xb", opener=_private) as file:
         file.write(contents)
         file.flush()
         os.fsync(file.fileno())
-    partial.replace(path)
     sync_folder(path.parent)
