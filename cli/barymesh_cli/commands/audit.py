@@ -13,7 +13,7 @@ from google.protobuf.json_format import MessageToDict
 from google.protobuf.message import DecodeError
 
 from barymesh.privacy.fixed_point import SCALAR_BYTES, Parcel
-from barymesh.protocol.gossip import FIGURES_BYTES
+from barymesh.protocol.gossip_notes import split_notes
 from barymesh.protocol.tree_setup import Finding
 from barymesh.solvers.fixed.quantisation import changes_in
 from barymesh_agent.audit import FILE, Record, bytes_of, records_in
@@ -78,7 +78,7 @@ def _in_words(record: Record, data: bytes) -> str:
         return record.kind
     frame = pb.Frame.FromString(data)
     if not frame.HasField("message"):
-        return str(frame.WhichOneof("body"))
+        return "epoch announcement" if frame.HasField("stance") else str(frame.WhichOneof("body"))
     contents = _contents(record, frame.message)
     parts = [f"{len(values):,} {name}" for name, values in contents.items()]
     return f"exchange {frame.message.exchange}, {' and '.join(parts) or 'empty'}"
@@ -91,18 +91,10 @@ def _contents(record: Record, message: pb.Message) -> dict[str, Any]:
         return {}
     if not vector and notes.startswith((b'["', b'{"')) and notes.endswith((b"]\n", b"}\n")):
         return {"lines of the membership list": notes.decode(errors="replace").splitlines()}
-    if record.encoding.startswith("float"):
-        found: dict[str, Any] = {}
-        if (changes := changes_in(vector)) is not None:
-            found["changes of values, in clear"] = changes
-        elif vector:
-            found["values in clear"] = np.frombuffer(vector, record.encoding)
-        if vector and (aside := notes[FIGURES_BYTES:]):
-            found["values for debiasing, in clear"] = np.frombuffer(aside, record.encoding)
-            notes = notes[:FIGURES_BYTES]
-        return found | {"scalars in clear": np.frombuffer(notes, "<f8")}
-    if len(notes) == 8 * len(Finding):
+    if not vector and len(notes) == 8 * len(Finding):
         return {"scalars about the graph": np.frombuffer(notes, "<f8")}
+    if record.encoding.startswith("float"):
+        return _of_gossip(vector, notes, record.encoding)
     words = Parcel.from_bytes(vector, notes).words
     how = "(masked, or totals)" if record.encoding == "masked" else "in clear"
     scalars = [
@@ -110,6 +102,20 @@ def _contents(record: Record, message: pb.Message) -> dict[str, Any]:
         for k in range(0, len(notes) - SCALAR_BYTES + 1, SCALAR_BYTES)
     ]
     return {f"integers {how}": words, "long integers likewise": scalars}
+
+
+def _of_gossip(vector: bytes, notes: bytes, encoding: str) -> dict[str, Any]:
+    changes = changes_in(vector)
+    parts = split_notes(notes)
+    found = {
+        "values in clear": np.frombuffer(vector if changes is None else b"", encoding),
+        "changes of values, in clear": () if changes is None else changes,
+        "values for debiasing, in clear": np.frombuffer(parts.aside, encoding),
+        "scalars in clear": np.frombuffer(parts.check, "<f8"),
+        "partial sums in clear": np.frombuffer(parts.sums, "<f8"),
+        "degree": [parts.degree] if parts.degree else [],
+    }
+    return {name: values for name, values in found.items() if len(values)}
 
 
 def _opened(record: Record, data: bytes) -> dict[str, Any]:

@@ -73,8 +73,8 @@ def spending(job: Job | Site, ledger: Path | None) -> Iterator[str]:
         yield "To see the total spent so far, name the ledger with --ledger."
         return
     name, most = max(_spent(job, ledger).items(), key=lambda pair: pair[1])
-    who = name if len(noisy) == 1 else f"{name}, which has spent the most,"
-    yield f"By the ledger in {ledger}, {who} has spent a total of ε = {most:g}."
+    others = ", and no other site more" if len(noisy) > 1 else ""
+    yield f"By the ledger in {ledger}, {name} has spent a total of ε = {most:g}{others}."
 
 
 def spending_warnings(job: Job | Site, ledger: Path, *, watch: bool = False) -> Iterator[str]:

@@ -6,7 +6,7 @@ merges those that do not, judging by the noisy counts alone. The parts add up to
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -118,6 +118,7 @@ def noisy_histogram(
         cheap = max(math.ceil(8000 / signal), 4)
         percent = cheap if is_crowded and 2 * cheap <= counter.left else counter.left
         histogram = _refined(_merged(histogram), counter, percent, rows)
+    histogram = _with_signs_kept(histogram)
     live = histogram.is_live
     is_seen = histogram.counts[live].sum() > 4 * math.sqrt(histogram.variances[live].sum())
     # With so little signal, an empty column looks like any other. Bounds limit the harm.
@@ -128,7 +129,8 @@ def noisy_histogram(
 def _within_bounds(counter: _Counter, bounds: Array, rows: float, signal: float) -> NoisyHistogram:
     percent = 100 if signal < LEAST_SIGNAL else int(np.clip(12_000 / signal, 10, 40))
     deviation = counter.deviation(percent)
-    edges = np.linspace(bounds[0], bounds[1], int(np.clip(rows / deviation / 3, 2, 64)) + 1)
+    bins = int(np.clip(rows / deviation / 3, 2, 64))
+    edges = np.unique(np.linspace(bounds[0], bounds[1], bins + 1))
     counts = counter.count(edges, percent)
     variances = np.full(len(counts), deviation**2)
     return _judged(edges, counts, variances, projected(counts, np.maximum(counts.sum(), 0)))
@@ -174,6 +176,16 @@ def _judged(edges: Array, counts: Array, variances: Array, bulk: Array) -> Noisy
     return NoisyHistogram(edges, counts, variances, is_live, median, spread)
 
 
+def _with_signs_kept(histogram: NoisyHistogram) -> NoisyHistogram:
+    """Without a tail across zero that noise could have made, so that positive values stay so."""
+    edges, is_live = histogram.edges, histogram.is_live
+    is_across = is_live & (edges[1:] <= 0 if histogram.median >= 0 else edges[:-1] >= 0)
+    deviation = math.sqrt(histogram.variances[is_across].sum())
+    if histogram.counts[is_across].sum() > 3 * deviation or (is_across == is_live).all():
+        return histogram
+    return replace(histogram, is_live=is_live & ~is_across)
+
+
 def _merged(histogram: NoisyHistogram) -> NoisyHistogram:
     """With each run of bins that are not live as one bin, which then gets noise only once."""
     live = histogram.is_live
@@ -215,7 +227,7 @@ def _divided(histogram: NoisyHistogram, wanted: float, least: float) -> Array:
     widths = np.diff(edges)
     masses = np.where(histogram.is_live, np.maximum(histogram.counts, 1), 0)
     # Shares by √(mass × width) minimise W₁. Shares by mass keep the median sharp in skewed data.
-    roots = np.sqrt(masses * widths)
+    roots = np.sqrt(masses) * np.sqrt(widths)
     shares = (roots / roots.sum() + masses / masses.sum()) / 2
     parts = np.rint(np.minimum(min(wanted, _MOST_BINS) * shares, masses / least))
     parts = np.maximum(parts, 1).astype(np.intp)
@@ -224,9 +236,13 @@ def _divided(histogram: NoisyHistogram, wanted: float, least: float) -> Array:
 
 
 def _with_tails(edges: Array, histogram: NoisyHistogram) -> Array:
-    """Add ever wider bins away from the median, for tails that earlier passes could not see."""
+    """Add ever wider bins away from the median, for tails that earlier passes could not see.
+
+    Zero becomes an edge too, so that values of either sign are counted apart.
+    """
     steps = histogram.spread * 1.35 ** np.arange(2, 23)
     offsets = np.append(-steps, steps)
     wanted = np.clip(histogram.median + offsets, edges[0], edges[-1])
+    zero = np.clip([0.0], edges[0], edges[-1])
     around = np.diff(edges)[edges[1:-1].searchsorted(wanted)]
-    return np.union1d(edges, wanted[around > np.abs(offsets) / 2])
+    return np.union1d(edges, np.append(wanted[around > np.abs(offsets) / 2], zero))

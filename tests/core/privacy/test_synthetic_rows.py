@@ -39,6 +39,11 @@ def test_a_site_finds_its_own_bounds_for_any_shape_and_unit(values):
     assert 0.1 < np.median([site.noise_error for site in sites]) / error < 5
 
 
+def test_positive_values_stay_positive():
+    sites = [noisy(Samples(COLUMNS["skewed"][:500]), Free(1))[0] for _ in range(20)]
+    assert sum(site.measure.points.min() >= 0 for site in sites) >= 16
+
+
 def test_two_columns_without_bounds_keep_their_dependence():
     rows = np.column_stack([np.exp(NORMAL), 100 - 0.8 * NORMAL + 0.6 * RNG.normal(size=10_000)])
     site, _ = noisy(Samples(rows), Free(2))
