@@ -26,7 +26,7 @@ PASSWORD = "s3cret-word"
 
 
 def table_of(federation, name):
-    return pd.read_csv(federation.folder / name / "rows.csv", float_precision="round_trip")
+    return pd.read_csv(federation.folder / name / "rows.csv")
 
 
 def rows_of(federation, name):
