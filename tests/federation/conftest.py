@@ -13,7 +13,8 @@ def federation(tmp_path):
 @pytest.fixture(scope="session")
 def _standing(tmp_path_factory):
     with Federation(tmp_path_factory.mktemp("standing")) as made:
-        yield made.stand()
+        made.stand().await_nodes()
+        yield made
 
 
 @pytest.fixture

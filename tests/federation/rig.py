@@ -120,6 +120,9 @@ class Federation:
             self.start_node(name)
         return self
 
+    def await_nodes(self, sites=SITES):
+        until(lambda: all("connected to the hub" in self.log(name) for name in sites))
+
     def invite(self, name, *, is_analyst=False, seconds=600):
         return self.hub.invite(name, is_analyst=is_analyst, seconds=seconds)
 

@@ -122,7 +122,7 @@ def test_a_quorum_goes_on_without_a_site_and_a_revoked_one_is_dropped_at_once(fe
     for name in SITES:
         federation.start_node(name, fault=NODE)
     federation.start_node("d", fault=NODE + MID_RUN)
-    until(lambda: all("connected to the hub" in federation.log(name) for name in "abcd"))
+    federation.await_nodes("abcd")
     job = {"support": {"kind": "free"}, "quorum": 3, "measure": ROWS}
     result = federation.ask_job(job)
     killed(federation, "d")

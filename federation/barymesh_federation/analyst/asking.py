@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from grpc import aio
@@ -62,6 +63,7 @@ class Asking:
         self._draft = draft
         self._tell = tell
         self._standing: Standing | None = None
+        self._is_posted = asyncio.Event()
         self._trouble = ""
         self.sent: Sent | None = self._outbox.pending(draft)
         """Not None from the start if an earlier call left this question open."""
@@ -81,7 +83,11 @@ class Asking:
         if self.sent and self.sent.has_result:
             return load_result(self.sent.result)
         following = asyncio.create_task(self._follow())
+        following.add_done_callback(lambda _: self._is_posted.set())
         try:
+            # The wait is for the sites, so it begins once the hub has the question.
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._is_posted.wait(), 2 * FIRST_CALL_SECONDS)
             await asyncio.wait([following], timeout=seconds)
             if not following.done() and await self._go_on():
                 await asyncio.wait([following], timeout=max(seconds or 0, LEAST_RUN_SECONDS))
@@ -125,6 +131,7 @@ class Asking:
                 record = update.record
                 continue
             self._standing = news = Standing(question, record, frozenset(update.directory.online))
+            self._is_posted.set()
             self._tell(news)
             if record.state == record.ANSWERED:
                 return news
