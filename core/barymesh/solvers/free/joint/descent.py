@@ -22,6 +22,8 @@ _ANNEALING = 0.7
 _MOMENTUM = 0.5
 _FINAL_STEPS = (3, 100)
 """The least and the most steps at the final γ."""
+_RESTLESS = 0.05
+"""Lone atoms in long tails go on trading rows for ever, so this share need not settle."""
 UNMEASURED = 1.0
 """The change that is reported of something that had no step: the whole variance."""
 
@@ -71,7 +73,7 @@ class Descent:
             gamma=max(_ANNEALING * self.gamma, self.final_gamma),
             steps=self.steps + 1,
             final_steps=self.final_steps + (self.gamma == self.final_gamma),
-            change=mean_square(moves) / self.variance,
+            change=mean_square(moves, _RESTLESS) / self.variance,
         )
 
     def has_ended(self, tolerance: float) -> bool:
@@ -85,6 +87,11 @@ def final_gamma(moments: Moments) -> float:
     return max(moments.detail, _LEAST_GAMMA * moments.variance)
 
 
-def mean_square(moves: Array) -> float:
-    """The mean squared length of the rows, by arithmetic that is the same on every machine."""
-    return math.fsum((moves * moves).ravel().tolist()) / len(moves)
+def mean_square(moves: Array, left_out: float = 0.0) -> float:
+    """The rows' mean squared length, without the share `left_out` of the longest.
+
+    Its arithmetic is the same on every machine.
+    """
+    squares = sorted(map(math.fsum, (moves * moves).tolist()))
+    kept = len(squares) - int(left_out * len(squares))
+    return math.fsum(squares[:kept]) / kept

@@ -50,7 +50,7 @@ def nearer_quantiles(frame: Frame, atoms: Array, quantiles: Array) -> Array:
     return matched if loss <= allowed else atoms + math.sqrt(allowed / loss) * (matched - atoms)
 
 
-def constrained(rung: Rung, atoms: Array, quantiles: Array) -> Array:
+def constrained(rung: Rung, atoms: Array, quantiles: Array, mean: Array) -> Array:
     """Nearby atoms with the ties of `quantiles`, the sites' mean and the sites' constraints."""
     frame, constraints = rung.frame, rung.constraints
     is_tied, ties = marginals.ties(atoms, quantiles)
@@ -60,7 +60,7 @@ def constrained(rung: Rung, atoms: Array, quantiles: Array) -> Array:
     )
     atoms = np.where(is_tied, ties, atoms)
     for _ in range(_MOST_SWEEPS):
-        centred = marginals.with_mean(atoms, quantiles, frame.mean)
+        centred = marginals.with_mean(atoms, quantiles, mean)
         # Where ties and a relation cannot both be kept, the relation is.
         atoms = constraints.projected(constraints.projected(centred, held)[0], free)[0]
         if (np.abs(atoms - centred) <= 1e-10 * frame.spread).all():

@@ -45,7 +45,7 @@ class Frame:
     range: Array
     """Of the least and of the greatest values (2, d). The barycenter lies between them."""
     quantiles: Array
-    """Of the quantile functions (levels, d)."""
+    """Of the quantile functions of the rows without a wild value (levels, d)."""
     scale: Array
     """What each column is divided by before distances are taken."""
     row_share: float
@@ -69,11 +69,6 @@ class Frame:
     def variance(self) -> float:
         """The sites' usual total variance in scaled coordinates, or 1 if they have none."""
         return math.fsum((self.spread * reciprocal(self.scale)) ** 2) or 1.0
-
-    @property
-    def mean(self) -> Array:
-        """The mean of all rows, which is the barycenter's too."""
-        return np.asarray(self.centre + (self.quantiles - self.centre).mean(axis=0))
 
     @property
     def scaled(self) -> Coordinates:

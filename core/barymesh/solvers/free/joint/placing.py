@@ -135,7 +135,7 @@ class Matching(Stage):
     is_polished: bool
 
     def shapes(self, task: Task) -> Shapes:
-        return [task.parts_shape(task.atoms), (task.dimension, task.dimension)]
+        return [task.parts_shape(task.atoms + 1), (task.dimension, task.dimension)]
 
     def summands(self, task: Task, site: Participant) -> list[Array]:
         rung = self.so_far.verdict.rung.reference
@@ -144,16 +144,19 @@ class Matching(Stage):
         ranked = site.table.rows if type(rung) is Rung else rows
         quantiles = marginals.cell_means(*ranked, task.atoms)
         covariance = finishing.winsorised_covariance(rung.frame, rows)
-        return [task.parts(site.share, quantiles), site.share * covariance]
+        summary = np.vstack([site.table.mean, quantiles])
+        return [task.parts(site.share, summary), site.share * covariance]
 
     def following(self, task: Task, totals: list[Array]) -> Stage:
         rung, atoms = self.so_far.verdict.rung, self.so_far.atoms
-        quantiles = np.sort(task.mean(totals[0]), axis=0)
+        summary = task.mean(totals[0])
+        mean, quantiles = summary[0], np.sort(summary[1:], axis=0)
         if self.is_polished:
             atoms = finishing.nearer_quantiles(rung.frame, atoms, quantiles)
         else:
             atoms = finishing.with_quantiles(rung.frame, atoms, quantiles, totals[1])
-        return Counting(replace(self.so_far, atoms=finishing.constrained(rung, atoms, quantiles)))
+        atoms = finishing.constrained(rung, atoms, quantiles, mean)
+        return Counting(replace(self.so_far, atoms=atoms))
 
 
 @dataclass(frozen=True)

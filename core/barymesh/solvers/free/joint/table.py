@@ -65,14 +65,20 @@ class Table:
         """Each column's least and greatest value (2, d)."""
         return _range_of(self.rows.points)
 
+    @property
+    def mean(self) -> Array:
+        """Of all rows. Offsets from one row keep a constant column exact."""
+        points, masses = self.rows
+        return np.asarray(points[0] + masses @ (points - points[0]))
+
     @cached_property
     def quantiles(self) -> Array:
-        """Each column's means over equal cells of levels (levels, d)."""
-        return marginals.cell_means(*self.rows, self._levels)
+        """Each column's means over equal cells of levels (levels, d), without the wild rows."""
+        return marginals.cell_means(*self._usual, self._levels)
 
     @cached_property
     def _usual(self) -> Sample:
-        """The rows without a wild value. Only these enter moments and entropic plans."""
+        """The rows without a wild value. Only these shape the maps."""
         points = self.rows.points
         screened = self.rows.screened().points
         low = np.quantile(screened, 0.01, axis=0, method="higher")
