@@ -189,8 +189,10 @@ def test_an_image_comes_back_in_its_own_format(tmp_path):
     quietly("simulate", job, "--out", out := tmp_path / "out")
     with Image.open(out / "barycenter.image.tif") as image:
         pixels = np.asarray(image)
-    assert (pixels.dtype, pixels[4, 5], pixels[0, 11]) == (np.uint16, 0, 65535)
-    assert pixels[4, 6] == pytest.approx(65535 * (1 - np.exp(-0.5)), abs=1)
+    assert (pixels.dtype, pixels[0, 11]) == (np.uint16, 65535)
+    # The one black pixel is spread as a standard normal distribution.
+    ink = 65535 / (2 * np.pi) * np.exp([0, -0.5])
+    assert 65535 - pixels[4, 5:7] == pytest.approx(ink, abs=1)
     (tmp_path / "a.tif").unlink()
     with pytest.warns(barymesh.BarymeshWarning, match="not written in its input's format"):
         outputs.write_extras(barymesh.load_result(out), out, RunInputs(load_job(job), None))

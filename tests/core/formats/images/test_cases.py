@@ -50,9 +50,11 @@ def test_a_job_without_an_affine_keeps_the_stored_order_and_warns(job):
     quietly("check", path, "--no-data")
 
 
-def test_the_image_of_integer_volumes_sums_to_one(solve):
-    solve(*files("nifti-int-output"))
-    assert nibabel.load("out/barycenter.image.nii.gz").get_fdata().sum() == pytest.approx(1)
+def test_the_image_of_integer_volumes_has_their_mean_total(solve):
+    paths = files("nifti-int-output")
+    solve(*paths)
+    right = np.mean([nibabel.load(path).get_fdata().sum() for path in paths])
+    assert nibabel.load("out/barycenter.image.nii.gz").get_fdata().sum() == pytest.approx(right)
 
 
 def test_channels_are_not_slices(solve, job):

@@ -100,5 +100,5 @@ def test_init_finds_each_papers_own_white(solve, paper, ink):
         scan = np.where(DISC, ink, paper - 15 * k) + 2 * NOISE[k]
         Picture.fromarray(scan.astype(np.uint8)).save(name)
     scanned = solve("a.png", "b.png").barycenter
-    Picture.fromarray(DISC.astype(np.uint8)).save("clean.png")
+    Picture.fromarray((255 * DISC).astype(np.uint8)).save("clean.png")
     assert l1(scanned, solve("clean.png").barycenter) < 0.02
