@@ -29,7 +29,8 @@ _BALLAST = 8.0
 """An entry above the usual ones. It holds the vector's scale still, which saves repeated sums."""
 _SCALING_SUMS = 1
 """The all-reduce spends its first sum on finding the vector's scale."""
-_LEAST_MEDIAN_SUMS = 2
+_LEAST_MEDIAN_SUMS = 4
+"""Two, each of which may be repeated at another scale."""
 _FEW_ROWS = 5
 
 
@@ -81,7 +82,8 @@ class Pipeline:
         if can_judge or settings.robust:
             yield FarSites
         if settings.robust:
-            last_round = settings.max_rounds - self._make_final.LEAST_SUMS
+            # One round is spare, in case the median's last sum is repeated.
+            last_round = settings.max_rounds - self._make_final.LEAST_SUMS - 1
             yield partial(MedianWeights, last_round=last_round)
 
     def _begin_next(self) -> None:
