@@ -26,9 +26,9 @@ class Measure(PublicClass):
     """A probability measure. Its methods are for barymesh's own use."""
 
     names: tuple[str, ...] | None = None
-    """Of its coordinates, if it was given any."""
+    """The names of its coordinates, if it was given any."""
     covariates: Covariates = MappingProxyType({})
-    """Only a table has any."""
+    """Each row's covariates, by name. Only a table has any."""
     total: float | None = None
     """Its mass in the inputs' units, if it has units."""
 
@@ -78,7 +78,7 @@ class Measure(PublicClass):
         return int(self.draw(Circle(1), np.random.default_rng(0), 2).shape[1])
 
     def in_column_order(self, names: Sequence[str] | None, *, strict: bool = False) -> Self:
-        """With its columns in the order of these names. `strict` objects to other names."""
+        """With its columns in the order of these names. With `strict`, other names are reported."""
         return self
 
     def _check_width(self, support: Space) -> None:
@@ -91,7 +91,20 @@ class Measure(PublicClass):
 
 
 class Gaussian(Measure):
-    """A normal law with independent coordinates. A single number serves every axis."""
+    """A normal distribution with independent coordinates.
+
+    Parameters
+    ----------
+    mean : float or array of shape (d,)
+        The mean. A single number serves every coordinate.
+    std : float or array of shape (d,)
+        The standard deviation, above 0.
+
+    Examples
+    --------
+    >>> Gaussian([0, 1], 0.5).mean.tolist()
+    [0.0, 1.0]
+    """
 
     def __init__(self, mean: ArrayLike, std: ArrayLike) -> None:
         self.mean = finite_array(mean, "mean").ravel()
@@ -121,17 +134,32 @@ class Gaussian(Measure):
 
 
 class VonMises(Measure):
-    """The law on a circle with density proportional to exp(κ cos(angle − mean))."""
+    """The distribution on a circle with density proportional to exp(κ cos(angle − mean)).
+
+    Parameters
+    ----------
+    mean : float
+        The mean direction, in radians.
+    kappa : float
+        The concentration κ. With 0 the distribution is uniform.
+
+    Examples
+    --------
+    >>> VonMises(3.14, 8).kappa
+    8.0
+    """
 
     def __init__(self, mean: float, kappa: float) -> None:
         self.mean = float(finite_array(mean, "mean"))
         self.kappa = float(finite_array(kappa, "kappa"))
         if self.kappa < 0:
-            raise InputError(f"kappa is {kappa}. Use 0 for the uniform law, or more.")
+            raise InputError(f"kappa is {kappa}. Use 0 for the uniform distribution, or more.")
 
     def check_fits(self, support: Space) -> None:
         if not support.is_circular:
-            raise InputError("a von Mises law lives on a circle. Use a circle as the support.")
+            raise InputError(
+                "a von Mises distribution lives on a circle. Use a circle as the support."
+            )
 
     def draw(self, support: Space, rng: np.random.Generator, count: int) -> Array:
         return rng.vonmises(self.mean, self.kappa, (count, 1))
@@ -153,9 +181,18 @@ class _Finite(Measure):
 
 
 class Histogram(_Finite):
-    """Masses on the support's own points, such as an image. They are scaled to sum to 1.
+    """Masses on the support's own points, such as an image.
 
-    What a masked array masks has no mass.
+    Parameters
+    ----------
+    masses : array
+        One mass for each point, flat or in the support's shape. They must not be negative, and
+        are scaled to sum to 1. A masked entry of a masked array counts as 0.
+
+    Examples
+    --------
+    >>> Histogram([1, 3]).masses.tolist()
+    [0.25, 0.75]
     """
 
     def __init__(self, masses: ArrayLike) -> None:
@@ -281,7 +318,7 @@ class Samples(Tabular, _Finite):
             given = given[is_whole]
         self.masses = _normalised(given, "sample weights")
         self.given_weights = given
-        """As they were given: whole numbers may be counts."""
+        """The weights before they were scaled, since whole numbers may be counts."""
 
     def check_fits(self, support: Space) -> None:
         super().check_fits(support)
@@ -297,9 +334,19 @@ class Samples(Tabular, _Finite):
 class Sampler(Measure):
     """A measure known only by its draws.
 
-    `source` is a frozen scipy.stats distribution, or a function `(rng, count)` that returns
-    `count` draws made with the NumPy generator `rng`. Methods that need exact gradients work on
-    one fixed pool of `pool` draws, and report the sampling error.
+    Parameters
+    ----------
+    source : frozen scipy.stats distribution, or callable
+        A callable is given `(rng, count)`, and returns `count` draws made with the NumPy
+        generator `rng`.
+    pool : int, optional
+        Methods that need exact gradients work on one fixed pool of this many draws, and report
+        the sampling error. By default the solver chooses the number.
+
+    Examples
+    --------
+    >>> Sampler(lambda rng, count: rng.exponential(2.0, count), pool=10_000).pool
+    10000
     """
 
     def __init__(
@@ -309,7 +356,9 @@ class Sampler(Measure):
         pool: int | None = None,
     ) -> None:
         if not (hasattr(source, "rvs") or callable(source)):
-            raise InputError("a sampler needs a function (rng, count) or a scipy.stats law.")
+            raise InputError(
+                "a sampler needs a function (rng, count) or a scipy.stats distribution."
+            )
         if pool is not None and pool < 16:
             raise InputError(f"pool is {pool}. Use at least 16 draws.")
         self.source = source

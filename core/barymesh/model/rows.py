@@ -21,9 +21,23 @@ from barymesh.model.supports import Free, Space
 
 
 class Quantiles(Measure):
-    """A law on the line, known by its `values` at some `levels` from 0 to 1.
+    """A distribution in one column that is known by some of its quantiles, as a forecast is.
 
-    It is straight between the levels, and stays at its first and last value beyond them.
+    Its quantile function is straight between the levels, and flat beyond them.
+
+    Parameters
+    ----------
+    levels : array of shape (n,)
+        Distinct levels from 0 to 1, in any order.
+    values : array of shape (n,)
+        The quantile at each level. They must not fall as the level rises.
+    name : str, optional
+        The column's name. By default it is that of a Series of values.
+
+    Examples
+    --------
+    >>> Quantiles([0.025, 0.5, 0.975], [60, 100, 170]).values.tolist()
+    [60.0, 100.0, 170.0]
     """
 
     def __init__(self, levels: ArrayLike, values: ArrayLike, *, name: str | None = None) -> None:
@@ -48,9 +62,19 @@ class Quantiles(Measure):
 
 
 class Keyed(Tabular):
-    """One table for each key: all `Samples`, or all `Quantiles`.
+    """A site's tables for several keys, each of which gets a barycenter of its own.
 
-    A key is a text, or a tuple of texts with one for each name in `by`.
+    Parameters
+    ----------
+    tables : mapping from keys to Samples, or to Quantiles
+        A key is a text, or a tuple of texts with one for each name in `by`.
+    by : sequence of str, optional
+        The names of a key's parts.
+
+    Examples
+    --------
+    >>> Keyed({"2023": Samples([1, 2]), "2024": Samples([2, 4])}, by=["year"]).keys
+    (('2023',), ('2024',))
     """
 
     keys: tuple[Key, ...]
@@ -102,7 +126,30 @@ class Keyed(Tabular):
         by: Sequence[str] | None = None,
         covariates: Any = None,
     ) -> Keyed:
-        """From one long table, whose row j belongs to `keys[index[j]]`. Quick for many keys."""
+        """Make one from a single long table, which is quicker when there are many keys.
+
+        Parameters
+        ----------
+        keys : sequence of keys
+            The distinct keys.
+        index : array of shape (N,)
+            Row j belongs to `keys[index[j]]`.
+        points, weights, names, covariates
+            As for `Samples`, for all the rows.
+        levels : array of shape (N,), optional
+            Each row's level, if the rows are quantiles and `points` are their values.
+        by : sequence of str, optional
+            The names of a key's parts.
+
+        Returns
+        -------
+        Keyed
+
+        Examples
+        --------
+        >>> Keyed.from_rows(["a", "b"], [0, 1, 1], [5.0, 6.0, 8.0]).keys
+        (('a',), ('b',))
+        """
         keyed = cls.__new__(cls)
         keyed._fill(keys, index, points, weights, levels, names or names_of(points), by)  # noqa: SLF001
         keyed.covariates = cells.as_covariates(covariates, points, len(keyed.points))
@@ -150,7 +197,7 @@ class Keyed(Tabular):
         self._check_gaps(support)
 
     def draw(self, support: Space, rng: np.random.Generator, count: int) -> Array:
-        raise InputError("a table with keys has no one law to draw from. Choose a key.")
+        raise InputError("a table with keys has no one distribution to draw from. Choose a key.")
 
     def fingerprint(self) -> str:
         keys = np.frombuffer(repr(self.keys).encode(), np.uint8).astype(np.float64)
@@ -162,7 +209,7 @@ class Keyed(Tabular):
 def _ordered(
     index: Indices, levels: Array, values: Array, keys: Sequence[Key]
 ) -> tuple[Indices, Array, Array]:
-    """A quantile table's rows by key and level, once they are found to be one."""
+    """A quantile table's rows sorted by key and level, after checking that they rise."""
     if len(levels) != len(values) or not len(levels):
         raise InputError(f"there are {len(levels)} levels and {len(values)} values. Pair them.")
     if levels.min() < 0 or levels.max() > 1:

@@ -22,7 +22,7 @@ from barymesh.model.supports.space import Space
 MAX_COVARIATES = 64
 
 _BINS = {1: 256, 2: 32, 3: 16}
-"""Along each column, by the number of columns."""
+"""The bins that differential privacy lays along each column, by the number of columns."""
 
 
 class _MembersOfRelease2:
@@ -39,13 +39,40 @@ class _MembersOfRelease2:
 
 @Support.register
 class Free(Space, _MembersOfRelease2):
-    """Weighted atoms that follow the data, with no grid and no blur. See docs/free-support.md.
+    """A support that the run finds: weighted atoms that follow the data, with no grid or blur.
 
-    `columns` are the coordinates' names, or their number. `atoms` is their number for each key.
-    `scale` is what each column is divided by: the sites' mean standard deviation, nothing, or a
-    number for each. `bounds` are a (low, high) for each column, for differential privacy. `by`
-    names the parts of a key, `keys` lists those to answer, and `levels` are those of quantile
-    tables. `barycenter` takes `columns`, `by`, `keys` and `levels` from the data if need be.
+    It is the default for tables. `barycenter` takes `columns`, `by`, `keys` and `levels` from the
+    data if they are left out. See docs/free-support.md and docs/harmonise.md.
+
+    Parameters
+    ----------
+    columns : sequence of str or int, optional
+        The names of the columns to move, or their number.
+    atoms : int, optional
+        The number of atoms for each key. By default it is 1,024 in several columns together, and
+        otherwise it follows the sites' numbers of rows.
+    scale : "auto", "none" or array of shape (d,), default "auto"
+        What each column is divided by before distances are taken: its spread at the sites,
+        nothing, or the given number.
+    bounds : array of shape (2,) or (d, 2), or mapping from names to pairs, optional
+        Public (low, high) limits of the columns. Differential privacy lays its bins between
+        them. A quantile map does not carry a new value across them.
+    by : sequence of str, optional
+        The names of the parts of a key. Each key gets a barycenter of its own.
+    keys : iterable of keys, optional
+        The keys to answer. A key is a text, or a sequence with one text for each name in `by`.
+    levels : array, optional
+        The levels, from 0 to 1, at which quantile tables are averaged.
+    joint : bool, default True
+        With False, each column gets a barycenter of its own. Cells may then be missing, and
+        there may be 100,000 columns, but the result says nothing of their dependence.
+    covariates : sequence of str, optional
+        Columns of numbers or categories whose effect is to be kept. They are not moved.
+
+    Examples
+    --------
+    >>> Free(["thickness", "volume"], joint=False, covariates=["age", "sex"]).dimension
+    2
     """
 
     def __init__(
@@ -83,14 +110,14 @@ class Free(Space, _MembersOfRelease2):
         self.dimension = dimension
         """0 while the columns are not known."""
         self.scale = _as_scale(scale, dimension)
-        """None for the sites' mean standard deviations."""
+        """None if each column is to be divided by its own spread."""
         self.bounds = self._as_bounds(bounds) if dimension and bounds is not None else None
         self._check_size()
         self.size = self.key_count * self.most_atoms
         self.shape = (self.size,)
 
     def updated(self, **found: Any) -> Free:
-        """The same, with what was left open filled in."""
+        """A copy in which these arguments, which were left open, are filled in."""
         own = {"columns": self.names or self.dimension or None, "by": self.by}
         shared = {"keys": self.keys or None, "levels": self.levels}
         return Free(**self._given | own | shared | found)
@@ -149,12 +176,12 @@ class Free(Space, _MembersOfRelease2):
 
     @property
     def most_atoms(self) -> int:
-        """For each key."""
+        """The most atoms that one key can have."""
         return (self.atoms or self.default_atoms) if self.levels is None else len(self.levels)
 
     @property
     def default_atoms(self) -> int:
-        """Many keys share a budget, so that messages stay in the megabytes."""
+        """Many keys or columns share a fixed number of values, which limits a message's size."""
         if self.is_columnwise:
             functions = self.key_count * max(self.dimension, 1)
             budget = 1 << 20 if self.dimension <= 1 else 10_000_000
@@ -162,7 +189,7 @@ class Free(Space, _MembersOfRelease2):
         return max(min(max((1 << 14) // self.key_count, 128), 1024), 2 * self.dimension)
 
     def default_gamma(self) -> float:
-        """How far apart shapes are compared, in whitened units. It blurs nothing."""
+        """No free solver uses γ. This value is kept because jobs' fingerprints include it."""
         return 3 * max(self.dimension, 1) / 10
 
     @property

@@ -32,20 +32,24 @@ def _final_stage(support: Free) -> type[QuantileAveraging | LadderOfMaps]:
     return QuantileAveraging if support.is_columnwise else LadderOfMaps
 
 
+def _solver_name(support: Free) -> str:
+    return _COLUMNWISE_NAME if support.is_columnwise else NAME
+
+
 def _vector_bytes(support: Free) -> int:
     final = _final_stage(support).longest_vector(support)
     return fixed_point.ENTRY_BYTES * (max(final, longest_preparing_vector(support)) + 1)
 
 
 class FreeSolver:
-    """A `Solver`. Its methods all run on sums over the spanning tree."""
+    """A `Solver`. Its methods all run on the tree all-reduce."""
 
     quantised_bytes: int | None = None
 
     def __init__(self, problem: Problem, support: Free) -> None:
         self._problem = problem
         self._method = Pipeline(problem, support, _final_stage(support))
-        self.facts = SolverFacts(_COLUMNWISE_NAME if support.is_columnwise else NAME)
+        self.facts = SolverFacts(_solver_name(support))
         self.vector_bytes = _vector_bytes(support)
 
     def route(self, wiring: Wiring, network: Network, masks: Masks | None) -> Route:
@@ -84,6 +88,9 @@ class FreeFamily:
 
     def solver(self, problem: Problem) -> FreeSolver:
         return FreeSolver(problem, self._support)
+
+    def solver_name(self, settings: Settings) -> str:
+        return _solver_name(self._support)
 
     def blur_in_words(self, settings: Settings, *, is_default: bool, unit: str | None) -> str:
         return "none: a free support has no blur"

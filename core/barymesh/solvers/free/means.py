@@ -1,7 +1,8 @@
 """Weighted means to the last bit, from sums that keep only about fifteen digits.
 
-Each product travels as a coarse part, which adds up exactly, and the rest. So a value that all
-sites share comes back as it was, and no mean leaves the range of its terms.
+Each product of a weight and a value is sent in two parts: its leading bits, whose sum is exact,
+and the remainder. So a value that all sites share comes back unchanged, and no mean falls outside
+the range of the sites' values.
 """
 
 import numpy as np
@@ -12,14 +13,14 @@ _COARSE = 2.0**26
 
 
 def parts(weights: Array, values: Array) -> Array:
-    """A site's terms (2, ...) for weights and values of up to about 1."""
+    """A site's two summands (2, ...), for weights and values of up to about 1."""
     product, error = _exact_product(weights, values)
     coarse = np.rint(product * _COARSE) / _COARSE
     return np.stack([coarse, (product - coarse + error) * _COARSE])
 
 
 def mean(totals: Array, weights: Array) -> Array:
-    """From the totals of `parts(w, values)` and of `parts(w, 1)`. It is 0 without any weight."""
+    """The mean, from the totals of `parts(w, values)` and `parts(w, 1)`; 0 without weight."""
     rest = totals[1] / _COARSE
     weight_rest = weights[1] / _COARSE
     weight = weights[0] + weight_rest
@@ -31,7 +32,7 @@ def mean(totals: Array, weights: Array) -> Array:
 
 
 def _exact_product(a: Array, b: Array) -> tuple[Array, Array]:
-    """Dekker's: the rounded product, and what rounding took from it."""
+    """The rounded product and its exact rounding error, by Dekker's algorithm."""
     a_high, a_low = _halves(a)
     b_high, b_low = _halves(b)
     product = a * b
