@@ -83,6 +83,7 @@ class Mesh:
             raise PeerError(f"the party that should be {link.name} introduced itself otherwise.")
         if difference := frames.mismatch(self._hello, theirs, self._order):
             raise MismatchError(difference)
+        link.is_mismatched = False
 
     def take(self, link: Link, frame: pb.Frame) -> None:
         """Handle a frame that concerns the mesh as a whole, and not one stream."""

@@ -188,6 +188,9 @@ def _check_current(status: Status, result: RunResult) -> None:
     """Raise unless this member of the result's epoch still stands by it."""
     if status.phase == "failed":
         raise _failure(status)
+    for link in status.links:
+        if link.mismatch and link.name in result.origin.data_versions:
+            raise NotYetError(f"{link.name} now has another job than {status.name}.")
     if status.outdated:
         raise NotYetError(
             f"{status.name}: its files or the graph have changed since this answer. Use --wait; "

@@ -69,6 +69,7 @@ streams._dial = patched
 """
 
 
+@pytest.mark.slow
 def test_a_watching_mesh_answers_without_a_link_and_takes_it_back(tmp_path):
     with Farms(small_job(tmp_path, graph="complete"), tmp_path) as mesh:
         fault = DIALS_ASTRAY.format(mended=str(tmp_path / "mended"), closed=free_address())

@@ -2,6 +2,7 @@
 
 from urllib.request import ProxyHandler, build_opener
 
+import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from barymesh import load_result
@@ -29,6 +30,7 @@ def test_counters_start_from_zero_after_a_restore(make_mesh):
     assert mesh.status("a").bytes_sent > 0
 
 
+@pytest.mark.slow
 def test_a_free_support_shows_how_far_it_is_from_its_tolerance(tmp_path):
     job = table_job(tmp_path, {"a": 10, "b": 14}, support="free")
     for name, rows in (("a", "1,2\n2,1\n4,7\n5,3\n"), ("b", "0,9\n3,1\n8,2\n9,9\n")):

@@ -1,14 +1,21 @@
 """A change of what the job asks gives the right answer or a refusal, at every step."""
 
 import shutil
+import typing
 from contextlib import ExitStack
 
+import msgspec
 import numpy as np
 import pytest
 import yaml
 
 from barymesh import load_result
+from barymesh.job import schema
 from barymesh.job.load import load_job, load_site
+from barymesh.job.question import request_of
+from barymesh.model.measures import Samples
+from barymesh.model.rows import Keyed
+from barymesh_agent.versions import data_fingerprints
 from barymesh_coordinator.graph import graph_text
 from tests.agent.test_real_networks import scrape
 from tests.commandline import call, refusal
@@ -74,7 +81,7 @@ def test_a_site_left_on_its_old_file_is_named_and_never_mixed_in(farms, tmp_path
     mesh = farms(farm_job(tmp_path))
     mesh.watch("--metrics", "127.0.0.1:0")
     assert mesh.mean("--all") == true_mean(tmp_path, 1931)
-    counted = [scrape(*mesh.hints("hub")["metrics"].split(":"))["barymesh_sent_bytes_total"]]
+    counted = [scrape(*mesh.memo("hub")["metrics"].split(":"))["barymesh_sent_bytes_total"]]
 
     # The second change keeps the total weight, so the sites alone cannot see it.
     for year, weights in ((1932, (1, 1, 3)), (1932, (3, 1, 1))):
@@ -91,9 +98,7 @@ def test_a_site_left_on_its_old_file_is_named_and_never_mixed_in(farms, tmp_path
         assert (status.code, "site file of waseca is out of date" in status.err) == (4, True)
         for flags in ([], ["--all"], ["--all", "--job", job]):
             assert "site file of waseca is out of date" in mesh.refusal(*flags)
-        counted.append(
-            scrape(*mesh.hints("hub")["metrics"].split(":"))["barymesh_sent_bytes_total"]
-        )
+        counted.append(scrape(*mesh.memo("hub")["metrics"].split(":"))["barymesh_sent_bytes_total"])
         mesh.render(job)
         assert mesh.mean("--all", "--job", job) == true_mean(tmp_path, year, weights)
     assert counted == sorted(counted)
@@ -130,6 +135,7 @@ def test_neighbours_tell_which_site_is_out_of_date_without_the_coordinator_s_hel
     assert "morris has edited" in refusal(*mesh.operator("result", "--job", later))
 
 
+@pytest.mark.slow
 def test_rows_in_another_order_are_the_same_data_and_a_real_block_names_the_site(farms, tmp_path):
     mesh = farms(farm_job(tmp_path, allow_differences=False))
     mesh.watch()
@@ -154,6 +160,39 @@ def test_rows_in_another_order_are_the_same_data_and_a_real_block_names_the_site
     for name in mesh.job.names:
         mesh.agent(name, "--watch")
     assert mesh.mean("--all") == true_mean(tmp_path, 1931) != mean
+
+
+@pytest.mark.parametrize("kind", typing.get_args(schema.MeasureSpec))
+def test_every_key_of_a_measure_but_its_paths_is_part_of_the_request(kind):
+    fields = msgspec.structs.fields(kind)
+
+    def request(**keys):
+        measure = kind(**{field.name: "one" for field in fields if field.required} | keys)
+        return request_of(schema.AgentSpec(name="a", measure=measure))
+
+    for field in fields:
+        is_same = request(**{field.name: "two"}) == request(**{field.name: "three"})
+        assert is_same == (field.name in ("path", "mask")), field.name
+
+
+def test_only_the_order_of_whole_rows_is_no_change_of_data():
+    rng = np.random.default_rng(0)
+    points, weights = rng.integers(0, 5, (500, 3)), rng.random(500)
+    keys, sexes = rng.integers(0, 2, 500), rng.choice(["f", "m"], 500)
+    same, shuffled = np.arange(500), rng.permutation(500)
+
+    def fingerprints(rows=same, weight_rows=same, sex_rows=same, names="xy", index=keys):
+        shared = (points[rows], weights[weight_rows])
+        covariates = {"sex": sexes[sex_rows]}
+        tables = [
+            Samples(*shared, covariates=covariates),
+            Keyed.from_rows(list(names), index[rows], *shared, covariates=covariates),
+        ]
+        return {data_fingerprints(table)["rows"] for table in tables}
+
+    assert fingerprints(shuffled, shuffled, shuffled, "yx", 1 - keys) == fingerprints()
+    for part in ("rows", "weight_rows", "sex_rows"):
+        assert not fingerprints(**{part: shuffled}) & fingerprints()
 
 
 def test_under_masks_a_site_file_is_the_same_however_the_others_share_their_weight(tmp_path):

@@ -87,7 +87,7 @@ def test_a_member_cannot_speak_as_another_or_to_a_stranger(waiting, party, claim
 
 def test_without_a_good_certificate_there_is_no_connection(waiting):
     Authority(waiting.certs / "authority").issue(waiting.certs / "old", agent_identity("b"), -1)
-    address, frame = waiting.hints("c")["listen"], hello(waiting)
+    address, frame = waiting.memo("c")["listen"], hello(waiting)
     foreign = waiting.folder / "other-authority"
     authority = grpc.ssl_channel_credentials((waiting.certs / "operator/ca.crt").read_bytes())
     named = [("grpc.default_authority", agent_identity("c")), *LOCAL]
@@ -161,7 +161,7 @@ def test_health_and_metrics_have_open_ports_that_serve_nothing_else(waiting):
         stub = AgentStub(plain)
         assert refusal(lambda: stub.GetStatus(pb.StatusRequest()))[0] == StatusCode.UNIMPLEMENTED
     opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    with opener.open(f"http://{waiting.hints('c')['metrics']}/metrics") as reply:
+    with opener.open(f"http://{waiting.memo('c')['metrics']}/metrics") as reply:
         families = list(text_string_to_metric_families(reply.read().decode()))
     values = {sample.name: sample.value for family in families for sample in family.samples}
     assert values["barymesh_round"] == waiting.status("c").round >= 3
@@ -173,7 +173,7 @@ def test_health_and_metrics_have_open_ports_that_serve_nothing_else(waiting):
 
 
 def test_a_port_is_never_shared(waiting):
-    waiting.agent("a", "--listen", waiting.hints("c")["listen"], label="intruder")
+    waiting.agent("a", "--listen", waiting.memo("c")["listen"], label="intruder")
     assert waiting.wait("intruder") == 2
     assert "the port is taken" in waiting.log("intruder")
 
@@ -183,7 +183,7 @@ def test_an_agent_does_not_talk_to_another_member_at_its_neighbour_s_address(mak
     mesh.coordinator()
     mesh.agent("c")
     mesh.agent("a")
-    address = mesh.hints("c")["listen"]
+    address = mesh.memo("c")["listen"]
     request = coordinator_pb2.JoinRequest(job=mesh.job.identity, name="b", address=address)
     with mesh.channel(mesh.coordinator_address, COORDINATOR, "agents/b") as channel:
         next(CoordinatorStub(channel).Join(request, wait_for_ready=True, timeout=60))

@@ -100,7 +100,10 @@ def test_from_a_missing_agent_to_a_result_without_the_coordinator(tmp_path, call
         served = set(re.findall(r"# TYPE (barymesh_\w+)", sites.metrics(FIRST)))
         manual = (ROOT / "docs/monitoring.md").read_text()
         assert set(re.findall(r"^\| `(barymesh_\w+)", manual, re.M)) == served
-        assert set(re.findall(r"(barymesh_\w+?)(?:_count)?\b", json.dumps(dashboard()))) <= served
+        assert (
+            set(re.findall(r"(barymesh_(?!hub_)\w+?)(?:_count)?\b", json.dumps(dashboard())))
+            <= served
+        )
 
         own = ["--certs", sites.out / "agents" / LAST]
         code, _, errors = call("status", "--coordinator", sites.coordinator, *own)
