@@ -1,0 +1,65 @@
+"""Long vectors in an all-reduce: short messages, and the same answer."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import barymesh
+from barymesh import Gaussian, Grid
+from barymesh.job.load import load_job
+from barymesh.model.problem import Member, Problem
+from barymesh.model.settings import Settings
+from barymesh.protocol.delta_sums import DeltaSum
+from barymesh.simulation import solve
+from tests import processes
+from tests.known import ROOT, expected, l1
+from tests.restarts import assert_restarts_change_no_bit, assert_separate_agents_match
+
+
+@pytest.mark.parametrize(("sites", "width"), [(1, 2), (25, 2), (26, 3), (1100, 4)])
+def test_the_total_follows_any_jump_and_never_overflows(sites, width):
+    rng = np.random.default_rng(sites)
+    vectors = rng.normal(size=(sites, 150)) * np.logspace(-6, 3, 150)
+    delta = DeltaSum(sites, 150, sites, np.abs(vectors).max())
+    for number in range(24):
+        if number == 8:
+            # Every site at once, in one direction, and far beyond the steps of the moment.
+            vectors = vectors + 1e3
+        squares, changes = delta.encode(vectors)
+        delta.commit(vectors, squares.sum(axis=0), changes.sum(axis=0))
+        assert np.abs(delta.total).max() <= 1.01 * np.abs(vectors).sum(axis=0).max()
+    assert delta.entry_bytes == width
+    np.testing.assert_allclose(delta.total, vectors.sum(axis=0), rtol=0, atol=1e-9 * sites)
+
+
+@pytest.mark.slow
+def test_masked_slices_take_few_bytes_and_keep_their_accuracy():
+    problem = load_job(ROOT / "tests/cases/mri-4/job.yaml").problem()
+    result = solve(replace(problem, settings=replace(problem.settings, route="tree", masked=True)))
+    assert l1(result.barycenter, expected("mri-4")) < 1e-4
+    sent = sum(agent.bytes_sent for agent in result.agents.values())
+    assert sent / (2 * 3 * result.rounds * result.support.size) < 3.5
+
+
+def test_restarts_and_separate_agents_change_nothing_whatever_the_weights():
+    members = tuple(
+        Member(name, Gaussian(k - 1, 0.3 + k / 10), weight)
+        for k, (name, weight) in enumerate({"a": 1000.0, "b": 1.0, "c": 0.0}.items())
+    )
+    settings = Settings(0.1, route="tree")
+    problem = Problem(Grid((-4, 4, 1000)), settings, members, (("a", "b"), ("b", "c")))
+    assert solve(problem).mean() == pytest.approx(-1000 / 1001, abs=1e-4)
+    assert_restarts_change_no_bit(problem)
+    assert_separate_agents_match(problem)
+
+
+@pytest.mark.parametrize("keys", [{"route": "edges"}, {"privacy": {"masked": True}}])
+def test_the_simulator_counts_the_bytes_that_real_agents_send(keys, tmp_path):
+    support = {"kind": "grid", "axes": [{"start": -4, "stop": 4, "points": 2000}]}
+    job = processes.small_job(tmp_path, support=support, **keys)
+    assert processes.barymesh("run", job, "--out", tmp_path / "out").returncode == 0
+    real = barymesh.load_result(tmp_path / "out").agents
+    for name, agent in barymesh.simulate(job).agents.items():
+        # Real agents also greet each other, and send their certificates with the keys of masks.
+        assert 0 < real[name].bytes_sent - agent.bytes_sent < 0.05 * agent.bytes_sent
