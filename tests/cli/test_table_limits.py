@@ -15,7 +15,7 @@ import pytest
 
 from barymesh import limits
 from barymesh.job.load import load_job
-from tests.commandline import refusal
+from tests.commandline import call, refusal
 
 ADDRESS_SPACE = 3 * 10**9
 CPU_SECONDS = 30
@@ -61,9 +61,21 @@ def test_a_small_file_that_unpacks_to_1_6_billion_rows():
 
 
 def test_a_million_keys():
-    Path("a.csv").write_text("k,x\n" + "".join(f"k{k},0.5\n" for k in range(10**6)))
+    rows = "".join(f"k{k},0.5\n" for k in range(10**6))
+    # A reader that reached the last line would complain of that instead.
+    Path("a.csv").write_text(f"k,x\n{rows}too,many,fields\n")
     line = capped_refusal("init", "a.csv", "--by", "k")
-    assert "1,000,000 keys in k, and the limit is 200,000" in line
+    assert "over 200,000 keys in k" in line
+
+
+def test_too_many_keys_are_read_only_if_the_job_lists_those_to_answer(monkeypatch):
+    monkeypatch.setattr("barymesh.formats.tables.groups.MAX_KEYS", 150)
+    Path("a.csv").write_text("k,x\n" + "".join(f"k{k},0.5\n" for k in range(151)))
+    agents = "agents: [{name: a, measure: {kind: samples, path: a.csv, columns: [x]}}]"
+    Path("job.yaml").write_text(f"support: {{kind: free, by: [k]}}\n{agents}")
+    assert "over 150 keys" in refusal("check", "job.yaml")
+    Path("job.yaml").write_text(f"support: {{kind: free, by: [k], keys: [[k1]]}}\n{agents}")
+    assert call("check", "job.yaml").code == 0
 
 
 def test_too_many_columns():

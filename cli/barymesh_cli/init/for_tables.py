@@ -149,6 +149,7 @@ def _read(files: Sequence[Path], arguments: argparse.Namespace) -> dict[Path, Ta
         away = listing([str(path) for path in files if path not in here])
         warn(f"not on this machine, and so not checked: {away}. Their sites will need them.")
     options: dict[str, Any] = result_io.table_options(arguments)
+    options["keys"] = arguments.by or ()
     wanted = [name for _, name in _named(arguments)]
     texts = tuple(name for flag, name in _named(arguments) if flag != "columns")
     needs = Needs(None, texts=texts, every_column=True)

@@ -58,7 +58,7 @@ def coded_columns(tables: Sequence[Table], columns: Sequence[str]) -> list[str]:
     is_small = np.ones(len(columns), dtype=bool)
     for table in tables:
         candidates = np.flatnonzero(is_whole)
-        values = table.floats([columns[k] for k in candidates])
+        values = table.floats([columns[k] for k in candidates.tolist()])
         is_whole[candidates] = ~(values > np.floor(values)).any(axis=0)
         is_large = np.abs(values) > _LARGEST_CODE
         is_large[is_large] = ~np.isin(values[is_large], USUAL_CODES)
@@ -66,7 +66,7 @@ def coded_columns(tables: Sequence[Table], columns: Sequence[str]) -> list[str]:
     if len(columns) > _COUNT_MATRIX_COLUMNS and is_whole.mean() > 0.9:
         # In a matrix of counts, such as one of genes, small numbers are measurements.
         return []
-    small = [columns[k] for k in np.flatnonzero(is_whole & is_small)]
+    small = [columns[k] for k in np.flatnonzero(is_whole & is_small).tolist()]
     return [name for name in small if _FEWEST_ROWS_A_CODE * _distinct(tables, name) <= rows]
 
 

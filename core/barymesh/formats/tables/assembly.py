@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import chain, islice
+from itertools import chain, compress, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,8 @@ import numpy as np
 from barymesh.arrays import CHUNK, Indices
 from barymesh.errors import InputError
 from barymesh.formats.files import shorten
-from barymesh.formats.tables.cells import TEXT, Cells, is_word, word_codes
+from barymesh.formats.tables.cells import TEXT, Cells, is_word, name_key, word_codes
+from barymesh.formats.tables.groups import check_key_count
 from barymesh.formats.tables.headers import Row, locate
 from barymesh.formats.tables.sizes import check_shape
 from barymesh.formats.tables.table import Table
@@ -39,6 +40,8 @@ class Hints(NamedTuple):
     """Names that its header holds."""
     decimal: str | None = None
     missing: Sequence[float | str] | None = None
+    keys: Sequence[str] = ()
+    """Columns whose every combination of texts is to get a barycenter."""
 
 
 def assemble(
@@ -92,7 +95,10 @@ def assemble(
         first = Table(source, names, tuple(columns), lines, delimiter, decimal, line_word)
         if (whole := fast_path(first)) is not None:
             return whole
-    columns, lines = _gather(source, place, chain(head[start:], filled), width)
+    rest: Iterator[Row] = chain(head[start:], filled)
+    if hints.keys and header:
+        rest = _counting_keys(source, rest, header, hints.keys)
+    columns, lines = _gather(source, place, rest, width)
     end = _end_of_data(place, columns, lines)
     kept = [i for i in range(width) if (header and header[i]) or (columns[i][:end] != "").any()]
     if kept and header is None:
@@ -122,6 +128,19 @@ def _without_words(rows: list[Row], words: list[str]) -> list[Row]:
     if not words:
         return rows
     return [(n, ["" if c.strip().lower() in words else c for c in cells]) for n, cells in rows]
+
+
+def _counting_keys(
+    source: str, rows: Iterator[Row], header: list[str], names: Sequence[str]
+) -> Iterator[Row]:
+    """The same rows, but too many keys are refused as soon as they have been seen."""
+    wanted = set(map(name_key, names))
+    is_key = [name_key(name) in wanted for name in header]
+    seen: set[tuple[str, ...]] = set()
+    while block := list(islice(rows, max(1, CHUNK // 16 // len(header)))):
+        seen.update(tuple(map(str.strip, compress(cells, is_key))) for _, cells in block)
+        check_key_count(source, names, len(seen))
+        yield from block
 
 
 def _gather(

@@ -90,6 +90,11 @@ def keys_in(
 
     With `all_answered`, each key is to get a barycenter, so too many are refused.
     """
+    if all_answered and len(table) > MAX_KEYS:
+        # The first rows usually show that there are too many, in a fraction of the time.
+        first = (table.cells[table.index(name)][: MAX_KEYS + 1].astype(TEXT) for name in names)
+        texts_of = (np.strings.strip(cells).tolist() for cells in first)
+        check_key_count(table.source, names, len(set(zip(*texts_of, strict=True))))
     of_row = np.zeros(len(table), dtype=np.intp)
     distinct: list[Key] = [()]
     for name in names:
@@ -123,8 +128,8 @@ def check_key_count(source: str, names: Sequence[str], count: int) -> None:
     """Refuse more keys than one job answers."""
     if count > MAX_KEYS:
         raise InputError(
-            f"{source}: there are at least {count:,} keys in {listing(names)}, and the limit is "
-            f"{MAX_KEYS:,}. Check that `by` (--by) names no identifier, or split the keys among "
+            f"{source}: there are over {MAX_KEYS:,} keys in {listing(names)}, which is the "
+            "limit. Check that `by` (--by) names no identifier, or split the keys among "
             "several jobs."
         )
 

@@ -17,7 +17,7 @@ _SIZES = [
     *(99.9, 99.99, 999.9, 999.99, 9999.9, 9999.99),
 ]
 _CODES = [*_SIZES, *(-size for size in _SIZES), -9, -8, -7, -1, -32768, 1e20, 1e30, -1e30]
-USUAL_CODES = np.unique([_CODES, np.float32(_CODES)])
+USUAL_CODES = np.unique([_CODES, np.array(_CODES, np.float32)])
 """Numbers that surveys and instruments write where they have no value, in both precisions."""
 
 _FEWEST_VALUES = 8

@@ -55,18 +55,20 @@ def read_table(
     encoding: str | None = None,
     missing: Sequence[float | str] | None = None,
     wanted: Sequence[str] = (),
+    keys: Sequence[str] = (),
     check_width: Callable[[int], None] | None = None,
     needs: Needs | None = None,
 ) -> Table:
     """Read a table in any format. The first four options are the job keys of the same names.
 
-    Column names in `wanted` settle which row is the header, if several may be. `check_width` is
-    told early how many cells a row of text has, and may raise `InputError`. With `needs`, other
-    columns may be left out, which is several times faster on long files.
+    Column names in `wanted` settle which row is the header, if several may be. Too many distinct
+    texts in the columns `keys` may be refused early. `check_width` is told early how many cells a
+    row of text has, and may raise `InputError`. With `needs`, other columns may be left out, which
+    is several times faster on long files.
     """
     if decimal not in (None, ".", ","):
         raise InputError(f'{path.name} cannot have "{decimal}" as decimal. Set it to "." or ",".')
-    hints = Hints(wanted, decimal, missing)
+    hints = Hints(wanted, decimal, missing, keys)
     table = _read_binary(path, hints, sheet, encoding)
     if table is None:
         refuse_foreign(path)
@@ -173,6 +175,8 @@ def read_keyed_samples(
     needs = Needs(named or None, weight_column, (*texts, *(where or ())))
     # Which columns are numeric may differ between a group and the whole table.
     is_sure = bool(named) or not where
+    if all_answered and not where:
+        options["keys"] = by
     table = read_rows(path, [*named, *others], where, needs=needs if is_sure else None, **options)
     if columns or (named and (table.header or all(map(table.has, named)))):
         chosen = [table.index(name) for name in named]
