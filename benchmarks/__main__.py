@@ -42,6 +42,7 @@ BENCHMARKS: dict[str, Callable[[], Iterator[Row]]] = {
     "noise": noise.accuracy,
     "noise-tables": noise.ordinary_tables,
     "csv": tables.long_files,
+    "wide-files": tables.wide_files,
     "keys": tables.many_keys,
     "samples": samples.rows_on_a_grid,
     "free": free.accuracy,

@@ -29,6 +29,9 @@ class Family(Protocol):
     def solver(self, problem: Problem) -> Solver:
         """Prepare the own agents' data for a run."""
 
+    def solver_name(self, settings: Settings) -> str:
+        """What will find the answer, as `SolverFacts.name` has it."""
+
     def blur_in_words(self, settings: Settings, *, is_default: bool, unit: str | None) -> str:
         """What γ does to the answer. `unit` replaces the support's own words for its unit."""
 
