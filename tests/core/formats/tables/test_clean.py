@@ -28,7 +28,7 @@ FAST = {
     "far longer number": text("a,1234567890123456.75,1"),
     "unlabelled total": text(foot=f"z,{sum(k + 0.25 for k in range(130))},1\n"),
 }
-CAREFUL = {
+GENERAL = {
     "gap": text("a,,1"),
     "nan": text("a,nan,1"),
     "infinite": text("a,1e999,1"),
@@ -84,10 +84,10 @@ def took_the_fast_way(path, reads, monkeypatch):
     return [table is not None for table in taken]
 
 
-@pytest.mark.parametrize("form", [*FAST, *CAREFUL])
+@pytest.mark.parametrize("form", [*FAST, *GENERAL])
 def test_the_fast_reader_agrees_with_the_general_one(form, tmp_path, monkeypatch):
     path = tmp_path / "a.csv"
-    data = (FAST | CAREFUL)[form].encode()
+    data = (FAST | GENERAL)[form].encode()
     path.write_bytes(gzip.compress(data) if form == "title" else data)
     assert took_the_fast_way(path, READS.values(), monkeypatch)[1:] == [form in FAST] * 2
 
