@@ -55,9 +55,6 @@ def distributions_at(scene: Scene, key: Key) -> list[Distribution]:
     ]
 
 
-laws_at = distributions_at
-
-
 def _heights(scene: Scene, key: Key, along: Ruler) -> Heights:
     support = scene.result.support
     each = [

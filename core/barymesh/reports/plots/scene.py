@@ -47,11 +47,6 @@ class ShownSite:
     is_former: bool = False
     """Whether these are rows before transport. The next input, in the same colour, is after."""
 
-    @property
-    def laws(self) -> Mapping[Key, Distribution]:
-        """The former name of `distributions`."""
-        return self.distributions
-
 
 @dataclass(frozen=True)
 class Scene:
