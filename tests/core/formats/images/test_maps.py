@@ -16,6 +16,7 @@ from barymesh import BarymeshWarning, InputError
 from barymesh.formats.images.reading import read_images
 from barymesh.job.load import load_job, load_site
 from tests.commandline import call, quietly, refusal
+from tests.processes import Rig
 
 UTM = (1, 1, 0, 4, 1024, 0, 1, 1, 1025, 0, 1, 1, 3072, 0, 1, 3067, 3076, 0, 1, 9001)
 WGS84 = (1, 1, 0, 3, 1024, 0, 1, 2, 1025, 0, 1, 1, 2048, 0, 1, 4326)
@@ -223,3 +224,19 @@ def test_a_world_file_is_not_ignored_in_silence():
     Image.fromarray(bell(8, 7).astype("u1")).save("a.tif")
     Path("a.tfw").write_text("100\n0\n0\n-100\n500050\n6999950\n")
     assert "has a world file" in call("init", "a.tif").err
+
+
+@pytest.mark.slow
+def test_a_result_that_is_fetched_from_real_agents_lies_on_the_map(tmp_path):
+    values = bell(8, 7).astype("f4")
+    quietly("init", geotiff("a.tif", values), geotiff("b.tif", 3 * values, west=500_800))
+    with Rig(tmp_path / "job.yaml", tmp_path) as rig:
+        rig.start("--watch")
+        flags = ["--coordinator", rig.coordinator_address, "--certs", rig.certs / "operator"]
+        ran = call("result", *flags, "--out", "out", "--wait", 200)
+        assert ran.code == 0, ran.err
+    [image] = read_images(Path("out/barycenter.image.tif"))
+    assert image.place.crs == "EPSG:3067"
+    assert image.values.sum() == pytest.approx(2 * values.sum(), rel=1e-4)
+    peak = np.unravel_index(image.values.argmax(), image.values.shape)
+    assert_allclose(image.place.affine @ [*peak, 1], [6_999_150, 501_150, 1])

@@ -44,7 +44,7 @@ def test_the_two_signs_add_up_to_the_signed_average(solve):
 
 def test_sites_that_take_different_signs_are_not_one_job(job):
     both = ({"shape": [4, 4], "sign": sign} for sign in ("positive", "negative"))
-    positive, negative = (load_job(job(support, {"path": "a.npy"})).terms for support in both)
+    positive, negative = (load_job(job(support, {"path": "a.npy"})).fingerprint for support in both)
     assert positive != negative
 
 
