@@ -111,7 +111,7 @@ def test_the_tutorial_behind_firewalls(tmp_path):
     home = tmp_path / "tutorial"
     assert "from crookston duluth morris" in said
     assert "waseca has been revoked" in (home / "waseca.log").read_text()
-    assert pd.read_csv(home / "morris/aligned.csv")["yield"].mean() == pytest.approx(
+    assert pd.read_csv(home / "morris/aligned.csv")["yield_moved"].mean() == pytest.approx(
         right[0], abs=1e-3
     )
     held = b"".join(path.read_bytes() for path in (home / "organiser").rglob("*") if path.is_file())

@@ -34,14 +34,14 @@ _SUPPORTS = {
     "free": "columns atoms scale bounds by keys levels joint covariates",
     "grid": "axes fitted",
     "circle": "points",
-    "image": "shape spacing affine",
-    "points": "fitted",
+    "image": "shape spacing affine names unit crs sign",
+    "points": "",
 }
 _MEASURES = {
     "samples": "columns weight_column where missing",
     "quantiles": "column level_column where missing",
     "histogram": "column coordinates where missing",
-    "image": "invert channel background threshold clip missing palette labels sign",
+    "image": "invert channel background threshold clip missing palette labels",
 }
 _COLUMN_KEYS = ("columns", "column", "coordinates", "level_column", "weight_column", "where")
 _SITE_KEYS = ("sheet", "decimal", "encoding", "mask", "variable", "budget")

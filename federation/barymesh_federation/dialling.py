@@ -55,7 +55,7 @@ def call_hub(address: str, request: pb.Enrolment, authority: bytes | None) -> pb
         with _connected(address) as plain, context.wrap_socket(plain, server_hostname=host) as tls:
             names = (tls.getpeercert() or {}).get("subjectAltName", ())
             if authority and ("DNS", HUB) not in names:
-                raise RefusedError(f"the server at {address} is not the hub. Check the address.")
+                raise HubAwayError(f"the server at {address} is not the hub. Check the address.")
             reply = _exchange(tls, request)
     except ssl.SSLCertVerificationError as error:
         raise HubAwayError(

@@ -53,7 +53,7 @@ async def decide(folder: Path, question_id: str, *, is_approved: bool) -> Item:
             "ask it again."
         )
     entry.decide(is_approved=is_approved)
-    return item
+    return item | {"state": "approved"} if is_approved and item["state"] == "waiting" else item
 
 
 async def withdraw(member: Member, question_id: str) -> None:

@@ -66,4 +66,4 @@ def _fit_to_leave(result: RunResult, question: Question, present: list[str]) -> 
     }
     absent = tuple(sorted(question.sites.keys() - set(present)))
     origin = Origin(f"question-{question.id}", result.epoch, absent)
-    return replace(result, agents=agents, origin=origin, warnings=(), solve_seconds=0.0)
+    return replace(result, agents=agents, origin=origin, warnings=())

@@ -13,5 +13,5 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> Exit:
     item = standing.run(decide(arguments.folder, arguments.id, is_approved=True))
-    print(f"Question {item['id']} is approved: {item['question']}")
+    standing.print_question(item)
     return Exit.OK

@@ -4,7 +4,7 @@ import asyncio
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from grpc import aio
 
@@ -157,8 +157,6 @@ class Asking:
             if sent.has_result:
                 return load_result(sent.result)
             raise
-        seconds = max(time.time() - sent.question.terms.asked, 0.0)
-        result = replace(result, solve_seconds=seconds)
         stored.make_folder(sent.result.parent)
         save_result(result, sent.result)
         await steer(hub, sent.question.id, pb.SteerRequest.FORGET)

@@ -66,7 +66,7 @@ class Draft:
             arrays = {}
             if isinstance(spec.support, PointsSpec):
                 arrays = _arrays(spec.support, path.parent)
-                keys["support"] = {"kind": "points"} | _some(keys["support"], "fitted")
+                keys["support"] = {"kind": "points"}
         return Draft(keys, arrays, str(path))
 
     def job_for(self, sites: Sequence[str]) -> AskedJob:
@@ -138,7 +138,7 @@ def _asked_keys(spec: schema.JobSpec, *, says_masked: bool) -> Keys:
         if isinstance(typed.measure, QuantilesSpec):
             measure |= {"column": typed.measure.column, "level_column": typed.measure.level_column}
         if support["kind"] == "free":
-            named = measure.get("columns") or list(_some(measure, "column").values())
+            named = measure.get("columns") or ([measure["column"]] if "column" in measure else [])
             support["columns"] = support.get("columns") or named
             support.pop("dimension", None)
             if measure["kind"] == "samples":
@@ -160,7 +160,3 @@ def _arrays(support: PointsSpec, folder: Path) -> dict[str, bytes]:
         np.save(contents := io.BytesIO(), values)
         arrays[role] = contents.getvalue()
     return arrays
-
-
-def _some(keys: Keys, *wanted: str) -> Keys:
-    return {key: keys[key] for key in wanted if key in keys}

@@ -125,7 +125,9 @@ class Gate:
                 self._strangers -= Counter([address])
             if member:
                 await self._admit(member, outer, backend)
-        except (OSError, EOFError, DecodeError):
+        except (ConnectionError, EOFError):
+            pass  # Probes of the port hang up by themselves.
+        except (OSError, DecodeError):
             self.refused["protocol"] += 1
         except SetupError as error:
             log.error("%s", error)

@@ -12,7 +12,7 @@ from typing import Any
 
 from barymesh_federation import joining, keys, piping, stored
 from barymesh_federation.connection import connect
-from barymesh_federation.errors import HubAwayError
+from barymesh_federation.errors import RefusedError
 from barymesh_federation.member import Member
 from barymesh_federation.node.inbox import OPEN, Entry
 from barymesh_federation.node.participation import Participation
@@ -84,7 +84,10 @@ class Node:
                     self._site.stub = hub.stub
                     self._hear_members(hub.directory)
                     await self._listen(hub.stub.Watch(pb.WatchRequest(ids=self._open)))
-            except HubAwayError as error:
+            except RefusedError:
+                raise
+            except SetupError as error:
+                # A clock that is not yet set, as after a boot, makes the certificate look wrong.
                 if str(error) != problem:
                     log.warning("%s The node keeps trying.", problem := str(error))
             finally:
@@ -102,7 +105,7 @@ class Node:
             if loop.time() - checked_at > RENEWAL_CHECK_SECONDS:
                 checked_at = loop.time()
                 if joining.is_due(self._site.member):
-                    with suppress(HubAwayError):
+                    with suppress(SetupError):
                         await asyncio.to_thread(joining.renew, self._site.member)
 
     async def close(self) -> None:
