@@ -17,8 +17,6 @@ from barymesh.protocol.wiring import Wiring
 from barymesh.results.history import History
 from barymesh.results.result import Outcome
 
-FIGURES_BYTES = CHECK_BYTES
-
 
 class GossipRoute:
     """On a fixed graph, all neighbours are told the same scalars, so they can share one message.

@@ -23,6 +23,8 @@ from barymesh.solvers.fixed.oracles import CONDENSE_ABOVE
 from barymesh.solvers.fixed.quantisation import QUANTISED_FROM, is_quantised, quantised_length
 from barymesh.solvers.fixed.solver import FixedSolver, vector_bytes
 
+_LEAST_ACTIVE = 1e-4
+
 
 class FixedFamily:
     """A `Family` and a `ResultFamily`, which document its methods."""
@@ -55,6 +57,9 @@ class FixedFamily:
 
     def review(self, settings: Settings, members: Iterable[Member], *, one_site: bool) -> list[str]:
         return advice.review(self._support, settings, members, one_site)
+
+    def solver_name(self, settings: Settings) -> str:
+        return settings.method
 
     def solver(self, problem: Problem) -> FixedSolver:
         return FixedSolver(FixedProblem(**vars(problem)))
@@ -153,6 +158,11 @@ class FixedFamily:
 
 
 def _check_changing_graph(settings: Settings) -> None:
+    if settings.active is not None and settings.active < _LEAST_ACTIVE:
+        raise InputError(
+            f"graph.active: at {settings.active:g}, edges would hardly ever be used. Use at least "
+            f"{_LEAST_ACTIVE:g}."
+        )
     if settings.has_changing_graph and settings.method != "sinkhorn":
         raise InputError(
             f"graph: the {settings.method} method needs every edge in every round. Use method: "

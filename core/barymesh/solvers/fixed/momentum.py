@@ -91,6 +91,46 @@ class Momentum:
         self.ages = state["ages"]
 
 
+class CoastingMomentum(Momentum):
+    """For rows that step only in some rounds, and follow their velocities in all.
+
+    A velocity that moved its row only on use would come in lumps, which the neighbouring rows
+    amplify. With a the share of the rounds in which a row steps:
+
+        every round:    v = (1 − a (1 − β)) v
+        on use:         s = h d,  x = x + s,  v = v + s, and v is halved if it pointed uphill
+        every round:    x = x + a v
+    """
+
+    def __init__(self, velocities: Floats, shares: Array, restart_age: int) -> None:
+        tuning = Tuning(lookahead=1, stretch=0, half_age=6)
+        super().__init__(tuning, velocities, len(velocities), restart_age)
+        self._shares = shares[:, None]
+
+    def slow_down(self) -> None:
+        """Begin a round."""
+        self.velocities *= (1 - self._shares * (1 - self._beta(ALL))).astype(self.velocities.dtype)
+
+    def accelerate(self, steps: Floats, rows: Rows = ALL, columns: slice = ALL) -> Floats:
+        """It returns the velocities from before the steps, since those are what has just moved."""
+        before = self.velocities[rows, columns].copy()
+        self.velocities[rows, columns] += steps
+        return before
+
+    def grow_older(self, is_uphill: Mask | bool, rows: Rows = ALL) -> None:
+        super().grow_older(is_uphill, rows)
+        self.velocities[rows] *= np.where(is_uphill, 0.5, 1).astype(self.velocities.dtype)
+
+    def displacement(
+        self, steps: Floats, rows: Rows = ALL, columns: slice = ALL, start: Array | None = None
+    ) -> Floats:
+        return steps if start is None else steps + start
+
+    def coast(self, rows: Rows) -> Floats:
+        """The change of x that ends a round."""
+        return self._shares[rows].astype(self.velocities.dtype) * self.velocities[rows]
+
+
 class StallWatch:
     """Turns momentum off for a while when neither agreement nor the dual value improves.
 

@@ -11,22 +11,27 @@ from barymesh.protocol.tree import Branches
 from barymesh.protocol.tree_setup import Network
 from barymesh.protocol.wiring import Wiring
 from barymesh.solvers.fixed.gossip_base import rounding
+from barymesh.solvers.fixed.momentum import CoastingMomentum
 from barymesh.solvers.fixed.oracles import ExactOracle
 from barymesh.solvers.fixed.quantisation import DeltaQuantiser, is_quantised
 from barymesh.solvers.fixed.sinkhorn_gossip import GossipSinkhorn
 
 
 class ChangingSinkhorn(GossipSinkhorn):
-    """An edge that a round does not use keeps its flow, velocity, age and gains.
+    """An edge steps in the rounds that use it. In the others, its flow follows its velocity.
 
     `shared` has the two vectors of each edge, as `ChangingLinks` holds them.
     """
+
+    _momentum: CoastingMomentum
 
     def __init__(
         self, problem: FixedProblem, oracle: ExactOracle, wiring: Wiring, network: Network
     ) -> None:
         schedule = Schedule(problem, wiring)
         super().__init__(problem, oracle, wiring, network, wait=schedule.wait)
+        restart_age = max(network.tree.height - 1, 0)
+        self._momentum = CoastingMomentum(self._momentum.velocities, schedule.shares, restart_age)
         self.links = ChangingLinks(wiring, self.width, self.wire, schedule)
         if is_quantised(self._size, problem.settings):
             self.codec = DeltaQuantiser(self._size)
@@ -40,14 +45,18 @@ class ChangingSinkhorn(GossipSinkhorn):
     def absorb(self, shared: Floats) -> None:
         # The lengths of edges that are not used are never read.
         self._plain_lengths = self._lengths_for(np.maximum(self.links.degrees, 1.0))
-        if self._watch.is_plain:
-            self._momentum.restart()
+        self._momentum.slow_down()
         used = np.flatnonzero(self.links.used)
         for part in row_chunks(len(used), self._flows.shape[1]):
             edges = used[part]
             ends = np.concatenate([edges, edges + len(self._flows)])
             i, j = np.arange(len(ends)).reshape(2, -1)
             self._step(edges, i, j, *self._with_coarse_masses(shared[ends]))
+        if self._watch.is_plain:
+            self._momentum.restart()
+            self._momentum.velocities[:] = 0
+        for part in row_chunks(*self._flows.shape):
+            self._flows[part] += self._momentum.coast(part)
 
     def review(self, shared: Floats, branches: Branches) -> Review:
         """A branch's gap is bounded through what its parent last sent on it, which both ends hold.
