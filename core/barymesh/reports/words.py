@@ -2,6 +2,7 @@
 
 from barymesh.privacy.disclosure import noise_line
 from barymesh.results.result import RunResult
+from barymesh.solvers.free.joint.misfit import ALIKE
 
 
 def noise_in_words(result: RunResult) -> str | None:
@@ -21,7 +22,8 @@ def answer_in_words(result: RunResult) -> str:
             "depend on each other."
         )
     is_checked = result.fit is not None or result.gamma > 0 or result.support.dimension == 1
-    is_kept = is_checked and not result.findings.caveats
+    is_alike = result.fit is None or result.fit.misfit < ALIKE
+    is_kept = is_checked and is_alike and not result.findings.caveats
     words = f"This is the sites' {what}{': their average, with its shape kept' * is_kept}."
     return f"{words} {fit}" if (fit := fit_in_words(result)) else words
 
