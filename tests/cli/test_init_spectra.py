@@ -53,6 +53,7 @@ def test_unevenly_spaced_spectra_are_weighted_samples():
     assert (measure().columns, measure().weight_column) == (["wavelength"], "intensity")
 
 
+@pytest.mark.slow
 def test_flattened_maps_in_one_pooled_table():
     lat, lon = (a.ravel() for a in np.mgrid[21.75:10:-0.5, 20.25:32:0.5])
     storms = {"a": (13, 23), "b": (14, 25)}

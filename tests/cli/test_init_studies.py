@@ -47,6 +47,7 @@ def test_codes_are_left_out():
     assert np.ptp(moved.groupby("site").height_moved.mean()) < 0.05
 
 
+@pytest.mark.slow
 def test_sites_weighted_by_size():
     assert "the same weight" in quietly("init", case("tables") / "heavy-tail/a.csv")
     ran, moved = harmonised("group-weights", "--weights", "size")
@@ -54,6 +55,7 @@ def test_sites_weighted_by_size():
     assert moved.score_moved.mean() == pytest.approx(0.371, abs=5e-4)
 
 
+@pytest.mark.slow
 def test_scattered_gaps_cost_only_their_cells():
     ran, moved = harmonised("scattered-gaps")
     assert "Each column is treated alone (joint: false), because missing cells" in ran.out
@@ -93,7 +95,8 @@ def test_small_numbers_are_kept_where_they_are_the_measurements():
 def test_covariates_are_numbers_or_categories():
     age = [40.5, None, *range(50, 78)]
     drug = ["None", "NA", *["A", "B"] * 14]
-    quietly("init", save("a.csv", x=normal(30), Age=age, drug=drug), "--covariates", "age", "drug")
+    save("a.csv", x=normal(30), Age=age, drug=drug)
+    assert "1 of 30 rows" in call("init", "a.csv", "--covariates", "age", "drug").err
     measure = job().member(0).measure
     assert (measure.names, len(measure.points)) == (("x",), 30)
     np.testing.assert_array_equal(measure.covariates["age"], np.array(age, float))

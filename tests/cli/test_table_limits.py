@@ -60,6 +60,7 @@ def test_a_small_file_that_unpacks_to_1_6_billion_rows():
     assert "more than 50,000,000 rows" in capped_refusal("init", "a.csv.gz")
 
 
+@pytest.mark.slow
 def test_a_million_keys():
     rows = "".join(f"k{k},0.5\n" for k in range(10**6))
     # A reader that reached the last line would complain of that instead.

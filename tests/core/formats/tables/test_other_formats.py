@@ -151,6 +151,7 @@ CONVERTED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CONVERTED)
 def test_each_suggested_conversion_works(name):
     program, write = CONVERTED[name]
