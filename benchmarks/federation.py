@@ -73,7 +73,8 @@ def second_question(repeats: int = 3) -> Iterator[Row]:
         asked()
         ran = partial(command, "run", job, "--out", "ran")
         asking, running = best_seconds(asked, ran, repeats=repeats)
-        if not np.array_equal(*(load_result(folder / out).points for out in ("asked", "ran"))):
+        answer, expected = (load_result(folder / out).points for out in ("asked", "ran"))
+        if not np.array_equal(answer, expected):
             raise RuntimeError("the question's answer is not the run's")
     yield Row(
         f"a second one-column question to three standing nodes of {_ROWS:,} rows",

@@ -83,7 +83,7 @@ def extract_rows(
     columns = {name: points[:, k] for k, name in enumerate(names)} | dict(measure.covariates)
     for k, name in enumerate(support.by):
         columns[name] = np.array([key[k] for key in table.keys], object)[table.index]
-    own = {key: asked[key] for key in ("kind", "columns", "column") if key in asked}
+    own: Keys = {key: asked[key] for key in ("kind", "columns", "column") if key in asked}
     for key, values in (("weight_column", table.weights), ("level_column", table.levels)):
         if values is not None:
             own[key] = _unused_name(key, columns)
