@@ -26,10 +26,10 @@ from barymesh.protocol.epochs import Announcement, Node
 from barymesh.protocol.exchange import Exchange
 from barymesh.solvers.families import solver_for
 
-JOBS = 65
+JOBS = 72
 SUPPORT = Grid((0, 7, 8))
 LONG = Grid((0, 7, 1003))
-"""On it, vectors travel as their changes."""
+"""On it, vectors are quantised."""
 
 MOST_STEPS = 400_000
 VARIANTS = [
@@ -46,6 +46,12 @@ VARIANTS = [
     {"tolerance": 1e-3, "max_rounds": 20, "support": LONG},
     {"max_rounds": 14, "debias": True, "support": LONG},
     {"method": "accelerated", "batch": 3, "max_rounds": 9, "support": LONG},
+    {"tolerance": 3e-2, "max_rounds": 30, "active": 0.5},
+    {"max_rounds": 16, "active": 0.3, "support": LONG},
+    {"max_rounds": 16, "period": 3, "debias": "smooth"},
+    {"max_rounds": 7, "route": "tree", "masked": True, "reach": 2.0},
+    # It converges before the search for far sites has ended.
+    {"tolerance": 2.0, "gamma": 0.05},
 ]
 
 
@@ -64,7 +70,10 @@ def job(number):
         members[0] = Member(names[0], None, 0.0)
     if settings.method == "sinkhorn" and rng.random() < 0.3:
         members[-1] = Member(names[-1], Cohort(rng.random((3, support.size)) ** 4), 3.0)
-    return split(settings, members, edges, support=support), int(rng.choice([1, 2, 3, 7]))
+    period = settings.period or 0
+    schedule = tuple(edges[k::period] for k in range(period))
+    problems = split(settings, members, edges, support=support, schedule=schedule)
+    return problems, int(rng.choice([1, 2, 3, 7]))
 
 
 def random_measure(rng, support=SUPPORT):
@@ -76,12 +85,22 @@ def random_measure(rng, support=SUPPORT):
     return measures[rng.integers(3)]
 
 
-def split(settings, members, edges, quorum=None, support=SUPPORT):
+def split(settings, members, edges, quorum=None, support=SUPPORT, schedule=()):
     """One problem for each agent."""
     sites = tuple(member.name for member in members if member.measure)
+
+    def at(name, edges):
+        return tuple(edge for edge in edges if name in edge)
+
     return {
         m.name: Problem(
-            support, settings, (m,), tuple(e for e in edges if m.name in e), sites, quorum
+            support,
+            settings,
+            (m,),
+            at(m.name, edges),
+            sites,
+            quorum,
+            tuple(at(m.name, graph) for graph in schedule),
         )
         for m in members
     }
@@ -90,7 +109,8 @@ def split(settings, members, edges, quorum=None, support=SUPPORT):
 def ending(exchange):
     [outcome] = exchange.engine.outcomes()
     potential = b"" if outcome.potential is None else outcome.potential.tobytes()
-    return outcome.estimate.tobytes(), potential, outcome.rounds, outcome.history
+    found = outcome.findings, outcome.own_warnings
+    return outcome.estimate.tobytes(), potential, outcome.rounds, outcome.history, found
 
 
 def run_calmly(problems, interval=None):
