@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 COMPILE := $(BIN)/python -m compileall -q core proto agent coordinator federation deploy cli
 
-.PHONY: demo test test-slow test-containers test-debian-python benchmarks lint stubs
+.PHONY: demo test test-slow test-containers test-debian-python benchmarks lint stubs docs reference
 
 demo: $(VENV)/installed
 	$(BIN)/barymesh run examples/digits/job.yaml --out out/digits
@@ -21,6 +21,12 @@ test-containers: $(VENV)/installed-container-tests
 
 test-debian-python:
 	.ci/debian-python $(VENV)/debian
+
+docs: $(VENV)/installed-docs
+	$(BIN)/mkdocs build --strict
+
+reference: $(VENV)/installed-docs
+	$(BIN)/python -m manual
 
 benchmarks: $(VENV)/installed-benchmarks
 	$(BIN)/python -m benchmarks $(ONLY)

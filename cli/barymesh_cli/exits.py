@@ -1,4 +1,4 @@
-"""Exit codes. docs/commands.md lists them."""
+"""Exit codes. docs/running.md lists them."""
 
 from enum import IntEnum
 

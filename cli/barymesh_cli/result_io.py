@@ -20,12 +20,14 @@ from barymesh_cli.exits import CommandError, Exit
 
 
 def add_result(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("result", type=Path, metavar="RESULT", help="the --out folder of a run")
+    parser.add_argument("result", type=Path, metavar="RESULT", help="The --out folder of a run.")
 
 
 def add_out(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--out", type=Path, metavar="CSV", help="default: standard output")
-    parser.add_argument("--force", action="store_true", help="replace --out if it exists")
+    parser.add_argument(
+        "--out", type=Path, metavar="CSV", help="Write to this file, and not to standard output."
+    )
+    parser.add_argument("--force", action="store_true", help="Replace the --out file if it exists.")
 
 
 def add_table_options(parser: argparse.ArgumentParser) -> None:

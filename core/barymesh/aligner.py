@@ -132,6 +132,11 @@ class GroupAligner(_TRANSFORMER):  # type: ignore[misc]
         -------
         GroupAligner
             This aligner.
+
+        Examples
+        --------
+        >>> GroupAligner().fit([0, 1, 10, 11], groups=["a", "a", "b", "b"]).result_.mean()
+        array([5.5])
         """
         if self.handle_unknown not in ("error", "fit"):
             raise InputError(f'handle_unknown: use "error" or "fit", not {self.handle_unknown!r}.')
@@ -172,6 +177,12 @@ class GroupAligner(_TRANSFORMER):  # type: ignore[misc]
         -------
         DataFrame or array
             The same type as `X`, without the groups' columns.
+
+        Examples
+        --------
+        >>> aligner = GroupAligner().fit([0, 1, 10, 11], groups=["a", "a", "b", "b"])
+        >>> aligner.transform([10], groups=["b"])
+        array([[5.]])
         """
         self._need_fit()
         table = _as_table(X)
@@ -210,7 +221,23 @@ class GroupAligner(_TRANSFORMER):  # type: ignore[misc]
         return np.asarray(moved) if is_by_position else moved
 
     def fit_transform(self, X: Any, y: Any = None, groups: Any = None) -> Any:
-        """Call `fit`, and then `transform` the same rows. The parameters are those of `fit`."""
+        """Call `fit`, and then `transform` the same rows.
+
+        Parameters
+        ----------
+        X, y, groups
+            They are as for `fit`.
+
+        Returns
+        -------
+        DataFrame or array
+            The same type as `X`, without the groups' columns.
+
+        Examples
+        --------
+        >>> GroupAligner(amount=0.5).fit_transform([0, 1, 10, 11], groups=list("aabb")).ravel()
+        array([2.5, 3.5, 7.5, 8.5])
+        """
         return self.fit(X, y, groups).transform(X, groups)
 
     def get_feature_names_out(self, input_features: Any = None) -> Any:
@@ -226,6 +253,12 @@ class GroupAligner(_TRANSFORMER):  # type: ignore[misc]
         -------
         array of str
             Those names, without the groups' columns.
+
+        Examples
+        --------
+        >>> aligner = GroupAligner(group=0).fit([[1, 0], [1, 1], [2, 10], [2, 11]])
+        >>> aligner.get_feature_names_out(["site", "dose"]).tolist()
+        ['dose']
         """
         self._need_fit()
         names = [label if isinstance(label, str) else f"x{label}" for label in self._seen]

@@ -1,6 +1,8 @@
-"""Accelerated stochastic gradient methods for any smooth convex problem. See docs/python.md.
+"""Accelerated stochastic gradient methods for any smooth convex problem.
 
-`asgd` and `apdsgd` are Algorithms 1 and 2 of Dvurechensky et al. (2018).
+`asgd` and `apdsgd` are Algorithms 1 and 2 of Dvurechensky et al. (2018). They run in one process
+for a fixed number N of iterations, and share their step rule with the method `accelerated`:
+α_{k+1} is the larger root of C_k + α = 2Lα², and C_{k+1} = C_k + α_{k+1}.
 """
 
 from collections.abc import Callable, Iterator
@@ -52,13 +54,42 @@ def asgd(
     setup: Literal["euclidean", "entropic"] = "euclidean",
     seed: int = 0,
 ) -> Array:
-    """Minimise a smooth convex φ, given `gradient(point, step)`, an unbiased estimate of ∇φ.
+    """Minimise a smooth convex function φ by accelerated stochastic gradient descent.
 
-    The Euclidean set-up searches all arrays of `start`'s shape, and `lipschitz` is the gradient's
-    constant in the 2-norm. The entropic one searches those with positive entries that sum to 1,
-    and `lipschitz` is the constant from the 1-norm to the maximum norm.
+    With exact gradients, φ ends within 8LV/N² of its least value. V is ½‖best − start‖² in the
+    Euclidean set-up, and KL(best ‖ start) in the entropic one.
 
-    Returns η_N. Raises `InputError` for bad input, also from the oracle.
+    Parameters
+    ----------
+    gradient : callable
+        `gradient(point, step)` returns ∇φ or an unbiased estimate of it. `step` is a `Step`.
+    start : array
+        The first point.
+    lipschitz : float
+        The gradient's Lipschitz constant L: in the 2-norm for the Euclidean set-up, and from the
+        1-norm to the maximum norm for the entropic one.
+    iterations : int
+        The number N of iterations.
+    setup : "euclidean" or "entropic", default "euclidean"
+        The Euclidean set-up searches all arrays of the shape of `start`. The entropic one searches
+        those with positive entries that sum to 1, and `start` must be such an array.
+    seed : int, default 0
+        The seed of `step.rng`.
+
+    Returns
+    -------
+    array
+        The last point, which the paper calls η_N, in the shape of `start`.
+
+    Raises
+    ------
+    InputError
+        If an argument or an answer of the oracle cannot be used, or the run diverges.
+
+    Examples
+    --------
+    >>> asgd(lambda x, step: x - 3, [0.0], lipschitz=1, iterations=50).round(3)
+    array([3.])
     """
     _check_oracle(gradient, "gradient")
     point = finite_array(start, "start")
@@ -88,11 +119,45 @@ def apdsgd(
 ) -> Solution:
     """Minimise a strongly convex f over a convex set Q, subject to Ax = b, through the dual.
 
-    `maximiser(s, step)` is the x (n,) in Q that maximises ⟨s, x⟩ − f(x), or an unbiased estimate
-    of it. `matrix` is A (k, n): an array, or a SciPy sparse matrix or linear operator. `target`
-    is b (k,). `lipschitz` is the dual gradient's constant, ‖A‖²/μ if f is μ-strongly convex.
+    If the best multipliers have a norm of at most R, the expected x is within 16LR²/N² + ε/2 of
+    the least f, and its infeasibility is at most 16LR/N² + ε/(2R). `Step.share` defines ε, which
+    is 0 for an exact oracle. examples/dice/loaded_die.py has a sampled oracle and a growing batch.
 
-    Raises `InputError` for bad input, also from the oracle.
+    Parameters
+    ----------
+    maximiser : callable
+        `maximiser(s, step)` returns the x of shape (n,) in Q that maximises ⟨s, x⟩ − f(x), or an
+        unbiased estimate of it. `step` is a `Step`.
+    matrix : array, SciPy sparse matrix or LinearOperator of shape (k, n)
+        The constraints' matrix A.
+    target : array of shape (k,)
+        Their right-hand side b.
+    lipschitz : float
+        The dual gradient's Lipschitz constant L, which is ‖A‖²/μ if f is μ-strongly convex.
+    iterations : int
+        The number N of iterations.
+    seed : int, default 0
+        The seed of `step.rng`.
+
+    Returns
+    -------
+    Solution
+        The point, its multipliers and its infeasibility.
+
+    Raises
+    ------
+    InputError
+        If an argument or an answer of the oracle cannot be used, or the run diverges.
+
+    Examples
+    --------
+    Project a point onto the simplex, with f = ½‖x − point‖² over x ≥ 0 and Σ x = 1:
+
+    >>> point = np.array([0.9, 0.5, -1.0])
+    >>> def maximiser(s, step):
+    ...     return np.maximum(point + s, 0)
+    >>> apdsgd(maximiser, [[1, 1, 1]], [1], lipschitz=3, iterations=500).x.round(3)
+    array([0.7, 0.3, 0. ])
     """
     _check_oracle(maximiser, "maximiser")
     is_operator = hasattr(matrix, "tocsr") or hasattr(matrix, "matvec")

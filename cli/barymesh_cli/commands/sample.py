@@ -18,9 +18,12 @@ from barymesh_cli.result_io import names_in
 def configure(parser: argparse.ArgumentParser) -> None:
     result_io.add_result(parser)
     parser.add_argument(
-        "--count", type=flags.whole(1), default=1000, help="for each key (default %(default)s)"
+        "--count",
+        type=flags.whole(1),
+        default=1000,
+        help="Make this many draws for each key (default %(default)s).",
     )
-    parser.add_argument("--seed", type=flags.whole(0), help="repeats the same draws")
+    parser.add_argument("--seed", type=flags.whole(0), help="Make the same draws each time.")
     result_io.add_out(parser)
 
 

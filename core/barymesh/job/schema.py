@@ -1,4 +1,4 @@
-"""The keys of job files and site files. docs/job-file.md explains them."""
+"""The keys of job files and site files. docs/reference/job-file.md is made from them."""
 
 from typing import Annotated, Literal
 

@@ -18,7 +18,7 @@ Debias = bool | Literal["smooth"]
 
 @dataclass(frozen=True)
 class Settings:
-    """See docs/job-file.md, whose keys these are."""
+    """See docs/reference/job-file.md, whose keys these are."""
 
     gamma: float
     method: MethodName = "sinkhorn"

@@ -13,6 +13,7 @@ class Check:
     """The state of the whole network at one round."""
 
     round: int
+    """The round at which the check was made."""
     disagreement: float
     """An upper bound on the method's distance between any two agents: L1, for masses."""
     residual: float
@@ -20,6 +21,7 @@ class Check:
     consensus: float
     """The paper's ‖√W p‖₂."""
     dual_value: float
+    """The network's dual objective."""
 
     @property
     def error(self) -> float:

@@ -72,6 +72,7 @@ class Outcome:
     """What one agent ends with."""
 
     name: str
+    """The agent's name."""
     estimate: Array = field(repr=False)
     """Its estimate of the barycenter, in the support's shape."""
     site_map: SiteMap | None = field(repr=False)
@@ -79,23 +80,30 @@ class Outcome:
     support: Support = field(repr=False)
     """The points of its estimate: the job's own, or the atoms that the run found."""
     converged: bool
+    """Whether the run's last check was within the tolerance."""
     rounds: int
+    """The number of rounds that the run took."""
     history: tuple[Check, ...] = field(repr=False)
+    """The run's checks of the whole network."""
     weight: float | None
-    """None in a result fetched from a masked job, where it stays on site."""
+    """Its weight. A result fetched from a masked job has None, since weights stay on site."""
     sampling_error: float
     """The estimated L1 error from a fixed pool of draws; 0 where there is none.
     On sums over the tree it is the whole network's, as `noise_error` is."""
     pid: int = 0
+    """The id of the agent's process."""
     bytes_sent: int = 0
+    """The bytes that it sent. A simulation leaves out greetings and the list of members."""
     restarts: int = 0
+    """How often its process was started again."""
     epsilon: float | None = None
-    """Of its differential privacy; None without."""
+    """The ε of its differential privacy, or None if it has none."""
     noise_error: float = 0.0
     """The estimated W₁ error that the noise of differential privacy adds, in the data's units."""
     holds_data: bool = True
     """False for a relay."""
     findings: Findings = field(default_factory=Findings, repr=False)
+    """What the run found beside the barycenter, which is the same at every agent."""
     own_warnings: tuple[str, ...] = field(default=(), repr=False)
     """What the run found out about this site's data. They stay on site, as its map does."""
     epsilon_spent: float | None = None

@@ -18,6 +18,8 @@ _IMAGE_KEYS = ("mask", "variable", "missing")
 
 
 class Sql(Spec, frozen=True, kw_only=True):
+    """A query of the site's own."""
+
     url_env: str
     """The environment variable that holds the database's SQLAlchemy URL."""
     query: str
@@ -25,19 +27,28 @@ class Sql(Spec, frozen=True, kw_only=True):
 
 
 class Dataset(Spec, frozen=True, kw_only=True):
+    """Data that the site offers. It has either a `path` or `sql`."""
+
     path: str | list[str] | None = None
     """A table; or an image, a folder, a pattern, or a list of those."""
     sql: Sql | None = None
+    """A database query that gives the table."""
     columns: list[str] | None = None
     """The only columns that may be asked for, filtered on or grouped by."""
     kind: Literal["samples", "quantiles", "histogram", "image"] | None = None
     """By default a dataset with `columns` is a table of rows, and one without is of images."""
     sheet: str | None = None
+    """The name of a workbook's sheet."""
     decimal: Literal[".", ","] | None = None
+    """The decimal mark. By default it is inferred from the numbers."""
     encoding: str | None = None
+    """The text's encoding, such as cp1251."""
     missing: list[str] | None = None
+    """Numbers or words that stand for a missing value. A question may add more."""
     mask: str | list[str] | None = None
+    """An image that is above 0 where mass counts: one for all files, or one for each."""
     variable: str | None = None
+    """Which variable of a NetCDF file to use."""
 
     @property
     def kinds(self) -> tuple[str, ...]:
@@ -57,7 +68,10 @@ class Dataset(Spec, frozen=True, kw_only=True):
 
 
 class Policy(Spec, frozen=True, kw_only=True):
+    """The conditions on which the site takes part. A question can only tighten them."""
+
     approve: Literal["manual", "auto"] = "manual"
+    """With `auto`, routine questions from known members need no `barymesh approve`."""
     min_sites: Annotated[int, Meta(ge=1, le=1_000_000)] = 3
     """The site takes part only in answers from at least this many sites."""
     min_rows: Count = 10
@@ -71,9 +85,14 @@ class Policy(Spec, frozen=True, kw_only=True):
 
 
 class NodeConfig(Spec, frozen=True, kw_only=True):
+    """A site's node.yaml."""
+
     version: Count = stored.VERSION
+    """The version of this file format."""
     datasets: dict[str, Dataset] = {}  # noqa: RUF012
+    """The datasets that questions may reach, by name."""
     policy: Policy = Policy()
+    """The conditions on which the site takes part."""
 
     def warnings(self) -> list[str]:
         if self.policy.approve != "auto" or self.policy.epsilon:
