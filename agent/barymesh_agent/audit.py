@@ -77,7 +77,7 @@ class Audit:
     def _cannot_write(self, error: OSError) -> InputError:
         return InputError(
             f"{self._path}: {error.strerror}. Nothing is sent that cannot be recorded. Make room "
-            "or mend the folder, then resume."
+            "or repair the folder, then resume."
         )
 
 

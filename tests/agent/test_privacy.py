@@ -152,18 +152,18 @@ def test_two_colluding_sites_and_the_hub_get_only_the_sum_of_the_other_three(mas
         (m.notes for who in "abcde" for m in heard(masked, who, "hub") if m.notes[:2] == b'["'),
         key=len,
     )
-    roster = Membership(lines, masked.job.problem())
+    membership = Membership(lines, masked.job.problem())
     origin = load_result(masked.folder / "hub/result").origin
     sent = {name: part for name, part in parcels_at_the_hub(masked).items() if name in "cde"}
-    figures = len(next(m.notes for m in heard(masked, "hub", "c") if m.vector)) // 72
+    scalars = len(next(m.notes for m in heard(masked, "hub", "c") if m.vector)) // 72
     for colluder in "ab":
         vault = DiskVault(masked.folder / colluder, f"{origin.job} epoch 0 ", None)
-        own = secure_aggregation.SiteMasks(roster.entries[colluder], vault)
-        assert own.entry == roster.entries[colluder]
-        own.meet([roster.entries[name] for name in sent])
+        own = secure_aggregation.SiteMasks(membership.entries[colluder], vault)
+        assert own.entry == membership.entries[colluder]
+        own.meet([membership.entries[name] for name in sent])
         for name, key in own._pair_keys.items():
             # A colluder's name sorts first, so the other site subtracted their mask.
-            sent[name] += secure_aggregation._stream(key, 1, figures, len(sent[name].words))
+            sent[name] += secure_aggregation._stream(key, 1, scalars, len(sent[name].words))
 
     def error(names):
         words = sum((sent[name] for name in names[1:]), sent[names[0]]).words

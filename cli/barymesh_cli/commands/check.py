@@ -47,7 +47,8 @@ def execute(arguments: argparse.Namespace) -> Exit:
         size = _bytes(family_of(support).message_bytes(settings))
         lines = {"agent": job.member.name, "traffic": f"{size} a round to each neighbour"}
     blur = _blur(job)
-    method = f"{settings.method}, to {settings.tolerance:g} within {settings.max_rounds:,} rounds"
+    solver = family_of(support).solver_name(settings)
+    method = f"{solver}, to {settings.tolerance:g} within {settings.max_rounds:,} rounds"
     lines = {"support": support.in_words(), "gamma": blur, "method": method, **lines}
     unread = ", but its data was not read" if arguments.no_data and isinstance(job, Job) else ""
     print(f"{arguments.job} is valid{unread}.")

@@ -119,14 +119,14 @@ def test_partners_are_mutual_and_few(count):
     assert sizes == {count - 1 if count <= 16 else 2 * math.ceil(math.log2(count))}
 
 
-def test_figures_of_any_size_add_exactly_through_the_wire():
-    terms = np.random.default_rng(0).normal(size=(5, 7)) * np.logspace(-50, 70, 7)
+def test_scalars_of_any_size_add_exactly_through_the_wire():
+    summands = np.random.default_rng(0).normal(size=(5, 7)) * np.logspace(-50, 70, 7)
     total = Parcel(0, np.zeros(0, np.uint64))
-    for row in terms:
+    for row in summands:
         total += Parcel.from_bytes(
             *Parcel(fixed_point.pack_scalars(row), total.words).to_bytes(Layout(7, 0))
         )
-    assert fixed_point.unpack_scalars(total.scalars, 7).tolist() == list(map(math.fsum, terms.T))
+    assert fixed_point.unpack_scalars(total.scalars, 7).tolist() == list(map(math.fsum, summands.T))
 
 
 def test_a_sum_that_overflows_is_repeated_and_shows_nothing(monkeypatch):

@@ -1,4 +1,4 @@
-"""OpenDP takes no seed. Each bound on a random figure here fails by chance under once in 10,000."""
+"""OpenDP takes no seed. Each bound on a random value here fails by chance under once in 10,000."""
 
 import math
 

@@ -65,6 +65,7 @@ def test_epsilon_works_on_a_job_straight_from_init_and_its_total_is_shown(tmp_pa
     second = call("simulate", edit(job, epsilon=1.5), *command[2:])
     assert "starts afresh" not in second.err
     checked = call("check", job, "--ledger", tmp_path / "ledger").out
+    assert "quantile averaging" in checked
     assert "No privacy.budget limits the total" in checked
     for text in (second.out, checked, (tmp_path / "out/report.html").read_text()):
         assert "ε = 3.5" in text
