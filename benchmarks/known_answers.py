@@ -1,8 +1,8 @@
 """Sites whose barycenter is known, in any number of columns.
 
-Rows of a base law are pushed through x ± (E x + 0.55 V tanh(Vᵀx + c) + b). Those maps are
-gradients of convex functions that average to the identity, so the base law is the barycenter,
-and each site's drawn rows are where its transport should lead.
+Rows of a base distribution are pushed through x ± (E x + 0.55 V tanh(Vᵀx + c) + b). Those maps are
+gradients of convex functions that average to the identity, so the base distribution is the
+barycenter, and each site's drawn rows are where its transport should lead.
 """
 
 from typing import NamedTuple
@@ -19,7 +19,7 @@ class Case(NamedTuple):
     sites: list[Array]
     origins: list[Array]
     truth: Array
-    """Many more draws of the base law."""
+    """Many more draws of the base distribution."""
 
 
 def draw(law: str, rng: np.random.Generator, count: int, columns: int) -> Array:

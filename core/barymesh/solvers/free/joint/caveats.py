@@ -24,7 +24,7 @@ def of(solutions: Sequence[Solution], keys: Sequence[Key]) -> list[str]:
     if any(shares := [each.new_share for each in solutions]):
         found.append(
             f"about {max(shares):.0%} of the barycenter{_where(shares, keys)} lies in groups of "
-            "points that no site has. This happens when sites hold the same populations in "
+            "points that no site has. This usually means that sites hold the same populations in "
             "unequal shares, and their maps then move rows from one population towards another. "
             "Label the populations, and give each its own barycenter with `by`."
         )

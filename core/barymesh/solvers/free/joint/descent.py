@@ -15,9 +15,9 @@ from barymesh.solvers.free.joint import sinkhorn
 from barymesh.solvers.free.joint.moments import Moments
 from barymesh.solvers.free.joint.table import Sample
 
-_FIRST_GAMMA = 0.3
+_FIRST_GAMMA = 1.0
 _LEAST_GAMMA = 1e-5
-"""Both as shares of the total variance."""
+"""Both as shares of the total variance. At the first, mass still flows between far clusters."""
 _ANNEALING = 0.7
 _MOMENTUM = 0.5
 _FINAL_STEPS = (3, 100)

@@ -8,13 +8,16 @@ from barymesh.arrays import Array
 from barymesh.solvers.free.joint import exact, marginals
 from barymesh.solvers.free.joint.descent import mean_square
 from barymesh.solvers.free.joint.frame import Frame
+from barymesh.solvers.free.joint.moments import NEIGHBOURS, nearest
 from barymesh.solvers.free.joint.rungs import Rung
 from barymesh.solvers.free.joint.scatter import matrix_power, reciprocal, recoloured, scatter_of
-from barymesh.solvers.free.joint.table import Sample
+from barymesh.solvers.free.joint.table import MOST_WILD, Sample
 
 _MOST_LOSS = 1e-4
 """Atoms from exact plans are optimal for the rows at hand, and moving them raises the objective
 by at most their mean squared move. They are moved by no more than this share of the variance."""
+_REACH = 0.3
+"""Of an atom's spacing: how far one of its values may move to reach its quantile."""
 _RECOLOURINGS = 3
 _MOST_SWEEPS = 20
 
@@ -34,33 +37,61 @@ def winsorised_covariance(frame: Frame, rows: Sample) -> Array:
 def with_quantiles(frame: Frame, atoms: Array, quantiles: Array, covariance: Array) -> Array:
     """Atoms whose columns follow `quantiles` (n, d), with about this winsorised covariance."""
     root = matrix_power(covariance, 0.5)
-    atoms = marginals.matched(atoms, quantiles)
+    spacing = _spacing(frame, atoms)
+    atoms = _matched(frame, atoms, quantiles, spacing)
     for _ in range(_RECOLOURINGS):
         points = _winsorised(frame, atoms)
         moves = recoloured(points, root) - (points - points.mean(axis=0))
-        atoms = marginals.matched(atoms + frame.spread * moves, quantiles)
+        atoms = _matched(frame, atoms + frame.spread * moves, quantiles, spacing)
     return atoms
 
 
 def nearer_quantiles(frame: Frame, atoms: Array, quantiles: Array) -> Array:
     """Atoms from exact plans, moved towards `quantiles` as far as their objective allows."""
-    matched = marginals.matched(atoms, quantiles)
+    matched = _matched(frame, atoms, quantiles, _spacing(frame, atoms))
     loss = mean_square(exact.bounded(frame, matched) - exact.bounded(frame, atoms))
     allowed = _MOST_LOSS * frame.variance
     return matched if loss <= allowed else atoms + math.sqrt(allowed / loss) * (matched - atoms)
 
 
+def _spacing(frame: Frame, atoms: Array) -> Array:
+    """Each atom's distance (n, 1) to its eighth neighbour, in compressed coordinates."""
+    return np.sqrt(nearest(frame.compressed.of(atoms), NEIGHBOURS)[1])[:, None]
+
+
+def _matched(frame: Frame, atoms: Array, quantiles: Array, spacing: Array) -> Array:
+    """Each value becomes the quantile at its rank, if that is near beside the atom's spacing.
+
+    A cluster never holds a whole number of atoms, so the quantiles alone would throw an atom into
+    every gap. The tails are dealt out regardless, since the atoms have not met the wild rows.
+    """
+    dealt = marginals.by_rank(atoms, quantiles)
+    is_near = np.abs(frame.compressed.of(dealt) - frame.compressed.of(atoms)) <= _REACH * spacing
+    tail = int(MOST_WILD * len(atoms))
+    is_outer = (dealt <= quantiles[tail]) | (dealt >= quantiles[-1 - tail])
+    return np.where(is_near | is_outer, dealt, atoms)
+
+
 def constrained(rung: Rung, atoms: Array, quantiles: Array, mean: Array) -> Array:
     """Nearby atoms with the ties of `quantiles`, the sites' mean and the sites' constraints."""
     frame, constraints = rung.frame, rung.constraints
-    is_tied, ties = marginals.ties(atoms, quantiles)
+    repeats = [q.searchsorted(q, side="right") - q.searchsorted(q) for q in quantiles.T]
+    least = max(marginals.COMMON_TIE * len(atoms), 2)
+    is_tied = marginals.by_rank(atoms, np.transpose(repeats) * 1.0) >= least
+    dealt = marginals.by_rank(atoms, quantiles)
     free = constraints.for_atoms(len(atoms))
     held = free._replace(
-        lows=np.where(is_tied, ties, free.lows), highs=np.where(is_tied, ties, free.highs)
+        lows=np.where(is_tied, dealt, free.lows), highs=np.where(is_tied, dealt, free.highs)
     )
-    atoms = np.where(is_tied, ties, atoms)
+    atoms = np.where(is_tied, dealt, atoms)
+    # Each value takes a part of the mean's error in proportion to the room that it has.
+    spacing = _spacing(frame, atoms)
+    origin, unit, _ = frame.compressed
+    room = (spacing + (spacing.mean() or 1.0) / 10) * np.hypot(unit, atoms - origin)
     for _ in range(_MOST_SWEEPS):
-        centred = marginals.with_mean(atoms, quantiles, mean)
+        error = (mean - atoms).mean(axis=0)
+        parts = room * np.where(error > 0, atoms < held.highs, atoms > held.lows)
+        centred = atoms + parts * error * reciprocal(parts.mean(axis=0))
         # Where ties and a relation cannot both be kept, the relation is.
         atoms = constraints.projected(constraints.projected(centred, held)[0], free)[0]
         if (np.abs(atoms - centred) <= 1e-10 * frame.spread).all():

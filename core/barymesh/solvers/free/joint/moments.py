@@ -10,7 +10,7 @@ from barymesh.solvers.free.joint import marginals
 from barymesh.solvers.free.joint.scatter import matrix_power, recoloured
 from barymesh.solvers.free.joint.table import Sample
 
-_NEIGHBOUR = 8
+NEIGHBOURS = 8
 
 
 def shared_draws(*shape: int) -> Array:
@@ -51,7 +51,7 @@ class Moments:
         """One site's part of each field."""
         points, masses = sample
         few = sample.systematic(np.random.default_rng(0).permutation(len(points)), atoms)
-        detail = np.median(nearest(few.points, _NEIGHBOUR)[1]) / 2
+        detail = np.median(nearest(few.points, NEIGHBOURS)[1]) / 2
         parts = [masses @ points, (points.T * masses) @ points, np.array(detail)]
         return [share * part for part in parts]
 

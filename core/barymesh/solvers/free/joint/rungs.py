@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from barymesh.arrays import Array
+from barymesh.solvers.free.joint import exact
 from barymesh.solvers.free.joint.affine_map import AffineMap
 from barymesh.solvers.free.joint.column_map import ColumnMap
 from barymesh.solvers.free.joint.constraints import Constraints
@@ -146,8 +147,11 @@ class EntropicRung(Rung):
 
 
 def is_coarse(scaled: Moments) -> bool:
-    """Whether rows with these moments, in the true metric, allow only a large γ."""
-    return scaled.detail > _COARSE * scaled.variance
+    """Whether rows with these moments, in the true metric, allow only a large γ.
+
+    In few columns a small site's γ is large too, but its rows still lie close enough together.
+    """
+    return len(scaled.mean) > exact.MOST_COLUMNS and scaled.detail > _COARSE * scaled.variance
 
 
 def moved(site_map: JointMap, sample: Sample) -> Sample:

@@ -16,7 +16,7 @@ _SCREENED_ROWS = 32 * SAMPLE_ROWS
 _FENCE = 0.75
 """A value is wild if it lies this many times the 1% to 99% range beyond that range. In normal
 data that is 5.8 standard deviations from the mean."""
-_MOST_WILD = 0.02
+MOST_WILD = 0.02
 """At most this share of the rows is set aside, however many columns have long tails."""
 
 
@@ -87,8 +87,8 @@ class Table:
         excess = np.empty(len(points))
         for rows in row_chunks(*points.shape):
             excess[rows] = (np.maximum(low - points[rows], points[rows] - high) * unit).max(axis=1)
-        is_usual = excess <= max(_FENCE, np.quantile(excess, 1 - _MOST_WILD, method="higher"))
-        is_rare = self.rows.masses[~is_usual].sum() <= _MOST_WILD
+        is_usual = excess <= max(_FENCE, np.quantile(excess, 1 - MOST_WILD, method="higher"))
+        is_rare = self.rows.masses[~is_usual].sum() <= MOST_WILD
         return self.rows.part(is_usual) if is_rare and not is_usual.all() else self.rows
 
     @cached_property
