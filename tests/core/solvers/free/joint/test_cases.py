@@ -29,7 +29,7 @@ def test_new_rows_hardly_move_if_sites_with_few_rows_and_many_columns_are_alike(
 def test_one_wild_value_moves_neither_quartiles_nor_clean_sites():
     found = run(sites := sites_of("one-outlier"))
     assert np.quantile(found.atoms[:, 0], QUARTILES) == pytest.approx([93.0, 99.6, 106.7], abs=0.4)
-    assert np.abs(found.moved[1] - sites[1]).max() < 5
+    assert np.sqrt(np.mean((found.moved[1] - sites[1]) ** 2)) < 0.1 * sites[1].std()
     np.testing.assert_allclose(found.result.mean(), np.mean(sites, axis=(0, 1)), rtol=1e-9)
 
 
