@@ -36,11 +36,12 @@ pd.concat([table, moved], axis=1).to_csv(sys.argv[2], index=False)
 """
 
 
-def study(rows: int, *, bent: bool, seed: int = 0) -> tuple[pd.DataFrame, Array]:
+def study(rows: int, *, bend: str = "no", seed: int = 0) -> tuple[pd.DataFrame, Array]:
     """Sites of unlike ages, and the values that they would have without their own distortions.
 
-    Each site shifts and scales what is left after the age effect, as ComBat assumes. With `bent`
-    it also skews it. The distortions rise, and average to none, so the truth is the barycenter.
+    Each site shifts and scales what is left after the age effect, as ComBat assumes. A "slight" or
+    "strong" `bend` also skews it. The distortions rise and average to none, so the truth is the
+    barycenter.
     """
     rng = np.random.default_rng(seed)
     ages = rng.normal([[35], [45], [55], [65]], 10, (_SITES, rows))
@@ -51,8 +52,10 @@ def study(rows: int, *, bent: bool, seed: int = 0) -> tuple[pd.DataFrame, Array]
         return np.asarray(drawn - drawn.mean(axis=0))
 
     distorted = by_site(1.0) + (1 + by_site(0.2)) * noise
-    if bent:
-        distorted += by_site(0.45) * np.logaddexp(2 * noise, -2 * noise) / 2
+    if bend != "no":
+        skews = by_site(0.45)
+        skews = skews if bend == "slight" else 0.4 * (skews.argsort(axis=0) - 1.5)
+        distorted += skews * np.logaddexp(2 * noise, -2 * noise) / 2
     expected = 2.5 + rng.uniform(-0.012, -0.002, _COLUMNS) * ages[..., None]
     names = [f"region{k}" for k in range(_COLUMNS)]
     table = pd.DataFrame((expected + _NOISE * distorted).reshape(-1, _COLUMNS), columns=names)
@@ -90,16 +93,16 @@ def error(moved: Array, truth: Array) -> float:
 def beside_combat() -> Iterator[Row]:
     """The mean over five studies."""
     for rows in (600, 30):
-        for bent in (False, True):
-            studies = [study(rows, bent=bent, seed=seed) for seed in range(5)]
+        for bend in ("no", "slight", "strong"):
+            studies = [study(rows, bend=bend, seed=seed) for seed in range(5)]
             ours, theirs = (
                 np.mean([error(method(table), truth) for table, truth in studies])
                 for method in (by_barymesh, by_combat)
             )
-            how = "shift, gain and bend" if bent else "shift and gain"
+            how = f"shift, gain and {bend} bend"
             yield Row(
                 f"{_SITES} sites of {rows} rows, {_COLUMNS} columns, an age effect; {how}",
-                f"rows are off by {ours:.3f} sd, {ours / theirs:.2f}× neuroCombat's {theirs:.3f}",
+                f"rows are off by {ours:.3f} sd, {ours / theirs:.3f}× neuroCombat's {theirs:.3f}",
             )
 
 

@@ -19,7 +19,7 @@ from barymesh.reports.inputs import Input, RunInputs
 from barymesh.result import load_result
 from barymesh.results.frames import Batch
 from barymesh.results.result import RunResult
-from barymesh.solvers.transport import with_new_site
+from barymesh.solvers.transport import covariate_effects, with_new_site
 from barymesh_cli import console, drawing, flags, groups, result_io, transport
 from barymesh_cli.exits import CommandError, Exit
 from barymesh_cli.moved_table import MovedTable
@@ -88,7 +88,7 @@ def execute(arguments: argparse.Namespace) -> Exit:
     ) as stream:
         output.write(stream)
     if picture := arguments.picture:
-        source = RunInputs(inputs=list(_before_and_after(batch, moved, owners)))
+        source = RunInputs(inputs=list(_before_and_after(result, batch, moved, owners)))
         named = replace(result, columns=tuple(table.names[index] for index in indices))
         drawing.write(named, source, "--picture", picture, force=force, inputs=inputs)
     return result_io.exit_for(result)
@@ -118,8 +118,18 @@ def _with_new_sites(result: RunResult, batch: Batch, owners: dict[str, Indices])
     return result
 
 
-def _before_and_after(batch: Batch, moved: Array, owners: dict[str, Indices]) -> Iterator[Input]:
-    """Each site's rows that were moved, as they were and as they are."""
+def _before_and_after(
+    result: RunResult, batch: Batch, moved: Array, owners: dict[str, Indices]
+) -> Iterator[Input]:
+    """Each site's rows that were moved, as they were and as they are.
+
+    The covariates' effect is taken out of both, as it is out of the barycenter.
+    """
+    with collected():
+        effects = covariate_effects(result, batch)
+    if effects is not None:
+        batch = replace(batch, values=batch.values - effects)
+        moved = moved - effects
     for name, own in owners.items():
         if len(kept := own[~np.isnan(moved[own]).all(axis=1)]):
             before = batch.take(kept)

@@ -37,7 +37,7 @@ def move(
     _need_coordinates(result)
     if not isinstance(amount, Real) or not 0 <= amount <= 1:
         raise InputError(f"amount: {amount!r} will not do. Use a number from 0 to 1.")
-    if (effects := _effects(result, batch)) is not None:
+    if (effects := covariate_effects(result, batch)) is not None:
         adjusted = replace(batch, values=batch.values - effects)
     else:
         adjusted = batch
@@ -62,8 +62,8 @@ def _need_coordinates(result: RunResult) -> None:
         )
 
 
-def _effects(result: RunResult, batch: Batch) -> Array | None:
-    """The covariates' part (N, d) of the rows, which is taken out and later put back."""
+def covariate_effects(result: RunResult, batch: Batch) -> Array | None:
+    """The covariates' part (N, d) of the rows, if the run had any. A move keeps that part."""
     atoms = result.support
     if not isinstance(atoms, Atoms) or atoms.effects is None:
         return None

@@ -52,12 +52,12 @@ def _above(values: Array, knots: Array, ends: Array, limit: float) -> Array:
     # The last knot's end is mostly the luck of the extremes, so the map returns to the line.
     moved = ends[-1] + rise + np.clip(line_at_last_knot - ends[-1], -rise / 2, rise / 2)
     if limit == np.inf:
-        return moved
+        return np.asarray(moved)
     room = limit - knots[-1]
     mean_slope = (limit - ends[-1]) / room if room else 0.0
     # A value that is itself beyond the limit shows that it is none, and soon rejoins the line.
     slopes = np.where(values <= limit, _SLOPE_AT_BOUND * mean_slope, 2 * slope)
-    return np.minimum(moved, limit + slopes * (values - limit))
+    return np.asarray(np.minimum(moved, limit + slopes * (values - limit)))
 
 
 def _tail_line(knots: Array, ends: Array) -> tuple[float, float]:

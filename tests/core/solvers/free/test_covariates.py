@@ -6,6 +6,7 @@ import pytest
 
 import barymesh
 from barymesh import BarymeshWarning, Free, InputError, Samples
+from tests.known import ROOT
 
 MASKED = {"privacy": {"masked": True}}
 KEPT = Free(joint=False, covariates=["age", "group"])
@@ -139,3 +140,14 @@ def test_a_site_in_the_wrong_unit_does_not_spoil_the_effect_of_a_robust_run():
     with pytest.warns(BarymeshWarning, match="far from the other"):
         result = solved(tables, robust=True)
     assert error(barymesh.transport(result, "agent-0", tables[0]), truths[0]) < 0.2
+
+
+def test_a_stored_result_of_format_3_still_moves_rows():
+    """Its two sites differ by a shift of 2, so the first one's rows move by 1."""
+    result = barymesh.load_result(ROOT / "tests/formats/harmonised-3/result")
+    rows = pd.DataFrame({"u": [2.1, 3.8], "v": [np.nan, 1], "age": [20, 30], "sex": ["F", "M"]})
+    moved = barymesh.transport(result, "a", rows)
+    np.testing.assert_allclose(moved.u, rows.u + 1)
+    # Column v has five values to the six cells, so its map is exact only to within a cell.
+    np.testing.assert_allclose(moved.v, rows.v + 1, atol=0.01)
+    assert result.support.effects.slopes[0, 0, 0] == pytest.approx(0.1, abs=0.01)

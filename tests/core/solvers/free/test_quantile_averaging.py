@@ -8,7 +8,7 @@ import barymesh
 from barymesh import BarymeshWarning, Free, Gaussian, InputError, Keyed, Quantiles, Samples
 
 MASKED = {"privacy": {"masked": True}}
-LAWS = {
+DISTRIBUTIONS = {
     "heavy": lambda rng, n: rng.pareto(0.8, n),
     "zeros": lambda rng, n: rng.lognormal(5, 2, n) * (rng.random(n) < 0.3),
     "ties": lambda rng, n: rng.integers(1, 6, n) / 10,
@@ -22,10 +22,10 @@ def mean_quantile(sites, weights, levels):
 
 
 @pytest.mark.parametrize("unit", [1e-9, 1, 1e15])
-@pytest.mark.parametrize("law", LAWS)
-def test_the_mean_of_the_quantile_functions_to_within_a_cell(law, unit):
+@pytest.mark.parametrize("kind", DISTRIBUTIONS)
+def test_the_mean_of_the_quantile_functions_to_within_a_cell(kind, unit):
     rng = np.random.default_rng(0)
-    sites = [unit * LAWS[law](rng, n) for n in (137, 1000, 20_011)]
+    sites = [unit * DISTRIBUTIONS[kind](rng, n) for n in (137, 1000, 20_011)]
     weights = [1.1, 3, 7]
     result = barymesh.barycenter(map(Samples, sites), weights=weights, **MASKED)
     assert result.findings.far_sites == 0
@@ -150,7 +150,7 @@ def test_ties_are_warned_of_or_split_from_a_seed():
     assert (split(0, 1) != split(0, 2)).any()
 
 
-def test_laws_are_taken_by_their_draws():
+def test_distributions_are_taken_by_their_draws():
     result = barymesh.barycenter([Gaussian(0, 1), Gaussian(4, 3)], Free())
     assert result.interval(0.95)[:, 0] == pytest.approx([2 - 3.92, 2 + 3.92], abs=0.03)
 
