@@ -55,7 +55,7 @@ class Categories(Stage):
     def _columns(self, row: int) -> list[NDArray[Any]]:
         """An own agent's covariates, in the rows that count."""
         rows = self.setup.sites[row].rows
-        counts = self.setup.shares[row].any(axis=1)[rows.index]
+        counts = np.asarray(self.setup.shares[row].any(axis=1))[rows.index]
         return [rows.covariates[name][counts] for name in self._names]
 
     def summand(self, row: int) -> Summand:

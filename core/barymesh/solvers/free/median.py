@@ -87,7 +87,9 @@ class MedianWeights(Stage):
     def take(self, scalars: Array, totals: Array, round_number: int) -> None:
         weights = totals[: self._total.size].reshape(self._total.shape)
         weights = np.where(weights > 0, weights, 1.0)
-        median = totals[weights.size :].reshape(-1, weights.shape[1]) / weights[self._cells.keys]
+        median = (
+            totals[weights.size :].reshape(len(self._cells.keys), -1) / weights[self._cells.keys]
+        )
         if len(self._median):
             self._change = float(np.abs(median - self._median).max())
             is_settled = self._change <= self.setup.settings.tolerance

@@ -163,8 +163,9 @@ class Pipeline:
                 "site. So few have little spread, which narrows the barycenter. Give it weight 0, "
                 "or weigh the sites by their size."
             )
-        for stage in (*self._stages, final):
+        for stage in self._stages:
             yield from stage.own_warnings(row)
+        yield from final.own_warnings(row)
 
     def _atoms(self, setup: Setup, answer: Answer) -> Atoms:
         support = self._support

@@ -7,7 +7,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from barymesh.arrays import Array, Mask, State
+from barymesh.arrays import Array, Indices, Mask, State
 from barymesh.errors import InputError
 from barymesh.model.labels import key_words
 from barymesh.model.privacy import LEAST_MASKED_SITES
@@ -56,7 +56,7 @@ class Statistics:
         """The holders' total weight, in the two parts that `means.mean` takes."""
         self.exponents = np.zeros(shape, np.intp)
         """Values divided by 2 to these powers are of the order of 1."""
-        self.resolution = np.zeros(support.key_count, np.intp)
+        self.resolution: Indices = np.zeros(support.key_count, np.intp)
         """For each key, about the rows of the largest site, or under masks of the smallest."""
 
     @property
@@ -108,7 +108,7 @@ class Statistics:
         passed = self._passed(counts, thresholds)
         return [passed] if self._masked else [passed, passed * counts[:, None] / thresholds]
 
-    def _last_reached(self, passed: Array) -> Array:
+    def _last_reached(self, passed: Array) -> Indices:
         """The last threshold that all sites reach under masks, and else that some site reaches."""
         is_reached = (passed < 0.5) if self._masked else (passed > 0.5)
         return np.asarray(np.maximum(is_reached.sum(axis=1) - 1, 0))
