@@ -49,6 +49,8 @@ BENCHMARKS: dict[str, Callable[[], Iterator[Row]]] = {
     "keys": tables.many_keys,
     "samples": samples.rows_on_a_grid,
     "free": free.accuracy,
+    "free-shapes": free.curves,
+    "free-clusters": free.clusters,
     "free-pot": free.beside_pot,
     "free-rows": free.many_rows,
     "changes": growth.bytes_and_rounds,
