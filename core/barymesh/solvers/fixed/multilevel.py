@@ -120,6 +120,8 @@ class Gains:
     ) -> None:
         """After `settling` rounds, the gains grow ever more slowly."""
         self._most, self._settling = most.astype(wire), settling
+        self.limit = 1.0
+        """The share of `most` that a gain may reach."""
         self._changes = np.array([1 + _GROWTH, _SHRINK], dtype=wire)
         self._gains = np.tile(self._most, (edges, 1))
         self._misfits = np.zeros_like(self._gains)
@@ -138,9 +140,13 @@ class Gains:
             self._changes[0] = 1 + _GROWTH * share * share
         gains = self._gains[edges]
         gains *= self._changes.take(overshot)
-        np.minimum(np.maximum(gains, _LEAST_GAIN, out=gains), self._most, out=gains)
+        np.minimum(np.maximum(gains, _LEAST_GAIN, out=gains), self.limit * self._most, out=gains)
         self._gains[edges] = gains
         return gains
+
+    def halve(self) -> None:
+        self.limit /= 2
+        self._gains /= 2
 
     def state(self) -> State:
         return {"gains": self._gains, "misfits": self._misfits}

@@ -1,5 +1,7 @@
 """Sinkhorn's iteration by gossip on a graph that changes every round. See docs/method.md."""
 
+import math
+
 import numpy as np
 
 from barymesh.arrays import Array, Floats, Indices, State, row_chunks
@@ -10,6 +12,7 @@ from barymesh.protocol.schedule import Schedule
 from barymesh.protocol.tree import Branches
 from barymesh.protocol.tree_setup import Network
 from barymesh.protocol.wiring import Wiring
+from barymesh.results.history import Check
 from barymesh.solvers.fixed.gossip_base import rounding
 from barymesh.solvers.fixed.momentum import CoastingMomentum
 from barymesh.solvers.fixed.oracles import ExactOracle
@@ -35,6 +38,9 @@ class ChangingSinkhorn(GossipSinkhorn):
         self.links = ChangingLinks(wiring, self.width, self.wire, schedule)
         if is_quantised(self._size, problem.settings):
             self.codec = DeltaQuantiser(self._size)
+        self._window = 3 * schedule.wait
+        self._earlier = [0, math.inf, math.inf]
+        """The round, error and dual value of the check that began the present window."""
         self._tree_branches = network.tree.branches
         self._proposed: Floats = np.zeros(self.potentials.shape)
 
@@ -57,6 +63,19 @@ class ChangingSinkhorn(GossipSinkhorn):
             self._momentum.velocities[:] = 0
         for part in row_chunks(*self._flows.shape):
             self._flows[part] += self._momentum.coast(part)
+
+    def observe(self, check: Check) -> None:
+        """Halve the gains and their limit if the run has lost ground over a few uses of each edge.
+
+        Other edges step between two uses of an edge, so its own misfit may hide an overshoot.
+        """
+        super().observe(check)
+        round_number, error, dual_value = self._earlier
+        if check.round < round_number + self._window:
+            return
+        if self._gains and check.error >= error and check.dual_value > dual_value:
+            self._gains.halve()
+        self._earlier = [check.round, check.error, check.dual_value]
 
     def review(self, shared: Floats, branches: Branches) -> Review:
         """A branch's gap is bounded through what its parent last sent on it, which both ends hold.
@@ -94,8 +113,12 @@ class ChangingSinkhorn(GossipSinkhorn):
         return np.asarray(np.abs(estimates[agents] - sent).sum(axis=1))
 
     def state(self) -> State:
-        return super().state() | {"proposed": self._proposed}
+        watch = np.array([*self._earlier, self._gains.limit if self._gains else 1])
+        return super().state() | {"proposed": self._proposed, "window": watch}
 
     def restore(self, state: State) -> None:
         super().restore(state)
         self._proposed = state["proposed"]
+        *self._earlier, limit = state["window"].tolist()
+        if self._gains:
+            self._gains.limit = limit
