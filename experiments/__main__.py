@@ -7,7 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
-from experiments import acceleration, images, laws, networks, rounds, sampling, scale
+from experiments import (
+    acceleration,
+    changing,
+    distributions,
+    images,
+    networks,
+    rounds,
+    sampling,
+    scale,
+)
 from experiments.tracing import Numbers
 
 Experiment = tuple[Callable[[bool], Numbers], Callable[[Numbers, Path], str]]
@@ -15,14 +24,15 @@ Experiment = tuple[Callable[[bool], Numbers], Callable[[Numbers, Path], str]]
 
 EXPERIMENTS: dict[str, Experiment] = {
     "networks": (networks.measure, networks.draw),
-    "gaussians": (laws.measure_gaussians, laws.draw_gaussians),
-    "von-mises": (laws.measure_von_mises, laws.draw_von_mises),
+    "gaussians": (distributions.measure_gaussians, distributions.draw_gaussians),
+    "von-mises": (distributions.measure_von_mises, distributions.draw_von_mises),
     "digits": (images.measure_digits, images.draw_digits),
     "mri": (images.measure_mri, images.draw_mri),
     "acceleration": (acceleration.measure, acceleration.draw),
     "sampling": (sampling.measure, sampling.draw),
     "rounds": (rounds.measure, rounds.draw),
     "scale": (scale.measure, scale.draw),
+    "changing": (changing.measure, changing.draw),
 }
 
 

@@ -98,7 +98,7 @@ class CoastingMomentum(Momentum):
     amplify. With a the share of the rounds in which a row steps:
 
         every round:    v = (1 − a (1 − β)) v
-        on use:         s = h d,  x = x + s,  v = v + s, and v is halved if it pointed uphill
+        on use:         s = h d,  x = x + s,  v = v + limit·s; v is halved if it pointed uphill
         every round:    x = x + a v
     """
 
@@ -106,6 +106,8 @@ class CoastingMomentum(Momentum):
         tuning = Tuning(lookahead=1, stretch=0, half_age=6)
         super().__init__(tuning, velocities, len(velocities), restart_age)
         self._shares = shares[:, None]
+        self.limit = 1.0
+        """The share of a step that joins the velocity."""
 
     def slow_down(self) -> None:
         """Begin a round."""
@@ -114,7 +116,7 @@ class CoastingMomentum(Momentum):
     def accelerate(self, steps: Floats, rows: Rows = ALL, columns: slice = ALL) -> Floats:
         """It returns the velocities from before the steps, since those are what has just moved."""
         before = self.velocities[rows, columns].copy()
-        self.velocities[rows, columns] += steps
+        self.velocities[rows, columns] += self.limit * steps
         return before
 
     def grow_older(self, is_uphill: Mask | bool, rows: Rows = ALL) -> None:

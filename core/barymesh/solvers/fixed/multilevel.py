@@ -144,10 +144,6 @@ class Gains:
         self._gains[edges] = gains
         return gains
 
-    def halve(self) -> None:
-        self.limit /= 2
-        self._gains /= 2
-
     def state(self) -> State:
         return {"gains": self._gains, "misfits": self._misfits}
 

@@ -19,6 +19,8 @@ from barymesh.solvers.fixed.oracles import ExactOracle
 from barymesh.solvers.fixed.quantisation import DeltaQuantiser, is_quantised
 from barymesh.solvers.fixed.sinkhorn_gossip import GossipSinkhorn
 
+_RECOVERY = 1.05
+
 
 class ChangingSinkhorn(GossipSinkhorn):
     """An edge steps in the rounds that use it. In the others, its flow follows its velocity.
@@ -42,11 +44,12 @@ class ChangingSinkhorn(GossipSinkhorn):
         self._earlier = [0, math.inf, math.inf]
         """The round, error and dual value of the check that began the present window."""
         self._tree_branches = network.tree.branches
-        self._proposed: Floats = np.zeros(self.potentials.shape)
+        self.proposed: Floats = np.zeros(self.potentials.shape)
+        """The own agents' latest log gradients, whether or not any edge carried them."""
 
     def propose(self, round_number: int) -> Floats:
-        self._proposed = super().propose(round_number)
-        return self._proposed
+        self.proposed = super().propose(round_number)
+        return self.proposed
 
     def absorb(self, shared: Floats) -> None:
         # The lengths of edges that are not used are never read.
@@ -65,17 +68,22 @@ class ChangingSinkhorn(GossipSinkhorn):
             self._flows[part] += self._momentum.coast(part)
 
     def observe(self, check: Check) -> None:
-        """Halve the gains and their limit if the run has lost ground over a few uses of each edge.
+        """Halve the gains and the momentum if the run lost ground over a few uses of each edge.
 
-        Other edges step between two uses of an edge, so its own misfit may hide an overshoot.
+        Other edges step between two uses of an edge, so it may not see its own overshoot.
         """
         super().observe(check)
         round_number, error, dual_value = self._earlier
         if check.round < round_number + self._window:
             return
-        if self._gains and check.error >= error and check.dual_value > dual_value:
-            self._gains.halve()
+        has_lost_ground = check.error >= error and check.dual_value > dual_value
+        self._set_limit(min(self._momentum.limit * (0.5 if has_lost_ground else _RECOVERY), 1.0))
         self._earlier = [check.round, check.error, check.dual_value]
+
+    def _set_limit(self, limit: float) -> None:
+        self._momentum.limit = limit
+        if self._gains:
+            self._gains.limit = limit
 
     def review(self, shared: Floats, branches: Branches) -> Review:
         """A branch's gap is bounded through what its parent last sent on it, which both ends hold.
@@ -83,7 +91,7 @@ class ChangingSinkhorn(GossipSinkhorn):
         The child measures its distance to that vector, and the parent adds its own: the lag.
         """
         own, links = self._wiring.own, self.links
-        estimates = self.estimates(self._proposed)
+        estimates = self.estimates(self.proposed)
         heard = np.flatnonzero(links.receivers < own)
         squares = np.zeros(len(heard))
         for part in row_chunks(len(heard), self._size):
@@ -97,7 +105,7 @@ class ChangingSinkhorn(GossipSinkhorn):
         potentials = self._cohorts.potentials if self._cohorts else self.potentials
         return Review(
             gaps=self._distances(shared, branches, estimates, branches.children),
-            residuals=np.maximum(self.residuals(self._proposed), rounding(self.potentials)),
+            residuals=np.maximum(self.residuals(self.proposed), rounding(self.potentials)),
             consensus_terms=np.bincount(links.receivers[heard], squares / 2, own).astype(float),
             dual_values=self.dual_values,
             kept={"estimates": estimates, "potentials": potentials},
@@ -113,12 +121,11 @@ class ChangingSinkhorn(GossipSinkhorn):
         return np.asarray(np.abs(estimates[agents] - sent).sum(axis=1))
 
     def state(self) -> State:
-        watch = np.array([*self._earlier, self._gains.limit if self._gains else 1])
-        return super().state() | {"proposed": self._proposed, "window": watch}
+        watch = np.array([*self._earlier, self._momentum.limit])
+        return super().state() | {"proposed": self.proposed, "window": watch}
 
     def restore(self, state: State) -> None:
         super().restore(state)
-        self._proposed = state["proposed"]
+        self.proposed = state["proposed"]
         *self._earlier, limit = state["window"].tolist()
-        if self._gains:
-            self._gains.limit = limit
+        self._set_limit(limit)

@@ -126,10 +126,12 @@ def test_a_huge_batch_runs_in_bounded_memory(shape):
     assert l1(result.barycenter, exact.barycenter) < 6e-3
 
 
-def by_density(laws, cost, gamma=0.05, length=1):
-    """The barycenter of two laws on [0, length], by the midpoint rule."""
+def by_density(distributions, cost, gamma=0.05, length=1):
+    """The barycenter of two distributions on [0, length], by the midpoint rule."""
     nodes = length * (np.arange(400) + 0.5) / 400
-    masses = [distribution.pdf(nodes) / distribution.pdf(nodes).sum() for distribution in laws]
+    masses = [
+        distribution.pdf(nodes) / distribution.pdf(nodes).sum() for distribution in distributions
+    ]
     return centralised([cost(nodes[:, None])] * 2, masses, [1, 1], gamma)
 
 
@@ -137,14 +139,14 @@ def loosely(method):
     return {"method": method, "tolerance": 0.01} | ({} if method == "sinkhorn" else {"batch": 200})
 
 
-LAWS = [stats.beta(2, 8), stats.uniform(0.5, 0.5)]
+SOURCES = [stats.beta(2, 8), stats.uniform(0.5, 0.5)]
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_a_function_and_a_scipy_law(method):
-    samplers = [lambda rng, count: rng.beta(2, 8, count), Sampler(LAWS[1], pool=50_000)]
+    samplers = [lambda rng, count: rng.beta(2, 8, count), Sampler(SOURCES[1], pool=50_000)]
     result = converged(samplers, gamma=0.05, **loosely(method))
-    assert worst_error(result, by_density(LAWS, lambda y: (y - Z) ** 2)) < 0.02
+    assert worst_error(result, by_density(SOURCES, lambda y: (y - Z) ** 2)) < 0.02
     assert (result.sampling_error > 0) == (method == "sinkhorn")
 
 
@@ -162,18 +164,18 @@ agents:
 """)
     result = barymesh.simulate(tmp_path / "job.yaml")
     assert result.method == method
-    assert worst_error(result, by_density(LAWS, lambda y: (y - Z) ** 2)) < 0.02
+    assert worst_error(result, by_density(SOURCES, lambda y: (y - Z) ** 2)) < 0.02
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_the_plain_angle_on_a_circle(method):
-    laws, z = [stats.vonmises(4, -0.9), stats.vonmises(9, 0.6)], np.arange(8) * np.pi / 4
+    distributions, z = [stats.vonmises(4, -0.9), stats.vonmises(9, 0.6)], np.arange(8) * np.pi / 4
 
     def angle(y):
         return np.abs(np.angle(np.exp(1j * (y - z))))
 
-    answer = by_density(laws, angle, 0.7, math.tau)
-    assert l1(answer, by_density(laws, lambda y: angle(y) ** 2, 0.7, math.tau)) > 0.2
+    answer = by_density(distributions, angle, 0.7, math.tau)
+    assert l1(answer, by_density(distributions, lambda y: angle(y) ** 2, 0.7, math.tau)) > 0.2
     measures, circle = [VonMises(-0.9, 4), VonMises(0.6, 9)], Circle(8, cost="distance")
     assert worst_error(converged(measures, circle, gamma=0.7, **loosely(method)), answer) < 0.02
 
