@@ -110,11 +110,6 @@ class Steps:
         return Steps.of_sorted(starts_of(counts), values, weights)
 
     @staticmethod
-    def of(starts: Indices, values: Array, weights: Array | None = None) -> "Steps":
-        """From each function's values in any order."""
-        return Steps.of_columns(values[:, None], weights, starts)
-
-    @staticmethod
     def of_sorted(starts: Indices, values: Array, weights: Array | None) -> "Steps":
         """From each function's values in rising order."""
         if weights is None:
