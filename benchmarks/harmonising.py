@@ -54,7 +54,8 @@ def study(rows: int, *, bend: str = "no", seed: int = 0) -> tuple[pd.DataFrame, 
     distorted = by_site(1.0) + (1 + by_site(0.2)) * noise
     if bend != "no":
         skews = by_site(0.45)
-        skews = skews if bend == "slight" else 0.4 * (skews.argsort(axis=0) - 1.5)
+        if bend == "strong":
+            skews = np.array([-0.6, -0.2, 0.2, 0.6])[skews.argsort(axis=0)]
         distorted += skews * np.logaddexp(2 * noise, -2 * noise) / 2
     expected = 2.5 + rng.uniform(-0.012, -0.002, _COLUMNS) * ages[..., None]
     names = [f"region{k}" for k in range(_COLUMNS)]

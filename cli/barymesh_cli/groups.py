@@ -30,6 +30,6 @@ def _by_agent(path: Path, kind: type[dict[str, Any]]) -> dict[str, Any]:
     if path not in named_files(path.parent, "files"):
         return {}
     try:
-        return msgspec.json.decode(path.read_bytes(), type=kind)
+        return dict(msgspec.json.decode(path.read_bytes(), type=kind))
     except (OSError, msgspec.MsgspecError):
         raise CommandError(f"{path} is missing or damaged. Run the job again.") from None

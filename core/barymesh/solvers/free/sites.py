@@ -43,7 +43,7 @@ class Site:
     @property
     def counted(self) -> Mask:
         """The keys and columns in which it has both values and weight."""
-        return self.by_key(self.steps.counts * float(self.member.weight > 0)) > 0
+        return (self.by_key(self.steps.counts.astype(np.float64)) > 0) & (self.member.weight > 0)
 
     def magnitudes(self) -> Array:
         """The largest absolute value (keys, columns)."""
