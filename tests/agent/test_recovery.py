@@ -46,7 +46,7 @@ def test_two_neighbours_are_killed_and_return_at_new_addresses(method, make_mesh
         "when(lambda engine: engine.exchange == 2, die)",
         "from barymesh.results import saving; saving.save_result = lambda *_, **__: die()",
     ],
-    ids=["writing a checkpoint", "in the last round", "in the survey", "writing the result"],
+    ids=["writing a checkpoint", "in the last round", "in the tree setup", "writing the result"],
 )
 def test_killed_at_an_awkward_moment(fault, mesh, undisturbed):
     mesh.start(b=fault)

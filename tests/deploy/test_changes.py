@@ -53,7 +53,9 @@ def test_sites_with_older_files_may_join_and_no_only_copy_is_deleted(tmp_path):
         job = job_of(tmp_path, names)
         identities.append(load_job(job).identity)
         said = deploy("sites", job).err
-    assert load_graph(out / "coordinator/graph.json").earlier == identities[:2]
+    earlier = load_graph(out / "coordinator/graph.json").earlier
+    assert earlier[::2] == identities[:2]
+    assert [each.partition("-")[0] for each in earlier[1::2]] == ["question", "question"]
     assert f"rm -r {out}/agents/c" in said
     (tmp_path / "b.csv").unlink()
     deploy("sites", job)
