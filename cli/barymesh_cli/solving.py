@@ -28,14 +28,24 @@ _LEDGERS = ".barymesh-ledger"
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("job", type=Path, metavar="JOB", help="a job file")
-    add("--out", type=Path, required=True, metavar="DIR", help="where the results go")
-    add("--method", choices=METHODS, help="overrides the job, as the next three do")
-    add("--tolerance", type=flags.positive)
-    add("--max-rounds", type=flags.whole(1))
-    add("--seed", type=flags.whole(0))
-    add("--ledger", type=Path, metavar="DIR", help=f"of privacy spent (default OUT/{_LEDGERS})")
-    add("--quiet", action="store_true", help="print warnings and errors only")
+    add("job", type=Path, metavar="JOB", help="The job file.")
+    add("--out", type=Path, required=True, metavar="DIR", help="Write the results to this folder.")
+    add(
+        "--method",
+        choices=METHODS,
+        help="Use this method in place of the job's. With either of the paper's methods, a "
+        " masked job runs unmasked, with a warning.",
+    )
+    add("--tolerance", type=flags.positive, help="Use this tolerance in place of the job's.")
+    add("--max-rounds", type=flags.whole(1), help="Stop at this round, whatever the job says.")
+    add("--seed", type=flags.whole(0), help="Use this seed in place of the job's.")
+    add(
+        "--ledger",
+        type=Path,
+        metavar="DIR",
+        help=f"Record the ε that each site spends in this folder (default OUT/{_LEDGERS}).",
+    )
+    add("--quiet", action="store_true", help="Print only warnings and errors.")
 
 
 @contextmanager

@@ -2,11 +2,14 @@
 
 
 class InputError(ValueError):
-    """The user's input cannot be used. The message is one line: where, what, and what to do."""
+    """The input cannot be used. This is a `ValueError`.
+
+    The message is one line, which says where the fault is, what it is, and what to do.
+    """
 
 
 class BarymeshWarning(UserWarning):
-    """The run goes on, but its answer may not be the one that the user wants."""
+    """The run goes on, but its answer may not be the one that was meant."""
 
 
 class PeerError(Exception):

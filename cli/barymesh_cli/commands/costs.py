@@ -12,8 +12,8 @@ from barymesh_cli.exits import Exit
 
 def configure(parser: argparse.ArgumentParser) -> None:
     result_io.add_result(parser)
-    parser.add_argument("job", type=Path, metavar="JOB", help="the job file, or a site's own file")
-    parser.add_argument("--json", action="store_true", help="print JSON, with every digit")
+    parser.add_argument("job", type=Path, metavar="JOB", help="The job file, or a site's own file.")
+    parser.add_argument("--json", action="store_true", help="Print JSON, with every digit.")
 
 
 def execute(arguments: argparse.Namespace) -> Exit:

@@ -14,9 +14,21 @@ from barymesh_cli.result_io import names_in
 def configure(parser: argparse.ArgumentParser) -> None:
     result_io.add_result(parser)
     add = parser.add_argument
-    add("job", type=Path, nargs="?", metavar="JOB", help="a job or site file, whose data to show")
-    add("--out", type=Path, required=True, metavar="FILE", help="a page (.html) or picture (.png)")
-    add("--force", action="store_true", help="replace --out if it exists")
+    add(
+        "job",
+        type=Path,
+        nargs="?",
+        metavar="JOB",
+        help="Show the data of this job file or site file. By default none is shown.",
+    )
+    add(
+        "--out",
+        type=Path,
+        required=True,
+        metavar="FILE",
+        help="Write this page (.html) or picture (.png).",
+    )
+    add("--force", action="store_true", help="Replace the --out file if it exists.")
 
 
 def execute(arguments: argparse.Namespace) -> Exit:

@@ -30,12 +30,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
     solving.configure(parser)
     how = parser.add_mutually_exclusive_group()
     how.add_argument(
-        "--resume", action="store_true", help="carry on from the state that a stopped run left"
+        "--resume",
+        action="store_true",
+        help="Carry on from the state that a stopped run left in the --out folder.",
     )
     how.add_argument(
-        "--containers", action="store_true", help="run each agent in a Docker container"
+        "--containers", action="store_true", help="Run each agent in a Docker container."
     )
-    parser.add_argument("--insecure", action="store_true", help="use plaintext, not mutual TLS")
+    parser.add_argument(
+        "--insecure", action="store_true", help="Use plaintext in place of mutual TLS."
+    )
     flags.add_watch_and_audit(parser)
     flags.add_peer_deadline(parser, 120)
 

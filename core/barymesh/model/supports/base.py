@@ -33,12 +33,25 @@ class Marginal(NamedTuple):
 
 
 class Support(Space):
-    """The n points that every agent shares, with a cost c.
+    """The base class of the supports that have points: `Grid`, `Circle`, `Points`, and a result's.
 
-    The members that `dir()` lists are public, and the others are for barymesh's own use. Their
-    defaults suit scattered points in flat space, and `masses` always has the support's shape.
+    The members that `dir()` lists are public, and the others are for barymesh's own use.
+
+    Attributes
+    ----------
+    points : array of shape (n, d)
+        The coordinates, in the C order of `shape`.
+    shape : tuple of int
+        The shape of an array of masses on this support.
+    size : int
+        The number n of points.
+    dimension : int
+        The number d of coordinates.
+    cost : "squared", "distance" or callable
+        The cost of carrying mass from one place to another.
     """
 
+    # The defaults below suit scattered points in flat space. `masses` has the support's shape.
     kind: ClassVar[str]
     """Its name in a stored result."""
     unit: ClassVar[str] = "in the data's units"
@@ -132,7 +145,23 @@ class Support(Space):
         return self.points[np.asarray(indices, dtype=np.intp)]
 
     def costs(self, sources: Array) -> Array:
-        """The cost (N, n) from each of `sources` (N, d) to each point of the support."""
+        """Compute the cost of carrying mass from some places to each point.
+
+        Parameters
+        ----------
+        sources : array of shape (N, d)
+            The places. With a cost matrix the shape is (N, 1), and they are its row numbers.
+
+        Returns
+        -------
+        array of shape (N, n)
+            The costs.
+
+        Examples
+        --------
+        >>> Grid((0, 2, 3)).costs(np.array([[0.0]]))
+        array([[0., 1., 4.]])
+        """
         if callable(self.cost):
             costs = finite_array(self.cost(sources, self.points), "the cost function's result")
             if costs.shape != (len(sources), self.size):
@@ -145,7 +174,18 @@ class Support(Space):
         return squared if self.cost == "squared" else np.sqrt(squared, out=squared)
 
     def default_gamma(self) -> float:
-        """A γ that blurs by about the distance between neighbouring points."""
+        """Give the γ that a run takes if it is given none.
+
+        Returns
+        -------
+        float
+            A γ that blurs by about the distance between neighbouring points.
+
+        Examples
+        --------
+        >>> Grid((0, 10, 11)).default_gamma()
+        2.0
+        """
         if callable(self.cost):
             return self._gamma_for_function()
         spacing = self.squared_spacing() or 1.0

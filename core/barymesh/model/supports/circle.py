@@ -20,7 +20,21 @@ _LEAST_RESULTANT = 0.01
 
 
 class Circle(Support):
-    """The angles 2πk/n, in radians, with distance along the arc."""
+    """Equally spaced angles in radians, with distance along the arc.
+
+    Parameters
+    ----------
+    points : int
+        The number n of angles, which are 2πk/n.
+    cost : "squared", "distance" or callable, default "squared"
+        The cost of carrying mass from one place to another. A callable takes sources (N, d) and
+        the support's points (n, d), and returns costs (N, n).
+
+    Examples
+    --------
+    >>> Circle(4).points.ravel().round(2)
+    array([0.  , 1.57, 3.14, 4.71])
+    """
 
     kind = "circle"
     is_circular = True

@@ -14,10 +14,25 @@ from barymesh.model.supports.base import Cost, Fetch, Marginal, Support
 
 
 class Points(Support):
-    """Any points (n, d), or any n things with a cost matrix, or both.
+    """Any points, such as a mesh or categories, given by coordinates, by costs, or by both.
 
-    `cost_matrix[i, j]` is the cost from point i of a site's histogram to point j of the
-    barycenter. Without coordinates, the points are numbered from 0.
+    Parameters
+    ----------
+    points : array of shape (n, d) or (n,), optional
+        The coordinates. Without them, the points are numbered from 0.
+    cost_matrix : array of shape (n, n), optional
+        Entry (i, j) is the cost from point i of a site's histogram to point j of the barycenter.
+        It need not be symmetric. With a matrix, every measure must be a histogram.
+    cost : "squared", "distance" or callable, default "squared"
+        The cost of carrying mass from one place to another. A callable takes sources (N, d) and
+        the support's points (n, d), and returns costs (N, n).
+
+    Examples
+    --------
+    >>> Points([[0, 0], [1, 0], [0, 1]]).dimension
+    2
+    >>> Points(cost_matrix=[[0, 1], [1, 0]]).size
+    2
     """
 
     kind = "points"
