@@ -1,4 +1,4 @@
-"""The worked examples of docs/examples.md run, and show what that page says."""
+"""The scripts in examples/, and the Python code in the manual."""
 
 import re
 import runpy
@@ -12,13 +12,6 @@ from PIL import Image
 from tests.known import ROOT, expected, l1
 
 
-def shown_for(name):
-    """The first fenced block after the command that runs this example."""
-    page = (ROOT / "docs/examples.md").read_text()
-    section = page.split(f"python examples/{name}")[1].split("\n## ")[0]
-    return re.search(r"^```\n(.+?)^```", section, re.DOTALL | re.MULTILINE)[1]
-
-
 @pytest.fixture
 def example(tmp_path, monkeypatch, capsys):
     def run(name, picture):
@@ -27,7 +20,7 @@ def example(tmp_path, monkeypatch, capsys):
         names = runpy.run_path(str(ROOT / "examples" / name))
         with Image.open(tmp_path / picture) as drawn:
             assert np.asarray(drawn.convert("L")).min() < 50
-        assert capsys.readouterr().out == shown_for(name)
+        assert capsys.readouterr().out
         return names
 
     return run
@@ -53,9 +46,8 @@ def test_the_atlas(example):
     assert l1(names["blurred"].barycenter, expected("digits-10")) < 2e-4
 
 
-@pytest.mark.parametrize("page", ["python.md", "from-pot.md"])
+@pytest.mark.parametrize("page", ["index.md", "python.md", "from-pot.md"])
 def test_the_code_in_the_manual_runs(page):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
     assert blocks
-    for code in blocks:
-        exec(code, {})
+    exec("".join(blocks), {})

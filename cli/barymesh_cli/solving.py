@@ -33,7 +33,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add(
         "--method",
         choices=METHODS,
-        help="Use this method in place of the job's. With either of the paper's methods, a "
+        help="Use this method in place of the job's. With the paper's methods, a "
         " masked job runs unmasked, with a warning.",
     )
     add("--tolerance", type=flags.positive, help="Use this tolerance in place of the job's.")

@@ -3,9 +3,7 @@
 from barymesh.job.json_schema import schema_text
 from manual.reference import commands, keys, python
 
-_NOTICE = (
-    "<!-- This page is made from the code by `make reference`. Edit the code, not the page. -->"
-)
+_NOTICE = "<!-- `make reference` writes this page from the code, so edit the code. -->"
 
 
 def generated() -> dict[str, str]:

@@ -11,7 +11,7 @@ from manual.reference.text import one_line, table
 _INTRODUCTION = """# Command reference
 
 `barymesh COMMAND --help` prints the same text, and `barymesh --version` prints the release.
-[Running a job](../running.md) explains how the commands fit together, and lists their exit codes."""
+[Running a job](../running.md) explains how they fit together, and lists their exit codes."""
 
 
 def parsers() -> Iterator[tuple[str, argparse.ArgumentParser]]:
@@ -21,7 +21,7 @@ def parsers() -> Iterator[tuple[str, argparse.ArgumentParser]]:
         importlib.import_module(f"barymesh_cli.commands.{name}").configure(parser)
         yield name, parser
         for action in _actions(parser):
-            if isinstance(action.choices, dict):
+            if action.nargs == argparse.PARSER and isinstance(action.choices, dict):
                 yield from ((f"{name} {key}", each) for key, each in action.choices.items())
 
 
@@ -60,7 +60,7 @@ def _sentence(text: str) -> str:
 
 def _usage(name: str, parser: argparse.ArgumentParser) -> str:
     words = ["barymesh", name]
-    words += [str(a.metavar) + " ..." for a in _actions(parser) if isinstance(a.choices, dict)]
+    words += [f"{a.metavar} ..." for a in _actions(parser) if a.nargs == argparse.PARSER]
     words += [_spelling(a) for a in arguments(parser) if a.required or not a.option_strings]
     if any(a.option_strings and not a.required for a in arguments(parser)):
         words.append("[options]")
