@@ -282,8 +282,9 @@ def transport(
     >>> result = barycenter({"north": Samples([1, 2, 3]), "south": Samples([11, 14, 17])})
     >>> transport(result, "south", [11, 17]).round(3)
     array([ 6., 10.])
-    >>> transport(result, "west", [100, 300, 200], new_site=True).round(3)
-    array([ 6., 10.,  8.])
+    >>> west = np.arange(300)
+    >>> transport(result, "west", west, new_site=True)[[0, 150, 299]].round(1)
+    array([ 6.,  8., 10.])
     """
     _need_result(result)
     warn_if_unconverged(result)
@@ -325,10 +326,10 @@ def transport_costs(
 
     Examples
     --------
-    >>> sites = {"a": Samples([0, 1]), "b": Samples([0, 1]), "c": Samples([6, 7])}
+    >>> sites = {"a": Samples([0, 9]), "b": Samples([0, 9]), "c": Samples([3, 12])}
     >>> costs = transport_costs(barycenter(sites), sites)
     >>> {name: round(cost, 3) for name, cost in costs.items()}
-    {'a': 4.0, 'b': 4.0, 'c': 16.0}
+    {'a': 1.0, 'b': 1.0, 'c': 4.0}
     """
     _need_result(result)
     warn_if_unconverged(result)

@@ -54,7 +54,8 @@ class Result(RunResult):
     fit : Fit or None
         For several columns together, how well the sites coincide after their maps.
     findings : Findings
-        `total` and `fit`, with the number of far-off sites and any caveats.
+        It has `total` and `fit`, and also `far_sites`, the number of sites that lie far from the
+        others, and `caveats`, the sentences that qualify the answer.
     converged : bool
         Whether the last measured error was within the tolerance.
     warnings : tuple of str

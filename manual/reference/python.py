@@ -10,7 +10,7 @@ from typing import Any
 import barymesh
 import barymesh.optimize
 import barymesh_federation
-from barymesh.results.findings import Findings, Fit
+from barymesh.results.findings import Fit
 from barymesh.results.history import Check
 from barymesh.results.result import Outcome
 from manual.reference.text import attribute_docstrings, one_line, prose
@@ -28,7 +28,7 @@ from barymesh.optimize import *
 from barymesh_federation import *
 ```"""
 
-PARTS_OF_RESULTS = (Outcome, Check, Findings, Fit)
+PARTS_OF_RESULTS = (Outcome, Check, Fit)
 """Users meet these in a `Result`, and never need to import them."""
 _LINE = 88
 

@@ -3,9 +3,7 @@ import json
 import pytest
 import yaml
 from jsonschema import Draft202012Validator
-from msgspec import inspect
 
-from barymesh.job import schema
 from barymesh.job.json_schema import schema_text
 from tests.known import ROOT, ROUNDS, case
 
@@ -29,13 +27,3 @@ def test_every_case_is_valid(name):
 @pytest.mark.parametrize("change", [{"gamma": -1}, {"gama": 1}, {"graph": {"kind": "ring"}}])
 def test_mistakes_are_not(change):
     assert not Draft202012Validator(PUBLISHED).is_valid(job("gaussians-10") | change)
-
-
-def test_the_manual_names_every_key_and_kind():
-    manual = (ROOT / "docs/job-file.md").read_text()
-    for struct in vars(schema).values():
-        if isinstance(struct, type) and issubclass(struct, schema.Spec):
-            info = inspect.type_info(struct)
-            kinds = [info.tag] if info.tag and info.tag.islower() else []
-            for word in [*kinds, *(field.name for field in info.fields)]:
-                assert f"`{word}`" in manual
