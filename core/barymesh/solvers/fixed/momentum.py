@@ -98,7 +98,7 @@ class CoastingMomentum(Momentum):
     amplify. With a the share of the rounds in which a row steps:
 
         every round:    v = (1 − a (1 − β)) v
-        on use:         s = h d,  x = x + s,  v = v + limit·s; v is halved if it pointed uphill
+        on use:         s = h d,  x = x + s,  v = v + limit·s; v = 0.8 v if it pointed uphill
         every round:    x = x + a v
     """
 
@@ -121,7 +121,7 @@ class CoastingMomentum(Momentum):
 
     def grow_older(self, is_uphill: Mask | bool, rows: Rows = ALL) -> None:
         super().grow_older(is_uphill, rows)
-        self.velocities[rows] *= np.where(is_uphill, 0.5, 1).astype(self.velocities.dtype)
+        self.velocities[rows] *= np.where(is_uphill, 0.8, 1).astype(self.velocities.dtype)
 
     def displacement(
         self, steps: Floats, rows: Rows = ALL, columns: slice = ALL, start: Array | None = None

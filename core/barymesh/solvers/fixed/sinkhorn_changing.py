@@ -35,7 +35,7 @@ class ChangingSinkhorn(GossipSinkhorn):
     ) -> None:
         schedule = Schedule(problem, wiring)
         super().__init__(problem, oracle, wiring, network, wait=schedule.wait)
-        restart_age = max(network.tree.height - 1, 0)
+        restart_age = max(3 * (network.tree.height - 1) // 2, 0)
         self._momentum = CoastingMomentum(self._momentum.velocities, schedule.shares, restart_age)
         self.links = ChangingLinks(wiring, self.width, self.wire, schedule)
         if is_quantised(self._size, problem.settings):

@@ -16,7 +16,7 @@ from barymesh.protocol.schedule import Schedule
 from barymesh.protocol.wiring import Wiring
 from barymesh.simulation import solve
 from barymesh.solvers.families import solver_for
-from tests import faultsim
+from tests import faultsim, hard_problems
 from tests.known import case, expected, l1, worst_error
 from tests.processes import Rig, small_job
 
@@ -54,6 +54,16 @@ def test_a_sequence_of_disconnected_graphs_gives_the_same_answer(keys):
     result = barymesh.barycenter(SITES, graph={"graphs": graphs}, **keys)
     answer = barymesh.barycenter(SITES, tolerance=1e-7, **keys).barycenter
     assert worst_error(result, answer) < 1e-4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_sequence_that_hides_an_overshoot_from_each_edge_still_converges(seed):
+    masses, support, _ = hard_problems.problem(seed)
+    sites = dict(zip("abcdefgh", map(barymesh.Histogram, masses), strict=False))
+    edges = list(combinations(sites, 2))
+    graph = {"graphs": [edges[k::3] for k in range(3)]}
+    assert barymesh.barycenter(sites, support, graph=graph, max_rounds=1000).converged
 
 
 @pytest.mark.parametrize("rounds", [1, 4, 9, 23, 40, 77])
