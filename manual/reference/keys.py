@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import re
 from collections.abc import Collection, Iterator
 from typing import Any, get_args
 
@@ -77,9 +78,12 @@ def _keys(struct: type[Struct], without: Collection[str] = ()) -> str:
     assert isinstance(described, types.StructType)
     meanings = attribute_docstrings(struct)
     fields = [field for field in described.fields if field.name not in without]
+    # Required keys come first, then a kind's own, and last those that it shares with others.
+    own = inspect.get_annotations(struct)
+    fields.sort(key=lambda field: (not field.required, field.name not in own))
     rows = [
         (f"`{field.encode_name}`", _value(field), one_line(meanings.get(field.name, "")))
-        for field in sorted(fields, key=lambda field: not field.required)
+        for field in fields
     ]
     return table(["key", "value", "meaning"], rows)
 
@@ -120,4 +124,7 @@ def _type(kind: types.Type) -> str:
 
 
 def _inner(kind: types.Type) -> str:
-    return f"({text})" if " or " in (text := _type(kind)) else text
+    """The type of a collection's items, in the plural."""
+    text = re.sub(r"\b(list|text|integer|number|agent|dataset)\b(?!s|\))", r"\1s", _type(kind))
+    text = text.replace("[axis]", "[axes]")
+    return f"({text})" if " or " in text else text
