@@ -6,7 +6,7 @@ import logging
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from barymesh_federation import member, piping, stored
+from barymesh_federation import member, memory, piping, stored
 from barymesh_federation.hub.board import Board
 from barymesh_federation.hub.certificates import Certifier
 from barymesh_federation.hub.folder import AUTHORITY, FILE, HubFile, HubFolder
@@ -59,12 +59,17 @@ async def run_hub(
             stack.enter_context(serving(metrics, lambda: samples(folder, gate, board, relay)))
         async with channels.serving(server), health_port(health):
             log.info("the hub is at %s, with %d members", address, len(board.members))
-            await piping.until_one_ends(gate.serve(listener, backend), _tick(service), stop.wait())
+            await piping.until_one_ends(
+                gate.serve(listener, backend), _tick(service, board), stop.wait()
+            )
 
 
-async def _tick(service: HubService) -> None:
+async def _tick(service: HubService, board: Board) -> None:
     problem = ""
+    ended = board.closed.total()
     while True:
+        if ended != (ended := board.closed.total()):
+            memory.release()
         try:
             service.catch_up()
             problem = ""

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from barymesh_federation import joining, keys, piping, stored
+from barymesh_federation import joining, keys, memory, piping, stored
 from barymesh_federation.connection import connect
 from barymesh_federation.errors import RefusedError
 from barymesh_federation.member import Member
@@ -96,11 +96,14 @@ class Node:
             pause = min(2 * pause, _LONGEST_PAUSE)
 
     async def keep_house(self) -> None:
-        """Report faults of node.yaml when they are made, and renew the certificate."""
+        """Free memory, report faults of node.yaml as they are made, and renew the certificate."""
         loop = asyncio.get_running_loop()
         checked_at = loop.time()
+        ended = self._closed.total()
         while True:
             await asyncio.sleep(1)
+            if ended != (ended := self._closed.total()):
+                memory.release()
             self._site.config()
             if loop.time() - checked_at > RENEWAL_CHECK_SECONDS:
                 checked_at = loop.time()
