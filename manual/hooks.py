@@ -19,6 +19,8 @@ _COPIES = "repository"
 _PICTURES = (".png", ".gif", ".jpg", ".svg")
 # The first two alternatives match code, so that what looks like a link in it is left alone.
 _LINK = re.compile(r"^```.*?^```|`[^`\n]*`|\]\((?P<path>[^)#:\s]+)(?=[#)])", re.DOTALL | re.M)
+# On GitHub, only this way of writing a displayed formula keeps all its backslashes.
+_MATH_BLOCK = re.compile(r"^```math\n(.*?)^```", re.DOTALL | re.M)
 _FORMULA = re.compile(r'<(span|div) class="arithmatex">\s*\\[(\[](.*?)\\[)\]]\s*</\1>', re.DOTALL)
 
 _sources: dict[str, Path] = {}
@@ -58,7 +60,7 @@ def on_page_markdown(markdown: str, page: Page, config: MkDocsConfig, files: Fil
             return link[0]
         return "](" + Path(os.path.relpath(_address(target, docs), Path(here).parent)).as_posix()
 
-    return _LINK.sub(pointed, markdown)
+    return _LINK.sub(pointed, _MATH_BLOCK.sub(r"$$\n\1$$", markdown))
 
 
 def on_page_content(content: str, page: Page, config: MkDocsConfig, files: Files) -> str:

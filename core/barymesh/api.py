@@ -115,7 +115,8 @@ def barycenter(
         On a free support, find the Wasserstein median, which a few far-off sites cannot drag.
     reach : float, optional
         On a fixed support, use unbalanced transport. Mass that would have to move much farther
-        than this distance, in the support's units, is created or destroyed instead.
+        than this distance, in the support's units, is created or destroyed instead. The result
+        then has no transport maps or costs.
     callback : callable, optional
         It is called with a `Check` each time that the run measures its error. If it returns
         something true, the run stops with the answer of that check.
