@@ -10,6 +10,8 @@ from functools import partial
 
 from benchmarks import (
     agents,
+    changing,
+    federation,
     free,
     growth,
     harmonising,
@@ -20,6 +22,7 @@ from benchmarks import (
     samples,
     tables,
     traffic,
+    unbalanced,
     volumes,
     watching,
     wide_area,
@@ -62,6 +65,10 @@ BENCHMARKS: dict[str, Callable[[], Iterator[Row]]] = {
     "masked": masked.mri,
     "masked-sites": masked.many_sites,
     "wide-area": wide_area.slow_links,
+    "unbalanced": unbalanced.beside_pot,
+    "changing-graphs": changing.changing_graphs,
+    "question": federation.second_question,
+    "questions": federation.many_questions,
     "epochs": watching.many_epochs,
     "soak": agents.soak,
 }

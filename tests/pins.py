@@ -13,7 +13,7 @@ from packaging.requirements import Requirement
 
 from tests.known import ROOT
 
-PYTHONS = ["3.11", "3.12", "3.13", "3.14", "3.15"]
+PYTHONS = ["3.11", "3.12", "3.13", "3.14"]
 PLATFORMS = {
     ("linux", "x86_64"): [f"manylinux_2_{n}_x86_64" for n in (28, 27, 26, 17)],
     ("linux", "aarch64"): [f"manylinux_2_{n}_aarch64" for n in (28, 27, 26, 17)],
