@@ -17,6 +17,7 @@ from prometheus_client.core import (
 )
 from prometheus_client.registry import Collector
 
+from barymesh.results.findings import Findings
 from barymesh.results.history import Check
 from barymesh_agent.audit import Audit
 from barymesh_agent.progress import ROUND_BUCKETS, Progress
@@ -103,6 +104,8 @@ class _AgentCollector(Collector):
         yield durations
         yield self._waiting_for(status)
         yield self._history(status)
+        if result := progress.result:
+            yield from _findings(status.name, result.findings)
 
     def _waiting_for(self, status: Status) -> Metric:
         family = GaugeMetricFamily(
@@ -125,6 +128,18 @@ class _AgentCollector(Collector):
         for check in spread(self._progress.checks, finished=finished):
             family.add_metric([status.name, str(check.round)], check.error)
         return family
+
+
+def _findings(agent: str, findings: Findings) -> Iterator[Metric]:
+    meaning = "How many warnings qualify the present answer."
+    caveats = GaugeMetricFamily("barymesh_caveats", meaning, labels=["agent"])
+    caveats.add_metric([agent], len(findings.caveats))
+    yield caveats
+    if fit := findings.fit:
+        meaning = "How much the sites differ after their maps, over what sampling alone would give."
+        misfit = GaugeMetricFamily("barymesh_misfit", meaning, labels=["agent", "maps"])
+        misfit.add_metric([agent, fit.maps], fit.misfit)
+        yield misfit
 
 
 def serve(listener: socket.socket, progress: Progress, audit: Audit) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from barymesh import load_result
+from tests.agent.test_epochs import table_job
 from tests.agent.test_questions import QUICK, Farms, farm_job, true_mean
 from tests.known import ROOT
 from tests.processes import barymesh, small_job, until
@@ -55,6 +56,22 @@ def test_every_release_fetches_masses_on_a_grid(releases, tmp_path, keys):
             assert np.load(out / "barycenter.npy") == pytest.approx(right, abs=1e-12)
             status = barymesh(*mesh.operator("status", "--json"), env=releases[commit])
             assert json.loads(status.stdout)["agents"]["a"]["phase"] == "converged"
+
+
+@pytest.mark.slow
+def test_the_second_release_fetches_atoms_in_two_columns(releases, tmp_path):
+    job = table_job(tmp_path, {"a": 0, "b": 0}, support={"kind": "free", "columns": ["x", "y"]})
+    for seed, name in enumerate("ab"):
+        rows = np.random.default_rng(seed).normal(seed, 1, (40, 2))
+        np.savetxt(tmp_path / f"{name}.csv", rows, delimiter=",", header="x,y", comments="")
+    with Farms(job, tmp_path) as mesh:
+        mesh.start("--stay")
+        mesh.mean("--all")
+        fetch = mesh.operator("result", "--all", "--job", job, "--out", tmp_path / "old")
+        done = barymesh(*fetch, env=releases[SECOND])
+    assert done.returncode == 0, done.stderr
+    old, new = (np.load(tmp_path / out / "support/points.npy") for out in ("old", "out"))
+    assert np.array_equal(old, new)
 
 
 @pytest.mark.slow

@@ -41,6 +41,10 @@ def test_a_free_support_shows_how_far_it_is_from_its_tolerance(tmp_path):
         with build_opener(ProxyHandler({})).open(f"http://{mesh.memo('a')['metrics']}") as page:
             families = text_string_to_metric_families(page.read().decode())
         [curve] = (f.samples for f in families if f.name == "barymesh_history_disagreement")
-    history = load_result(tmp_path / "a/result").history
+        values = metrics(mesh, "a")
+    result = load_result(tmp_path / "a/result")
+    history = result.history
+    assert values["barymesh_misfit"] == result.fit.misfit
+    assert values["barymesh_caveats"] == len(result.findings.caveats)
     assert [sample.value for sample in curve] == [check.error for check in history]
     assert curve[0].value > mesh.job.settings.tolerance >= curve[-1].value

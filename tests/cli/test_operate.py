@@ -94,12 +94,13 @@ def test_from_a_missing_agent_to_a_result_without_the_coordinator(tmp_path, call
         code, table, _ = call("status", *sites.flags)
         assert code == 0
         for name, line in zip(NAMES, table.splitlines()[1:], strict=True):
-            figures = [f"{result.disagreement:.1e}", f"{result.consensus:.1e}"]
+            figures = [f"{result.history[-1].error:.1e}", f"{result.consensus:.1e}"]
             assert line.split()[:5] == [name, "converged", str(result.rounds), *figures]
 
         served = set(re.findall(r"# TYPE (barymesh_\w+)", sites.metrics(FIRST)))
         manual = (ROOT / "docs/monitoring.md").read_text()
-        assert set(re.findall(r"^\| `(barymesh_\w+)", manual, re.M)) == served
+        # Only a free support in several columns has a misfit.
+        assert set(re.findall(r"^\| `(barymesh_\w+)", manual, re.M)) == {*served, "barymesh_misfit"}
         assert (
             set(re.findall(r"(barymesh_(?!hub_)\w+?)(?:_count)?\b", json.dumps(dashboard())))
             <= served
