@@ -2,7 +2,7 @@
 ARG BASE_IMAGE=python:3.11-slim-bookworm
 
 FROM ${BASE_IMAGE} AS build
-# Optional packages, separated by commas: excel, nifti, parquet, privacy, scipy, tiff.
+# Optional packages, separated by commas: excel, fcs, netcdf, nifti, parquet, privacy, sql, stats, tiff.
 ARG EXTRAS=""
 COPY . /source
 WORKDIR /source

@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
-COMPILE := $(BIN)/python -m compileall -q core proto agent coordinator federation deploy cli
+COMPILE := $(BIN)/python -m compileall -q files core proto agent coordinator federation deploy cli
 
 .PHONY: demo test test-slow test-containers test-debian-python benchmarks lint stubs docs reference
 

@@ -13,8 +13,9 @@ from barymesh.results.saving import check_folder
 from barymesh_agent import streams
 from barymesh_agent.audit import Audit
 from barymesh_agent.directory import Place
+from barymesh_agent.errors import PeerLostError
 from barymesh_agent.locking import locked
-from barymesh_agent.options import Options, PeerLostError
+from barymesh_agent.options import Options
 from barymesh_agent.ports import open_ports
 from barymesh_agent.progress import Progress
 from barymesh_agent.registration import Registration

@@ -9,9 +9,9 @@ from typing import Any
 from barymesh.protocol.epochs import Announcement
 from barymesh.protocol.exchange import Message
 from barymesh_agent import frames
+from barymesh_agent.errors import PeerLostError
 from barymesh_agent.link import Link
 from barymesh_agent.mesh import Mesh
-from barymesh_agent.options import PeerLostError
 from barymesh_proto.network.channels import SMALL_MESSAGE, one_line
 from barymesh_proto.v1 import agent_pb2 as pb
 

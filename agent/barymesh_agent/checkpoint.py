@@ -4,7 +4,6 @@ import hashlib
 import json
 import os
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -12,8 +11,8 @@ import numpy as np
 
 from barymesh.arrays import State
 from barymesh.errors import InputError
-from barymesh.formats.ownership import sync_folder
 from barymesh_agent.migration import upgraded
+from barymesh_files import writing
 
 VERSION = 4
 _MAGIC = b"barymesh checkpoint "
@@ -26,17 +25,9 @@ def write_atomically(
     """Leave either the old file or the new one, whenever the process or the machine dies."""
     partial = path.with_name(path.name + ".partial")
     try:
-        with partial.open("wb") as file:
+        with writing(path, partial=partial, durable=sync) as file:
             file.writelines(pieces)
-            if sync:
-                file.flush()
-                os.fsync(file.fileno())
-        partial.replace(path)
-        if sync:
-            sync_folder(path.parent)
     except OSError as error:
-        with suppress(OSError):
-            partial.unlink()
         raise InputError(
             f"{path}: cannot be written: {error.strerror}. The last good one is kept. "
             "Make room or mend the folder, then resume."

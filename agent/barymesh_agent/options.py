@@ -3,13 +3,9 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from barymesh.errors import InputError
+from barymesh_agent.progress import Progress
 from barymesh_proto.network.keyring import Keyring
-
-if TYPE_CHECKING:
-    from barymesh_agent.progress import Progress
 
 
 @dataclass(frozen=True)
@@ -30,13 +26,5 @@ class Options:
     """The folder for the record of all that leaves."""
     neighbours: Mapping[str, str] | None = None
     """Each neighbour's address. If it is given, no coordinator is asked."""
-    on_listening: Callable[[str, "Progress"], None] | None = None
+    on_listening: Callable[[str, Progress], None] | None = None
     """Called with the agent's address and its progress, once its ports are open."""
-
-
-class PeerLostError(Exception):
-    """A party stayed away past the deadline. The message names it."""
-
-
-class OutdatedError(InputError):
-    """The job has moved on from this site file. The message says nothing of the site's data."""

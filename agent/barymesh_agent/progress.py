@@ -10,8 +10,8 @@ from barymesh.job.question import Assignment, public_part
 from barymesh.protocol.engine import Engine
 from barymesh.results.history import Check
 from barymesh.results.result import RunResult
+from barymesh_agent.errors import OutdatedError
 from barymesh_agent.mesh import Mesh
-from barymesh_agent.options import OutdatedError
 from barymesh_agent.source import Source
 from barymesh_proto.network.keyring import Keyring
 from barymesh_proto.v1 import agent_pb2 as pb

@@ -8,7 +8,8 @@ from barymesh.errors import InputError
 from barymesh.job.question import Assignment
 from barymesh_agent.audit import Audit
 from barymesh_agent.directory import Directory, Place
-from barymesh_agent.options import Options, OutdatedError
+from barymesh_agent.errors import OutdatedError
+from barymesh_agent.options import Options
 from barymesh_agent.progress import Progress
 from barymesh_agent.source import Reading
 from barymesh_agent.state import StateFolder

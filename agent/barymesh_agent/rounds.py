@@ -11,8 +11,9 @@ from barymesh.errors import DivergedError, InputError, PeerError
 from barymesh.privacy.membership import Obstacle, dead_link_warning
 from barymesh.protocol.exchange import Exchange
 from barymesh_agent import deadlines
+from barymesh_agent.errors import PeerLostError
 from barymesh_agent.mesh import Mesh
-from barymesh_agent.options import Options, PeerLostError
+from barymesh_agent.options import Options
 from barymesh_agent.progress import Progress
 from barymesh_proto.v1 import agent_pb2 as pb
 

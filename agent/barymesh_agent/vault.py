@@ -7,8 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from barymesh.errors import InputError
-from barymesh.formats.ownership import sync_folder
 from barymesh.privacy.vault import Vault
+from barymesh_files import sync_folder
 from barymesh_proto.network.identity import agent_identity
 from barymesh_proto.network.keyring import Keyring
 

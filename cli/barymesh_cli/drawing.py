@@ -8,13 +8,13 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from barymesh.formats import ownership
 from barymesh.reports import rendering
 from barymesh.reports.inputs import RunInputs
 from barymesh.results.result import RunResult
 from barymesh_cli import result_io
 from barymesh_cli.exits import CommandError
 from barymesh_cli.importing import without_collecting
+from barymesh_files import replacing
 
 _SUFFIXES = (".html", ".png")
 
@@ -61,7 +61,7 @@ def write(
     else:
         contents = rendering.page_and_figure(result, source)[0].encode(errors="replace")
     try:
-        with ownership.replacing(path) as partial:
+        with replacing(path) as partial:
             partial.write_bytes(contents)
             check_target(flag, path, force=force, inputs=inputs)
     except OSError as error:

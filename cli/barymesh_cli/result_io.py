@@ -17,6 +17,7 @@ from barymesh.results.listing import named_files
 from barymesh.results.result import RunResult
 from barymesh.solvers.families import caveats
 from barymesh_cli.exits import CommandError, Exit
+from barymesh_files import replacing
 
 
 def add_result(parser: argparse.ArgumentParser) -> None:
@@ -91,7 +92,7 @@ def new_file(
         return
     check_free(path, force=force, inputs=inputs)
     try:
-        with ownership.replacing(path) as partial:
+        with replacing(path) as partial:
             with partial.open("w", encoding=encoding, errors="replace", newline="") as stream:
                 yield stream
             # A file may have appeared while this one was written.

@@ -112,8 +112,8 @@ def _implied_support(measures: list[Measure]) -> Space:
         return Grid.image(measures[0].masses.shape)
     if measures and not any(isinstance(each, Samples | Quantiles | Keyed) for each in measures):
         raise InputError(
-            "support: only masses imply a support, and tables get the free one. For laws, pass "
-            "one, such as Grid((-5, 5, 100)) or Free()."
+            "support: only masses imply a support, and tables get the free one. For distributions, "
+            "pass one, such as Grid((-5, 5, 100)) or Free()."
         )
     return Free()
 

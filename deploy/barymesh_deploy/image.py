@@ -14,6 +14,7 @@ BASE = "python:3.11-slim-bookworm"
 """The Dockerfile's default."""
 
 _PACKAGES = {
+    "files": "barymesh_files",
     "core": "barymesh",
     "proto": "barymesh_proto",
     "agent": "barymesh_agent",

@@ -13,6 +13,7 @@ from barymesh.errors import InputError
 from barymesh.formats import ownership
 from barymesh_deploy import unrecorded
 from barymesh_deploy.unrecorded import HEADER as HEADER
+from barymesh_files import replacing
 
 Files = dict[str, str | Path]
 """By path within a folder: the text, or a file to copy."""
@@ -136,7 +137,7 @@ def _holds(path: Path, digest: str) -> bool:
 
 
 def _write(path: Path, contents: str | Path) -> None:
-    with ownership.replacing(path) as partial:
+    with replacing(path) as partial:
         if isinstance(contents, Path):
             # A copy of private data is as private, and can be replaced.
             mode = contents.stat().st_mode & 0o666 | 0o600

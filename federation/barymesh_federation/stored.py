@@ -9,6 +9,7 @@ from typing import IO, TypeVar
 
 import msgspec
 
+from barymesh_files import private, sync_folder, writing
 from barymesh_proto.errors import SetupError
 
 VERSION = 1
@@ -47,18 +48,10 @@ def write(path: Path, contents: Stored | bytes) -> None:
 @contextmanager
 def replacing(path: Path) -> Iterator[IO[bytes]]:
     """A private file to fill, which takes the place of `path` once it is whole and on disk."""
-    partial = path.with_name(f".partial-{os.urandom(8).hex()}")
     with _explained(path):
         make_folder(path.parent)
-        try:
-            with open(partial, "xb", opener=_private) as file:
-                yield file
-                file.flush()
-                os.fsync(file.fileno())
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
-        _sync(path.parent)
+        with writing(path, opener=_private) as file:
+            yield file
 
 
 def make_folder(folder: Path) -> None:
@@ -68,7 +61,7 @@ def make_folder(folder: Path) -> None:
         with _explained(folder):
             folder.mkdir(mode=0o700, exist_ok=True)
             _hand_over(folder)
-            _sync(folder.parent)
+            sync_folder(folder.parent)
 
 
 @contextmanager
@@ -96,7 +89,7 @@ def _explained(path: Path) -> Iterator[None]:
 
 
 def _private(path: str, flags: int) -> int:
-    handle = os.open(path, flags | os.O_NOFOLLOW, 0o600)
+    handle = private(path, flags)
     _hand_over(Path(path))
     return handle
 
@@ -105,11 +98,3 @@ def _hand_over(path: Path) -> None:
     """What root makes, as by `sudo barymesh approve`, must open for the folder's owner."""
     if os.geteuid() == 0 and (folder := path.parent.stat()).st_uid:
         os.chown(path, folder.st_uid, folder.st_gid, follow_symlinks=False)
-
-
-def _sync(folder: Path) -> None:
-    handle = os.open(folder, os.O_RDONLY)
-    try:
-        os.fsync(handle)
-    finally:
-        os.close(handle)

@@ -4,7 +4,8 @@ import argparse
 from pathlib import Path
 
 from barymesh_agent.agent import run_agent
-from barymesh_agent.options import Options, PeerLostError
+from barymesh_agent.errors import PeerLostError
+from barymesh_agent.options import Options
 from barymesh_agent.source import Source
 from barymesh_cli import console, flags, services
 from barymesh_cli.exits import CommandError, Exit

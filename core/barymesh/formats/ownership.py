@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
 
 from barymesh.errors import InputError
+from barymesh_files import writing
 
 Record = Mapping[str, Iterable[str]]
 """By path within a folder, the SHA-256 digests of what barymesh has put, or will put, there."""
@@ -99,25 +100,8 @@ def write_record(path: Path, *versions: Mapping[str, str]) -> None:
     """Record that each file is barymesh's while it has its digest in any of the versions."""
     names = sorted({name for version in versions for name in version})
     record = {n: " ".join(sorted({v[n] for v in versions if n in v})) for n in names}
-    with replacing(path) as partial:
-        write_durably(partial, json.dumps({_RECORD_KEY: record}, indent=1) + "\n")
-
-
-def write_durably(path: Path, text: str) -> None:
-    """Write text that a power cut will not undo."""
-    with path.open("w", encoding="utf-8") as file:
-        file.write(text)
-        file.flush()
-        os.fsync(file.fileno())
-
-
-def sync_folder(path: Path) -> None:
-    """Make the folder's list of names safe from a power cut."""
-    folder = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(folder)
-    finally:
-        os.close(folder)
+    with writing(path) as file:
+        file.write(json.dumps({_RECORD_KEY: record}, indent=1).encode() + b"\n")
 
 
 @contextmanager
@@ -135,15 +119,3 @@ def holding(folder: Path, *, shared: bool = False) -> Iterator[None]:
     finally:
         if handle is not None:
             os.close(handle)
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A new file to fill, which takes the place of `path` only once it is complete."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".partial-{os.urandom(8).hex()}")
-    try:
-        yield partial
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)

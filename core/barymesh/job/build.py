@@ -34,14 +34,14 @@ def build_measure(
         case schema.VonMisesSpec():
             measure = VonMises(spec.mean, spec.kappa)
         case schema.DistributionSpec():
-            measure = Sampler(_scipy_law(spec), pool=spec.pool)
+            measure = Sampler(_scipy_distribution(spec), pool=spec.pool)
         case _:
             return spec.build(support, folder, shared.support).in_column_order(support.names)
     measure.check_fits(support)
     return measure
 
 
-def _scipy_law(spec: schema.DistributionSpec) -> Any:
+def _scipy_distribution(spec: schema.DistributionSpec) -> Any:
     try:
         from scipy import stats
     except ImportError:
@@ -50,11 +50,13 @@ def _scipy_law(spec: schema.DistributionSpec) -> Any:
         ) from None
     family = getattr(stats, spec.name, None)
     if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
-        raise InputError(f"scipy.stats has no law {spec.name!r} in one variable. Check its name.")
+        raise InputError(
+            f"scipy.stats has no distribution {spec.name!r} in one variable. Check its name."
+        )
     try:
-        law = family(**spec.parameters or {})
-        law.rvs(random_state=0)
+        distribution = family(**spec.parameters or {})
+        distribution.rvs(random_state=0)
     except (TypeError, ValueError):
         shapes = ", ".join(filter(None, [family.shapes, "loc and, if continuous, scale"]))
         raise InputError(f"the parameters do not suit {spec.name}. It takes {shapes}.") from None
-    return law
+    return distribution

@@ -8,7 +8,6 @@ import fcntl
 import hashlib
 import io
 import json
-import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
@@ -21,7 +20,7 @@ import numpy as np
 
 from barymesh.arrays import Array
 from barymesh.errors import InputError
-from barymesh.formats.ownership import replacing, sync_folder
+from barymesh_files import private, sync_folder, writing
 
 FORMAT = 1
 _INDEX = "ledger.json"
@@ -112,7 +111,7 @@ class Ledger:
             self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             for folder in made:
                 sync_folder(folder.parent)
-            with open(self.folder / "ledger.lock", "ab", opener=_private) as lock:
+            with open(self.folder / "ledger.lock", "ab", opener=private) as lock:
                 fcntl.flock(lock, fcntl.LOCK_EX)
                 yield
         except OSError as error:
@@ -187,14 +186,7 @@ def _checksum(releases: Any) -> str:
     return _digest(json.dumps(releases, sort_keys=True).encode())
 
 
-def _private(path: str, flags: int) -> int:
-    return os.open(path, flags, 0o600)
-
-
 def _write(path: Path, contents: bytes) -> None:
     """All or nothing, and safe from a power cut once it returns."""
-    with replacing(path) as partial, open(partial, "xb", opener=_private) as file:
+    with writing(path, opener=private) as file:
         file.write(contents)
-        file.flush()
-        os.fsync(file.fileno())
-    sync_folder(path.parent)

@@ -1,4 +1,4 @@
-"""A site swaps its rows for a noisy stand-in, before anything else sees them.
+"""A site swaps its rows for a noisy release, before anything else sees them.
 
 See docs/differential-privacy.md.
 """
@@ -64,7 +64,7 @@ def with_noise(problem: Problem, ledgers: Path | None) -> Problem:
 
 
 def released(member: Member, support: Space, ledger: Path | None) -> Member:
-    """The member with a noisy stand-in for its measure, if it has an `epsilon`.
+    """The member with a noisy release in place of its measure, if it has an `epsilon`.
 
     `ledger` is this one site's folder. With None, the noise is new and nothing is recorded. The
     answer's `privacy.epsilon` is the release's own, which is smaller if a stricter one is reused.

@@ -78,7 +78,7 @@ class AllReduceRoute:
     def _layout(self) -> Layout:
         summands = self._summands
         # Beside the method's scalars and the vectors' sizes: three moments, and the final 0.
-        scalars = summands.figures.shape[1] + len(summands.vectors) + 4
+        scalars = summands.scalars.shape[1] + len(summands.vectors) + 4
         entries = sum(values.shape[1] for values in self._carried.values())
         if summands.tracked is None:
             return Layout(scalars, entries)
@@ -90,7 +90,7 @@ class AllReduceRoute:
         return Layout(scalars, entries + block_count(size), size, self._delta.entry_bytes)
 
     def begin(self) -> None:
-        self._begin_sum(self.method.terms())
+        self._begin_sum(self.method.summands())
 
     def outgoing(self) -> list[Payload]:
         return self._tree.addressed(self._step, lambda: self._encoded(self._held[0]), _NOTHING)
@@ -129,7 +129,7 @@ class AllReduceRoute:
     def _begin_sum(self, summands: Summands) -> None:
         self._summands = summands
         sizes = {name: _sizes(values) for name, values in summands.vectors.items()}
-        scalars = [summands.figures, *sizes.values()]
+        scalars = [summands.scalars, *sizes.values()]
         if summands.tracked is not None:
             _refuse_overflow(largest := _sizes(summands.tracked), self.round)
             if self._delta is None:
@@ -165,7 +165,7 @@ class AllReduceRoute:
             is_last = isinstance(check, LastCheck) or self.round >= self._settings.max_rounds
             self.finished = is_stopped or is_last or check.error <= self._settings.tolerance
         if not self.finished:
-            self._begin_sum(self.method.terms())
+            self._begin_sum(self.method.summands())
 
     def _decoded(self, total: Parcel) -> Summands | None:
         """The totals, or None if the sum must be repeated at the scales that it has found."""
@@ -179,7 +179,7 @@ class AllReduceRoute:
                 "its way. Find that member before you run again."
             )
         self._total_moments = scalars[-4:-1]
-        count = summands.figures.shape[1]
+        count = summands.scalars.shape[1]
         sizes = dict(zip(summands.vectors, rest[count:], strict=False))
         vectors, words = self._decoded_vectors(total.words, sizes)
         self._rescale(sizes)
@@ -231,7 +231,7 @@ class AllReduceRoute:
         return {
             "counters": np.array([self._step, self.round, self.finished]),
             "moments": self._total_moments,
-            "scalars": summands.figures,
+            "scalars": summands.scalars,
             **({} if summands.tracked is None else {"tracked": summands.tracked}),
             **nest("vectors", dict(summands.vectors)),
             **nest("exponents", {name: np.array(e) for name, e in self._exponents.items()}),

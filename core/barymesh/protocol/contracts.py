@@ -42,7 +42,7 @@ class Ending(NamedTuple):
 
 
 class Route(Protocol):
-    """Rows are those of the wiring, and steps count the exchanges since the survey."""
+    """Rows are those of the wiring, and steps count the exchanges since the tree was set up."""
 
     round: int
     finished: bool
@@ -96,7 +96,7 @@ class Summands:
     All agents give the same shapes and names, and a relay gives zeros.
     """
 
-    figures: Array
+    scalars: Array
     """A few numbers (agents, k) of any size from 1e-60 to 1e80, added exactly. 72 bytes each."""
     vectors: Mapping[str, Array] = field(default_factory=dict)
     """Each (agents, n), added to about 1e-15 of its largest entry. 7 bytes an entry. A name's
@@ -112,11 +112,11 @@ class AllReduceMethod(Protocol):
     """Agents learn totals and nothing else, so the method can run under masks.
 
     Totals are the same at every agent, bit for bit. Library arithmetic on them need not be, so
-    whatever decides the shapes of later terms, or the end, must come straight from totals.
+    whatever decides the shapes of later summands, or the end, must come straight from totals.
     """
 
-    def terms(self) -> Summands:
-        """The own agents' next terms. It is called once before each `take`."""
+    def summands(self) -> Summands:
+        """The own agents' next summands. It is called once before each `take`."""
 
     def take(self, totals: Summands, round_number: int) -> Check | None:
         """Use the totals. A check within the tolerance, or at `max_rounds`, ends the run."""

@@ -16,6 +16,7 @@ from barymesh.results import listing
 from barymesh.results.listing import SUMMARY
 from barymesh.results.result import RunResult
 from barymesh.results.store import to_parts
+from barymesh_files import writing
 
 _JOURNAL = ".barymesh-replacing.json"
 """There while one result replaces another, so that after a crash the files of both are known."""
@@ -68,7 +69,8 @@ def save_result(
             new = {path.relative_to(stage).as_posix(): ownership.digest(path) for path in files}
             summary = listing.listed(summary, new, inputs, folder)
             text = json.dumps(summary, indent=1, allow_nan=False)
-            ownership.write_durably(stage / SUMMARY, text + "\n")
+            with writing(stage / SUMMARY) as file:
+                file.write(text.encode() + b"\n")
             new[SUMMARY] = ownership.digest(stage / SUMMARY)
             with ownership.holding(folder):
                 _move_in(stage, new, folder, ownership.Inputs(inputs))

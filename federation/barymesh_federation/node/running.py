@@ -9,7 +9,8 @@ from contextlib import suppress
 from barymesh.errors import InputError
 from barymesh.results.result import RunResult
 from barymesh_agent.agent import run_agent
-from barymesh_agent.options import Options, PeerLostError
+from barymesh_agent.errors import PeerLostError
+from barymesh_agent.options import Options
 from barymesh_agent.progress import Progress
 from barymesh_agent.source import Reading, Source
 from barymesh_federation import sealed_result

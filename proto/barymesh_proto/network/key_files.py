@@ -5,7 +5,6 @@ A file is known by its contents, so those of every release are recognised wherev
 
 import os
 import re
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
@@ -16,6 +15,7 @@ from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric.types import PrivateKeyTypes
 from cryptography.x509.oid import ExtensionOID, NameOID
 
+from barymesh_files import replacing
 from barymesh_proto.errors import SetupError
 from barymesh_proto.network.identity import CERTIFICATE_FILE, KEY_FILE
 
@@ -132,11 +132,8 @@ def write(path: Path, contents: bytes | None, mode: int = 0o644) -> None:
         if contents is None:
             path.unlink(missing_ok=True)
             return
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".partial-", dir=path.parent) as stage:
-            partial = Path(stage, path.name)
+        with replacing(path) as partial:
             partial.touch(mode)
             partial.write_bytes(contents)
-            partial.replace(path)
     except OSError as error:
         raise SetupError(f"{path}: {error.strerror}. Choose a folder that you can write.") from None

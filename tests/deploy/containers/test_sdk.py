@@ -44,7 +44,7 @@ def container(name):
 
 
 def test_it_builds_its_image_and_solves_a_job_with_a_cohort_and_a_relay(clone, tmp_path):
-    folders = ("core", "proto", "agent", "coordinator", "deploy", "cli")
+    folders = ("files", "core", "proto", "agent", "coordinator", "federation", "deploy", "cli")
     packages = ":".join(str(clone / folder) for folder in folders)
     env = environment(PYTHONPATH=packages, PYTHONDONTWRITEBYTECODE="1")
     job = cohort_job(tmp_path)

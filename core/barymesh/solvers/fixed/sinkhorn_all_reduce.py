@@ -86,7 +86,7 @@ class AllReduceSinkhorn:
         """The round on which the scalars that are being summed report."""
         self._checked: State = {}
 
-    def terms(self) -> Summands:
+    def summands(self) -> Summands:
         vectors = {}
         for name, rows in self._iteration.vectors().items():
             # The turns are not weighted: a light site must be heard if it overshoots.
@@ -109,7 +109,7 @@ class AllReduceSinkhorn:
         return padded
 
     def take(self, totals: Summands, round_number: int) -> Check | None:
-        scalars, about_inputs = np.split(totals.figures, [len(_Scalar)])
+        scalars, about_inputs = np.split(totals.scalars, [len(_Scalar)])
         vectors = dict(totals.vectors)
         if not self._inputs.is_complete:
             self._inputs.take(np.append(about_inputs, vectors.pop("cells", [])))

@@ -106,20 +106,20 @@ class Pipeline:
         ballast = [_BALLAST if site.member.measure else 0.0]
         return list(scalars), np.concatenate([*(array.ravel() for array in arrays), ballast])
 
-    def terms(self) -> Summands:
+    def summands(self) -> Summands:
         scalars, vectors = zip(*map(self._summand, range(len(self._sites))), strict=True)
         return Summands(np.array(scalars, dtype=np.float64), {"terms": np.array(vectors)})
 
     def take(self, totals: Summands, round_number: int) -> Check | None:
         vector = totals.vectors["terms"][:-1]
         if self._final:
-            check = self._final.take(totals.figures, vector, round_number)
+            check = self._final.take(totals.scalars, vector, round_number)
             residuals = [stage.residual for stage in self._stages]
             return check and replace(check, residual=max([check.residual, *residuals]))
         if self._stages:
-            self._stages[-1].take(totals.figures, vector, round_number)
+            self._stages[-1].take(totals.scalars, vector, round_number)
         else:
-            self._statistics.take(totals.figures, vector)
+            self._statistics.take(totals.scalars, vector)
         if round_number >= self._settings.max_rounds:
             raise InputError(
                 f"max_rounds: {self._settings.max_rounds} is too few for this data, whose sizes "

@@ -86,7 +86,7 @@ def test_under_masks_no_total_depends_on_a_key_of_two_sites(columns, monkeypatch
         take = Pipeline.take
 
         def spy(self, totals, round_number):
-            seen.append((totals.figures.tobytes(), totals.vectors["terms"].tobytes()))
+            seen.append((totals.scalars.tobytes(), totals.vectors["terms"].tobytes()))
             return take(self, totals, round_number)
 
         common = np.random.default_rng(0).normal(size=(3, 50, columns))
