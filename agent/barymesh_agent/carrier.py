@@ -105,11 +105,11 @@ class Carrier:
                 self._take_piece(frame.piece)
             case "receipt":
                 link.upload.acknowledge(frame.receipt)
-                link.excused_at = time.monotonic()
+                link.busy_at = time.monotonic()
             case "waiting":
                 # Excuses lead to ever earlier exchanges, so they cannot go round in a circle.
                 if node.current and frame.waiting.exchange < node.current.engine.exchange:
-                    link.excused_at = time.monotonic()
+                    link.busy_at = time.monotonic()
             case "done" if self._their_announcement:
                 if self._their_announcement.epoch == node.epoch:
                     link.done = True
@@ -131,7 +131,7 @@ class Carrier:
         largest = exchange.engine.largest + SMALL_MESSAGE if exchange else piece.size
         receipt, whole = link.download.take(piece, largest)
         link.post(pb.Frame(receipt=receipt))
-        link.excused_at = time.monotonic()
+        link.busy_at = time.monotonic()
         if whole:
             self._node.receive(link.name, frames.message_in(frames.decode(link.name, whole)))
 
@@ -146,8 +146,8 @@ class Carrier:
                 await (self._send_piece(piece) if piece else link.wake.wait())
             elif item := self._node.next_for(link.name):
                 await self._send_item(item)
-            elif mesh.farewell:
-                await self._send_frame(mesh.farewell)
+            elif mesh.abort_frame:
+                await self._send_frame(mesh.abort_frame)
                 return
             elif mesh.is_done and self._node.is_met(link.name) and link.told_done != link.done:
                 heard = link.done

@@ -29,7 +29,7 @@ def overdue(mesh: Mesh, waiting_since: float | None, deadline: float) -> Link | 
         if is_down and now - link.down_since > deadline:
             return link
     for link in map(mesh.links.__getitem__, awaited if waiting_since else ()):
-        quiet = now - max(waiting_since or now, link.excused_at)
+        quiet = now - max(waiting_since or now, link.busy_at)
         if quiet > _PATIENCE_WHILE_LINKED * deadline and not mesh.probes.is_alive(link):
             return link
     return None
@@ -44,7 +44,7 @@ def silent(awaited: Iterable[Link], waiting_since: float | None, deadline: float
         link
         for link in awaited
         if link.connected
-        and max(waiting_since, link.excused_at, link.redialled_at, link.down_since) < limit
+        and max(waiting_since, link.busy_at, link.redialled_at, link.down_since) < limit
     ]
 
 

@@ -22,7 +22,7 @@ class Link:
     redialled_at: float = 0.0
     """When the stream was last dropped because the neighbour was silent."""
     down_since: float = field(default_factory=time.monotonic)
-    excused_at: float = 0.0
+    busy_at: float = 0.0
     """When the neighbour last showed that it is itself waiting, or is still sending."""
     done: bool = False
     """The neighbour has this epoch's result."""

@@ -49,7 +49,7 @@ class Mesh:
         self.changed = asyncio.Event()
         """Set when the agent may have something to do."""
         self.failure: Exception | None = None
-        self.farewell: pb.Frame | None = None
+        self.abort_frame: pb.Frame | None = None
         """The last frame for every neighbour, once the agent gives up."""
         self.is_done = False
         """Whether this epoch's result is on disk."""

@@ -268,10 +268,10 @@ class Rounds:
     async def _tell_neighbours(self, error: PeerLostError) -> None:
         """Send an Abort, so that the whole job ends within moments and names the same cause."""
         mesh = self._mesh
-        if mesh.farewell:
+        if mesh.abort_frame:
             return
         mesh.fail(error)
-        mesh.farewell = pb.Frame(abort=pb.Abort(reason=str(error)))
+        mesh.abort_frame = pb.Frame(abort=pb.Abort(reason=str(error)))
         mesh.wake_links()
         end = time.monotonic() + _ABORT_SECONDS
         while any(link.connected for link in mesh.links.values()) and time.monotonic() < end:

@@ -1,7 +1,7 @@
 # What this example adds to the rendered project. Compose merges it by itself.
 services:
   drift:
-    image: ${BARYMESH_IMAGE:-barymesh:0.2.0}
+    image: ${BARYMESH_IMAGE:-barymesh:0.3.0}
     pull_policy: never
     entrypoint: [python, /drift.py, "${DRIFT_SECONDS:-15}"]
     init: true
