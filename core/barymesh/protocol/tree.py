@@ -68,8 +68,8 @@ class Tree:
         """The row of the sending end of each branch that carries a value in this step."""
         children, parents = self.branches
         if step < self.height:
-            return children[self.depths[children] == self.height - step]
-        return parents[self.depths[children] == step - self.height + 1]
+            return np.asarray(children[self.depths[children] == self.height - step])
+        return np.asarray(parents[self.depths[children] == step - self.height + 1])
 
     def carries(self, step: int, sender: int, receiver: int) -> bool:
         """Whether this step takes a value from one row to the other."""

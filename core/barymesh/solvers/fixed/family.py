@@ -71,6 +71,8 @@ class FixedFamily:
         text += f": a blur with standard deviation {width:.3g}, {unit or self._support.unit}"
         if settings.debias:
             text += f", which debias {'mostly ' if settings.debias == 'smooth' else ''}removes"
+        if settings.reach and settings.reach < 10 * width:
+            text += ". With a reach under ten times the blur, it also distorts the answer's total"
         return text
 
     def message_bytes(self, settings: Settings) -> int:
