@@ -6,7 +6,7 @@ services:
       args:
         BASE_IMAGE: ${BARYMESH_BASE_IMAGE:-python:3.11-slim-bookworm}
         EXTRAS: ''
-    image: ${BARYMESH_IMAGE:-barymesh:0.2.0}
+    image: ${BARYMESH_IMAGE:-barymesh:0.3.0}
     pull_policy: never
     read_only: true
     cap_drop: [ALL]
@@ -98,7 +98,7 @@ services:
     - agent-8-config:/volumes/agent-8
     - agent-9-config:/volumes/agent-9
   coordinator:
-    image: ${BARYMESH_IMAGE:-barymesh:0.2.0}
+    image: ${BARYMESH_IMAGE:-barymesh:0.3.0}
     pull_policy: never
     read_only: true
     cap_drop: [ALL]
@@ -118,7 +118,7 @@ services:
       setup:
         condition: service_completed_successfully
   agent-0:
-    image: ${BARYMESH_IMAGE:-barymesh:0.2.0}
+    image: ${BARYMESH_IMAGE:-barymesh:0.3.0}
     pull_policy: never
     read_only: true
     cap_drop: [ALL]
@@ -140,7 +140,7 @@ services:
     environment:
       OPENBLAS_NUM_THREADS: ${BARYMESH_THREADS:-1}
   agent-1:
-    image: ${BARYMESH_IMAGE:-barymesh:0.2.0}
+    image: ${BARYMESH_IMAGE:-barymesh:0.3.0}
     pull_policy: never
     read_only: true
     cap_drop: [ALL]
@@ -162,7 +162,7 @@ services:
     environment:
       OPENBLAS_NUM_THREADS: ${BARYMESH_THREADS:-1}
   agent-2:
-    image: ${BARYMESH_IMAGE:-barymesh:0.2.0}
+    image: ${BARYMESH_IMAGE:-barymesh:0.3.0}
     pull_policy: never
     read_only: true
     cap_drop: [ALL]
@@ -184,7 +184,7 @@ services:
     environment:
       OPENBLAS_NUM_THREADS: ${BARYMESH_THREADS:-1}
   agent-3:
-    image: ${BARYMESH_IMAGE:-barymesh:0.2.0}
+    image: ${BARYMESH_IMAGE:-barymesh:0.3.0}
     pull_policy: never
     read_only: true
     cap_drop: [ALL]
@@ -206,7 +206,7 @@ services:
     environment:
       OPENBLAS_NUM_THREADS: ${BARYMESH_THREADS:-1}
   agent-4:
-    image: ${BARYMESH_IMAGE:-barymesh:0.2.0}
+    image: ${BARYMESH_IMAGE:-barymesh:0.3.0}
     pull_policy: never
     read_only: true
     cap_drop: [ALL]
@@ -228,7 +228,7 @@ services:
     environment:
       OPENBLAS_NUM_THREADS: ${BARYMESH_THREADS:-1}
   agent-5:
-    image: ${BARYMESH_IMAGE:-barymesh:0.2.0}
+    image: ${BARYMESH_IMAGE:-barymesh:0.3.0}
     pull_policy: never
     read_only: true
     cap_drop: [ALL]
@@ -250,7 +250,7 @@ services:
     environment:
       OPENBLAS_NUM_THREADS: ${BARYMESH_THREADS:-1}
   agent-6:
-    image: ${BARYMESH_IMAGE:-barymesh:0.2.0}
+    image: ${BARYMESH_IMAGE:-barymesh:0.3.0}
     pull_policy: never
     read_only: true
     cap_drop: [ALL]
@@ -272,7 +272,7 @@ services:
     environment:
       OPENBLAS_NUM_THREADS: ${BARYMESH_THREADS:-1}
   agent-7:
-    image: ${BARYMESH_IMAGE:-barymesh:0.2.0}
+    image: ${BARYMESH_IMAGE:-barymesh:0.3.0}
     pull_policy: never
     read_only: true
     cap_drop: [ALL]
@@ -294,7 +294,7 @@ services:
     environment:
       OPENBLAS_NUM_THREADS: ${BARYMESH_THREADS:-1}
   agent-8:
-    image: ${BARYMESH_IMAGE:-barymesh:0.2.0}
+    image: ${BARYMESH_IMAGE:-barymesh:0.3.0}
     pull_policy: never
     read_only: true
     cap_drop: [ALL]
@@ -316,7 +316,7 @@ services:
     environment:
       OPENBLAS_NUM_THREADS: ${BARYMESH_THREADS:-1}
   agent-9:
-    image: ${BARYMESH_IMAGE:-barymesh:0.2.0}
+    image: ${BARYMESH_IMAGE:-barymesh:0.3.0}
     pull_policy: never
     read_only: true
     cap_drop: [ALL]
@@ -338,7 +338,7 @@ services:
     environment:
       OPENBLAS_NUM_THREADS: ${BARYMESH_THREADS:-1}
   results:
-    image: ${BARYMESH_IMAGE:-barymesh:0.2.0}
+    image: ${BARYMESH_IMAGE:-barymesh:0.3.0}
     pull_policy: never
     read_only: true
     cap_drop: [ALL]
@@ -373,7 +373,7 @@ services:
     labels:
       barymesh.config: sha256-0928781981d410a0
   status:
-    image: ${BARYMESH_IMAGE:-barymesh:0.2.0}
+    image: ${BARYMESH_IMAGE:-barymesh:0.3.0}
     pull_policy: never
     read_only: true
     cap_drop: [ALL]

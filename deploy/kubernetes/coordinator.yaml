@@ -49,7 +49,7 @@ spec:
           type: RuntimeDefault
       containers:
       - name: coordinator
-        image: barymesh:0.2.0
+        image: barymesh:0.3.0
         command: [barymesh]
         args: [coordinator, /etc/barymesh/graph.json, --listen, '0.0.0.0:7400', --health, '0.0.0.0:7401',
           --certs, /etc/barymesh-keys, --log-format, json]

@@ -36,7 +36,7 @@ spec:
           type: RuntimeDefault
       containers:
       - name: operator
-        image: barymesh:0.2.0
+        image: barymesh:0.3.0
         command: [sleep, infinity]
         env:
         - name: HOME

@@ -6,7 +6,7 @@ services:
       args:
         BASE_IMAGE: ${BARYMESH_BASE_IMAGE:-python:3.11-slim-bookworm}
         EXTRAS: ''
-    image: ${BARYMESH_IMAGE:-barymesh:0.2.0}
+    image: ${BARYMESH_IMAGE:-barymesh:0.3.0}
     pull_policy: never
     read_only: true
     cap_drop: [ALL]
@@ -56,7 +56,7 @@ services:
     - agent-south-config:/volumes/agent-south
     - agent-west-config:/volumes/agent-west
   coordinator:
-    image: ${BARYMESH_IMAGE:-barymesh:0.2.0}
+    image: ${BARYMESH_IMAGE:-barymesh:0.3.0}
     pull_policy: never
     read_only: true
     cap_drop: [ALL]
@@ -76,7 +76,7 @@ services:
       setup:
         condition: service_completed_successfully
   agent-east:
-    image: ${BARYMESH_IMAGE:-barymesh:0.2.0}
+    image: ${BARYMESH_IMAGE:-barymesh:0.3.0}
     pull_policy: never
     read_only: true
     cap_drop: [ALL]
@@ -98,7 +98,7 @@ services:
     environment:
       OPENBLAS_NUM_THREADS: ${BARYMESH_THREADS:-1}
   agent-north:
-    image: ${BARYMESH_IMAGE:-barymesh:0.2.0}
+    image: ${BARYMESH_IMAGE:-barymesh:0.3.0}
     pull_policy: never
     read_only: true
     cap_drop: [ALL]
@@ -120,7 +120,7 @@ services:
     environment:
       OPENBLAS_NUM_THREADS: ${BARYMESH_THREADS:-1}
   agent-south:
-    image: ${BARYMESH_IMAGE:-barymesh:0.2.0}
+    image: ${BARYMESH_IMAGE:-barymesh:0.3.0}
     pull_policy: never
     read_only: true
     cap_drop: [ALL]
@@ -142,7 +142,7 @@ services:
     environment:
       OPENBLAS_NUM_THREADS: ${BARYMESH_THREADS:-1}
   agent-west:
-    image: ${BARYMESH_IMAGE:-barymesh:0.2.0}
+    image: ${BARYMESH_IMAGE:-barymesh:0.3.0}
     pull_policy: never
     read_only: true
     cap_drop: [ALL]
@@ -164,7 +164,7 @@ services:
     environment:
       OPENBLAS_NUM_THREADS: ${BARYMESH_THREADS:-1}
   results:
-    image: ${BARYMESH_IMAGE:-barymesh:0.2.0}
+    image: ${BARYMESH_IMAGE:-barymesh:0.3.0}
     pull_policy: never
     read_only: true
     cap_drop: [ALL]
@@ -199,7 +199,7 @@ services:
     labels:
       barymesh.config: sha256-ca732635c52c265e
   status:
-    image: ${BARYMESH_IMAGE:-barymesh:0.2.0}
+    image: ${BARYMESH_IMAGE:-barymesh:0.3.0}
     pull_policy: never
     read_only: true
     cap_drop: [ALL]

@@ -70,7 +70,7 @@ spec:
           type: RuntimeDefault
       containers:
       - name: agent
-        image: barymesh:0.2.0
+        image: barymesh:0.3.0
         command: [barymesh]
         args: [agent, /etc/barymesh/site.yaml, --state, /state, --coordinator, 'barymesh-coordinator:7400',
           --advertise, 'barymesh-agent-9-0.barymesh-agents:7400', --metrics, '0.0.0.0:7402', --peer-deadline,
