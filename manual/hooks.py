@@ -6,6 +6,7 @@ with no script or font from another host.
 """
 
 import html
+import logging
 import os
 import re
 from pathlib import Path
@@ -15,6 +16,7 @@ from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files
 from mkdocs.structure.pages import Page
 
+_log = logging.getLogger("mkdocs.hooks")
 _COPIES = "repository"
 _PICTURES = (".png", ".gif", ".jpg", ".svg")
 # The first two alternatives match code, so that what looks like a link in it is left alone.
@@ -68,7 +70,12 @@ def on_page_content(content: str, page: Page, config: MkDocsConfig, files: Files
 
     def mathml(formula: re.Match[str]) -> str:
         display = "block" if formula[1] == "div" else "inline"
-        return convert(html.unescape(formula[2]), display=display)
+        # latex2mathml knows `aligned` only as `split`, and passes on what it does not know.
+        latex = html.unescape(formula[2]).replace("{aligned}", "{split}")
+        rendered = convert(latex, display=display)
+        if re.search(r"<mi>(\\|&<)", rendered):
+            _log.warning("%s: this formula cannot be rendered: %s", page.file.src_uri, latex)
+        return rendered
 
     content = re.sub(r"<td>.*</td>", lambda cell: cell[0].replace(r"\|", "|"), content)
     return _FORMULA.sub(mathml, content)

@@ -50,16 +50,16 @@ def test_the_site_renders_formulas_and_names_no_other_host(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_broken_link_or_anchor_fails_the_build(tmp_path):
+def test_a_broken_link_anchor_or_formula_fails_the_build(tmp_path):
     (tmp_path / "docs").mkdir()
     shutil.copytree(ROOT / "manual", tmp_path / "manual")
     settings = (ROOT / "mkdocs.yml").read_text()
     (tmp_path / "mkdocs.yml").write_text(settings[: settings.index("\nnav:")])
     (tmp_path / "NOTES.md").write_text("# Notes\n\n[Home](docs/index.md#home)\n")
-    links = "[a](../NOTES.md#notes) [b](../NOTES.md#gone) [c](../lost.py) [d](#nowhere)"
+    links = "[a](../NOTES.md#notes) [b](../NOTES.md#gone) [c](../lost.py) [d](#nowhere) $\\odd x$"
     (tmp_path / "docs/index.md").write_text(f"# Home\n\n{links}\n")
     built = build(tmp_path, tmp_path / "site")
     warnings = re.findall(r"^WARNING.*", built.stderr, re.M)
     assert built.returncode != 0
-    assert len(warnings) == 3
-    assert all(name in "".join(warnings) for name in ("#gone", "lost.py", "#nowhere"))
+    assert len(warnings) == 4
+    assert all(name in "".join(warnings) for name in ("#gone", "lost.py", "#nowhere", "odd"))
