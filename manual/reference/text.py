@@ -37,7 +37,7 @@ def table(head: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 def attribute_docstrings(cls: type) -> dict[str, str]:
     """The docstrings of a class's fields and properties, which Python does not keep for fields."""
-    found = {}
+    found: dict[str, str] = {}
     for base in reversed(cls.__mro__):
         if base.__module__.startswith("barymesh"):
             members = _parsed(base.__module__, inspect.getfile(base))[base.__name__].attributes
