@@ -213,10 +213,7 @@ class Descending(Stage):
         return [self.descent.atoms.shape]
 
     def summands(self, task: Task, site: Participant) -> list[Array]:
-        potential = site.potential if self.descent.steps else None
-        sample = self.base.sample(site.table, site.table.sample)
-        moves, site.potential = self.descent.moves(sample, potential)
-        return [site.share * moves]
+        return [site.moves(self.descent, self.base.sample)]
 
     def following(self, task: Task, totals: list[Array]) -> Stage:
         if task.is_late:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from barymesh.arrays import Array, Mask
+from barymesh.arrays import Array, Indices, Mask
 from barymesh.solvers.free.joint.frame import Frame
 from barymesh.solvers.free.joint.scatter import reciprocal
 
@@ -40,6 +40,10 @@ class Leeway(NamedTuple):
     """How far each point may lie from the linear relations (N,)."""
     is_ordered: Mask
     """Which orders each point must keep (N, orders)."""
+
+    def of(self, some: Indices) -> "Leeway":
+        """For some of the points."""
+        return Leeway(self.lows[some], self.highs[some], self.radii[some], self.is_ordered[some])
 
 
 class Constraints(NamedTuple):
@@ -100,7 +104,7 @@ class Constraints(NamedTuple):
         lesser, greater = self.orders.astype(np.intp).T
         return Leeway(lows, highs, radii, rows[:, lesser] <= rows[:, greater])
 
-    def projected(self, points: Array, leeway: Leeway) -> tuple[Array, Mask]:
+    def projected(self, points: Array, leeway: Leeway) -> tuple[Array, Indices, Mask]:
         """Nearby points that meet the constraints, and those for which none was found.
 
         It projects on each constraint in turn until nothing moves. The limits always hold.
@@ -111,7 +115,7 @@ class Constraints(NamedTuple):
             if not len(active):
                 break
             before = points[active]
-            points[active] = self._swept(before, Leeway(*(part[active] for part in leeway)))
+            points[active] = self._swept(before, leeway.of(active))
             active = active[(np.abs(points[active] - before) > _SETTLED * self.spread).any(axis=1)]
         return points, self._violations(points, leeway) > _BROKEN
 

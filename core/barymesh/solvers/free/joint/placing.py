@@ -70,10 +70,7 @@ class Arranging(Stage):
         return [self.descent.atoms.shape]
 
     def summands(self, task: Task, site: Participant) -> list[Array]:
-        sample = self.verdict.rung.compressed_sample(site.table)
-        potential = site.potential if self.descent.steps else None
-        moves, site.potential = self.descent.moves(sample, potential)
-        return [site.share * moves]
+        return [site.moves(self.descent, self.verdict.rung.compressed_sample)]
 
     def following(self, task: Task, totals: list[Array]) -> Stage:
         stage = replace(self, descent=self.descent.stepped(*totals))

@@ -104,8 +104,9 @@ class Base:
             return site_map
         return replace(site_map, affine=AffineMap.shift(table.scatter, self.lower.frame))
 
-    def sample(self, table: Table, rows: Sample) -> Sample:
-        """Some of a site's rows as the entropic map meets them, in its coordinates."""
+    def sample(self, table: Table, half: Sample | None = None) -> Sample:
+        """The site's sample, or half of it, as the entropic map meets it, in its coordinates."""
+        rows = half or table.sample
         site_map = self.fit(table)
         if site_map.affine:
             points = site_map.affine.apply(rows.points)
@@ -135,7 +136,7 @@ class EntropicRung(Rung):
         return self.base.lower if self.base.is_correction else self
 
     def fit(self, table: Table, half: Sample | None = None) -> JointMap:
-        sample = self.base.sample(table, half or table.sample)
+        sample = self.base.sample(table, half)
         entropic = EntropicMap.fit(sample, self.base.coordinates, self.atoms, self.gamma)
         site_map = replace(self.base.fit(table), entropic=entropic)
         if not self.base.is_correction:

@@ -6,6 +6,7 @@ some arrays, and from their totals makes the next stage.
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,9 +15,10 @@ from barymesh.arrays import Array, Indices
 from barymesh.model.supports import Free
 from barymesh.solvers.free import means
 from barymesh.solvers.free.joint import exact
+from barymesh.solvers.free.joint.descent import Descent
 from barymesh.solvers.free.joint.misfit import MOST_FEATURES
 from barymesh.solvers.free.joint.rungs import Rung
-from barymesh.solvers.free.joint.table import Table
+from barymesh.solvers.free.joint.table import Sample, Table
 
 Shapes = list[tuple[int, ...]]
 
@@ -87,6 +89,15 @@ class Participant:
     """Whether its rows are a release under differential privacy."""
     potential: Array | None = None
     """Of its latest plan, from which the next one starts. It never leaves the site."""
+    _sample: Sample | None = None
+
+    def moves(self, descent: Descent, sample_of: Callable[[Table], Sample]) -> Array:
+        """Its summand in one step of a descent. The sample is made once for all the steps."""
+        if self._sample is None or not descent.steps:
+            self._sample = sample_of(self.table)
+        potential = self.potential if descent.steps else None
+        moves, self.potential = descent.moves(self._sample, potential)
+        return self.share * moves
 
 
 @dataclass(frozen=True)

@@ -118,7 +118,7 @@ class Table:
         if len(points) <= 1.5 * count:
             return self.rows
         cells = _cells_of(self._standardised(points), count)
-        totals = np.bincount(cells, masses)
+        totals = np.bincount(cells, masses).astype(np.float64)
         held = totals > 0
         # Offsets from a row of the cell keep a value exact if the whole cell shares it.
         origins = np.zeros((len(totals), points.shape[1]))
