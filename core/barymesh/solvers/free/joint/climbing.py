@@ -213,7 +213,7 @@ class Descending(Stage):
         return [self.descent.atoms.shape]
 
     def summands(self, task: Task, site: Participant) -> list[Array]:
-        return [site.moves(self.descent, self.base.sample)]
+        return [site.moves(task, self.descent, self.base.sample)]
 
     def following(self, task: Task, totals: list[Array]) -> Stage:
         if task.is_late:

@@ -70,7 +70,7 @@ class Arranging(Stage):
         return [self.descent.atoms.shape]
 
     def summands(self, task: Task, site: Participant) -> list[Array]:
-        return [site.moves(self.descent, self.verdict.rung.compressed_sample)]
+        return [site.moves(task, self.descent, self.verdict.rung.compressed_sample)]
 
     def following(self, task: Task, totals: list[Array]) -> Stage:
         stage = replace(self, descent=self.descent.stepped(*totals))
@@ -131,11 +131,17 @@ class Matching(Stage):
     so_far: Solution
     is_polished: bool
 
+    @property
+    def _keeps_atoms(self) -> bool:
+        """Exact plans know the quantiles better than entropic maps do, so only ties are wanted."""
+        return self.is_polished and isinstance(self.so_far.verdict.rung, EntropicRung)
+
     def shapes(self, task: Task) -> Shapes:
         return [task.parts_shape(task.atoms + 1), (task.dimension, task.dimension)]
 
     def summands(self, task: Task, site: Participant) -> list[Array]:
-        rung = self.so_far.verdict.rung.reference
+        rung = self.so_far.verdict.rung
+        rung = Rung(rung.frame, rung.constraints) if self._keeps_atoms else rung.reference
         rows = moved(rung.fit(site.table), site.table.rows)
         # Column maps average to the identity, so the rows as they are give the same, exactly.
         ranked = site.table.rows if type(rung) is Rung else rows
@@ -148,10 +154,10 @@ class Matching(Stage):
         rung, atoms = self.so_far.verdict.rung, self.so_far.atoms
         summary = task.mean(totals[0])
         mean, quantiles = summary[0], np.sort(summary[1:], axis=0)
-        if self.is_polished:
-            atoms = finishing.nearer_quantiles(rung.frame, atoms, quantiles)
-        else:
+        if not self.is_polished:
             atoms = finishing.with_quantiles(rung.frame, atoms, quantiles, totals[1])
+        elif not self._keeps_atoms:
+            atoms = finishing.nearer_quantiles(rung.frame, atoms, quantiles)
         atoms = finishing.constrained(rung, atoms, quantiles, mean)
         return Counting(replace(self.so_far, atoms=atoms))
 

@@ -70,9 +70,10 @@ def plan(atoms: Array, points: Array, masses: Array, potential: Array, gamma: fl
     share = np.float32(1 / len(atoms))
     # This undoes the points' peaks, but for those so far from all atoms that they would be lost.
     of_points = wanted * np.exp(np.maximum(point_peaks, -10))
+    # Each block serves both products while it is in the cache.
+    blocks = [kernel[rows] for rows in row_chunks(*kernel.shape)]
     for _ in range(_MOST_ITERATIONS):
-        of_atoms = share / (kernel @ of_points)
-        reached = of_atoms @ kernel
+        reached = np.add.reduce([(share / (block @ of_points)) @ block for block in blocks])
         error = np.abs(of_points * reached - wanted).sum()
         of_points = wanted / reached
         if error < _TOLERANCE:

@@ -18,7 +18,7 @@ from barymesh.solvers.free.joint import exact
 from barymesh.solvers.free.joint.descent import Descent
 from barymesh.solvers.free.joint.misfit import MOST_FEATURES
 from barymesh.solvers.free.joint.rungs import Rung
-from barymesh.solvers.free.joint.table import Sample, Table
+from barymesh.solvers.free.joint.table import SAMPLE_ROWS, Sample, Table
 
 Shapes = list[tuple[int, ...]]
 
@@ -91,10 +91,13 @@ class Participant:
     """Of its latest plan, from which the next one starts. It never leaves the site."""
     _sample: Sample | None = None
 
-    def moves(self, descent: Descent, sample_of: Callable[[Table], Sample]) -> Array:
+    def moves(self, task: Task, descent: Descent, sample_of: Callable[[Table], Sample]) -> Array:
         """Its summand in one step of a descent. The sample is made once for all the steps."""
         if self._sample is None or not descent.steps:
             self._sample = sample_of(self.table)
+            # Exact plans will see all the rows, so half of a large sample brings atoms near enough.
+            if task.ends_with_exact_plans and len(self._sample.points) > 0.75 * SAMPLE_ROWS:
+                self._sample = self._sample.part(slice(0, None, 2))
         potential = self.potential if descent.steps else None
         moves, self.potential = descent.moves(self._sample, potential)
         return self.share * moves
