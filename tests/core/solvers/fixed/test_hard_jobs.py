@@ -37,6 +37,7 @@ def test_thresholding_that_leaves_negative_zeros():
 
 
 @pytest.mark.parametrize("seed", [5, 6, 8, 9, 15, 26, 33, 38, 182])
+@pytest.mark.filterwarnings("ignore:.*(set reach|far from the other)")
 def test_seeded_problems_end_at_the_optimum(seed):
     """Gradients that agree, at potentials that sum to 0, are the whole optimality condition."""
     masses, support, options = hard_problems.problem(seed)
@@ -60,6 +61,7 @@ def test_a_site_of_weight_0_does_not_hold_the_others_up(seed):
 
 @pytest.mark.parametrize("debias", [False, True, "smooth"])
 @pytest.mark.parametrize("seed", [23, 27, 47])
+@pytest.mark.filterwarnings("ignore:.*(set reach|far from the other)")
 def test_relays_and_weights_of_0_change_no_answer(seed, debias):
     masses, support, _ = hard_problems.problem(seed)
     pair = barymesh.barycenter(masses[:2], support, weights=[1000, 1], debias=debias)

@@ -50,6 +50,7 @@ def test_each_level_sums_to_one_and_weighs_the_mass_under_it(support, gamma):
 
 
 @each_support
+@pytest.mark.filterwarnings("ignore:.*(set reach|far from the other)")
 def test_the_answer_meets_the_conditions_for_an_optimum(support, gamma):
     masses, weights = patchy(support, 4), [1, 3, 0.5, 2]
     measures = [Histogram(row.reshape(support.shape)) for row in masses]
