@@ -23,7 +23,7 @@ test-debian-python:
 	.ci/debian-python $(VENV)/debian
 
 docs: $(VENV)/installed-docs
-	$(BIN)/mkdocs build --strict
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 reference: $(VENV)/installed-docs
 	$(BIN)/python -m manual

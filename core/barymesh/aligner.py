@@ -287,9 +287,10 @@ class GroupAligner(_TRANSFORMER):  # type: ignore[misc]
         self._seen = _labels(table)
         self._saw_frame = is_frame(table)
         self.n_features_in_ = len(self._seen)
-        vars(self).pop("feature_names_in_", None)
         if all(isinstance(label, str) for label in self._seen):
             self.feature_names_in_ = np.array(self._seen, dtype=object)
+        elif hasattr(self, "feature_names_in_"):
+            del self.feature_names_in_
         grouping = self._group_labels(table)
         self._kept = [label for label in self._seen if label not in grouping]
         covariates = _listed(self.covariates)

@@ -92,7 +92,7 @@ class PathSpec(GraphKind, frozen=True, kw_only=True, tag="path"):
 
 
 class StarSpec(GraphKind, frozen=True, kw_only=True, tag="star"):
-    """The first agent is the hub."""
+    """The first agent is the centre, and the others talk only to it."""
 
 
 class CompleteSpec(GraphKind, frozen=True, kw_only=True, tag="complete"):
@@ -100,14 +100,14 @@ class CompleteSpec(GraphKind, frozen=True, kw_only=True, tag="complete"):
 
 
 class ErdosRenyiSpec(GraphKind, frozen=True, kw_only=True, tag="erdos_renyi"):
-    """Each edge is there with a probability, by default 2 ln(m)/m."""
+    """Each possible edge is there or not, at random."""
 
     probability: Annotated[float, Meta(gt=0, le=1)] | None = None
     """The probability of each edge. For m agents the default is 2 ln(m)/m."""
 
 
 class RandomRegularSpec(GraphKind, frozen=True, kw_only=True, tag="random_regular"):
-    """Every agent has the same number of neighbours, by default 4."""
+    """Every agent has the same number of neighbours, chosen at random."""
 
     degree: Count | None = None
     """The number of neighbours of each agent. The default is 4."""
@@ -153,7 +153,7 @@ class PrivacySpec(Spec, frozen=True, kw_only=True):
     can still reveal rows.
     """
     epsilon: Positive | None = None
-    """Each site first replaces its rows by a histogram with this ε of differential privacy."""
+    """Each site first replaces its rows by a noisy release, with this ε of differential privacy."""
     budget: Positive | None = None
     """The most ε that a site may spend over all versions of its data."""
     allow_differences: bool | None = None
@@ -209,7 +209,10 @@ class SharedSpec(Spec, frozen=True, kw_only=True):
     batch: Count | Literal["exact"] | None = None
     """The draws in a round, or `exact`. By default `accelerated` takes 100 and `stochastic` 1."""
     epsilon: Positive | None = None
-    """In place of `batch`: the accuracy for which `accelerated` grows its batch."""
+    """In place of `batch`: the accuracy for which `accelerated` grows its batch.
+
+    For differential privacy, use `privacy.epsilon` instead.
+    """
     lambda_max: Positive | None = None
     """The largest eigenvalue of the graph's Laplacian, for the paper's methods.
 

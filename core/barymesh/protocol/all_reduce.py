@@ -184,7 +184,8 @@ class AllReduceRoute:
         vectors, words = self._decoded_vectors(total.words, sizes)
         self._rescale(sizes)
         if summands.tracked is not None and self._delta is None:
-            self._delta = DeltaSum(*summands.tracked.shape, round(rest[-1]), rest[-2])
+            largest, sites = rest[-2:]
+            self._delta = DeltaSum(self._own, summands.tracked.shape[1], round(sites), largest)
         if not knew_scales or len(vectors) < len(sizes):
             return None
         if summands.tracked is None or self._delta is None:

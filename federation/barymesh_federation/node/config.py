@@ -23,7 +23,7 @@ class Sql(Spec, frozen=True, kw_only=True):
     url_env: str
     """The environment variable that holds the database's SQLAlchemy URL."""
     query: str
-    """It is run as it is written. No part of a question ever enters it."""
+    """The query, which is run as it is written. No part of a question ever enters it."""
 
 
 class Dataset(Spec, frozen=True, kw_only=True):
