@@ -52,6 +52,7 @@ def beside_pot() -> Iterator[Row]:
         measured = f"{result.rounds} sums in {seconds:.2f} s of CPU"
         if reach in _COMPARED:
             theirs, their_seconds = _by_pot(scans, costs, reach)
+            assert result.total is not None
             error = np.abs(result.barycenter.ravel() * result.total - theirs).sum() / theirs.sum()
             if error > ACCURACY:
                 raise RuntimeError(f"reach {reach} is {error} from POT")

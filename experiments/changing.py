@@ -42,7 +42,7 @@ def _trace(problem: Problem, answer: Array) -> Numbers:
     """Each round's error, and the vectors sent up to it, until the error reaches the target."""
     engine = Engine(problem, solver_for)
     errors: list[float] = []
-    vectors = []
+    vectors: list[int] = []
     while not engine.finished and min(errors, default=2) > _TARGET:
         engine.advance()
         if isinstance(route := engine.route, GossipRoute) and route.sends_vectors:

@@ -45,8 +45,11 @@ class Route(Protocol):
     """Rows are those of the wiring, and steps count the exchanges since the tree was set up."""
 
     round: int
-    finished: bool
     history: History
+
+    @property
+    def finished(self) -> bool:
+        """Whether the run has its answer."""
 
     def begin(self) -> None:
         """Prepare the first step. A route that is restored does not begin."""

@@ -58,7 +58,7 @@ class FullPrecision:
         decoded[:] = proposed
 
     def outgoing(self, decoded: Floats, row: int) -> bytes:
-        return decoded[row].tobytes()
+        return bytes(decoded[row].tobytes())
 
     def check(self, data: bytes) -> None:
         check_finite_vector(data, self._wire)
@@ -144,7 +144,7 @@ class DeltaQuantiser:
         return after, (exponents + _BIAS).astype(np.uint8), codes
 
     def outgoing(self, decoded: Floats, row: int) -> bytes:
-        return self._packed[row].tobytes()
+        return bytes(self._packed[row].tobytes())
 
     def check(self, data: bytes) -> None:
         if data[0] != self._head(len(data)):

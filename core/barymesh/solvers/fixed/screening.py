@@ -67,7 +67,8 @@ class Screening:
         point[1] = np.maximum(point[1], _least_spread(support, self._problem.settings.gamma))
         if self._problem.settings.reach is None:
             return point
-        return np.c_[point, [np.log((measure and measure.total) or 1.0), _TOTAL_SPREAD]]
+        log_total = np.log((measure and measure.total) or 1.0)
+        return np.column_stack([point, [log_total, _TOTAL_SPREAD]])
 
     @property
     def _distances(self) -> Array:
@@ -75,7 +76,8 @@ class Screening:
 
     @property
     def _is_far(self) -> Array:
-        return far_sites.is_far(self._distances, self._median_distance, self._centre[1]) * 1.0
+        is_far = far_sites.is_far(self._distances, self._median_distance, self._centre[1])
+        return is_far.astype(np.float64)
 
     def summands(self) -> Array:
         """The own agents' summands (agents, k) of the next sum."""
@@ -141,7 +143,7 @@ class Screening:
 
     def _where(self, measure: Measure, coordinate: int) -> str:
         support = self._problem.support
-        if self._problem.settings.reach is not None and coordinate == self._centre.shape[1] - 1:
+        if self._problem.settings.reach is not None and coordinate == len(self._centre[0]) - 1:
             return "in the logarithm of its total mass"
         if support.dimension < 2 or support.given_costs is not None:
             return ""

@@ -46,7 +46,9 @@ def test_fewer_edges_cost_fewer_rounds_than_in_proportion_and_save_bytes(name):
 
 
 @pytest.mark.parametrize(
-    "keys", [{}, {"debias": "smooth"}, {"support": Grid((-4, 4, 1001))}], ids=str
+    "keys",
+    [{}, {"debias": "smooth"}, {"support": Grid((-4, 4, 1001))}],
+    ids=["plain", "smooth", "long"],
 )
 def test_a_sequence_of_disconnected_graphs_gives_the_same_answer(keys):
     keys = {"support": LINE, "gamma": 0.1, "weights": [1, 2, 1, 3, 1]} | keys

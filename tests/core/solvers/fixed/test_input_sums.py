@@ -29,7 +29,9 @@ def test_the_total_is_the_weighted_mean_of_the_inputs_totals(route):
 
 
 @each_route
-@pytest.mark.parametrize("other", [Samples([1.0, 2.0]), Histogram([1e300, 0, 1e300])], ids=repr)
+@pytest.mark.parametrize(
+    "other", [Samples([1.0, 2.0]), Histogram([1e300, 0, 1e300])], ids=["rows", "huge"]
+)
 def test_there_is_no_total_unless_every_site_has_one_that_a_sum_can_hold(route, other):
     result = barymesh.barycenter([Histogram([1, 2, 3])] * 2 + [other], Grid((0, 2, 3)), **route)
     assert result.converged

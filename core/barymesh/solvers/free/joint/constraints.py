@@ -104,7 +104,7 @@ class Constraints(NamedTuple):
         lesser, greater = self.orders.astype(np.intp).T
         return Leeway(lows, highs, radii, rows[:, lesser] <= rows[:, greater])
 
-    def projected(self, points: Array, leeway: Leeway) -> tuple[Array, Indices, Mask]:
+    def projected(self, points: Array, leeway: Leeway) -> tuple[Array, Mask]:
         """Nearby points that meet the constraints, and those for which none was found.
 
         It projects on each constraint in turn until nothing moves. The limits always hold.
