@@ -20,6 +20,9 @@ from barymesh.solvers.fixed.screening import Screening
 TOTALS = (1e-30, 1e30)
 """The range of totals that sums can hold beside any weights."""
 
+_USUAL_RATIOS = (0.1, 3.0)
+"""Of an unbalanced total to the inputs' mean. Dropping unmatched mass lowers it by design."""
+
 
 class _Scalar(IntEnum):
     """The first columns of the first sum. Those of the screening follow, and then the cells."""
@@ -79,7 +82,8 @@ class InputSums:
         """The outcomes with the findings. `total` replaces the mean of the inputs' totals."""
         findings = self._findings(outcomes[0])
         if total is not None:
-            findings = replace(findings, total=total)
+            caveats = (*findings.caveats, *_of_changed_total(total, findings.total))
+            findings = replace(findings, total=total, caveats=caveats)
         each = zip(self._problem.members, outcomes, self._screening.own_warnings(), strict=True)
         return [
             replace(
@@ -111,6 +115,17 @@ class InputSums:
         for totals in unnest("totals", state).values():
             self.take(totals)
         self.is_complete = bool(state["is_complete"])
+
+
+def _of_changed_total(total: float, mean_total: float | None) -> list[str]:
+    """An unbalanced barycenter's mass may be far from its inputs', which an atlas should not be."""
+    if not mean_total or _USUAL_RATIOS[0] <= total / mean_total <= _USUAL_RATIOS[1]:
+        return []
+    return [
+        f"the barycenter's total is {total / mean_total:.2g} times the mean of the inputs' totals, "
+        "so its values are not on their scale. Mass that has no match within the reach is lost, "
+        "and a reach near the blur distorts the total. Raise reach, or use only the shape."
+    ]
 
 
 def _own_warnings(member: Member, outcome: Outcome) -> tuple[str, ...]:

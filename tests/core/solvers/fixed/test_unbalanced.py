@@ -50,7 +50,7 @@ def error_of(result, expected):
     ],
     ids=["line", "distance", "image", "volume", "circle", "points", "matrix"],
 )
-@pytest.mark.filterwarnings("ignore:.*far from the other")
+@pytest.mark.filterwarnings("ignore:.*(far from the other|barycenter's total)")
 def test_every_support_agrees_with_pot(support, gamma, reach):
     rng = np.random.default_rng(1)
     masses = [scale * rng.random(support.shape) ** 6 for scale in (1, 4, 0.5)]
@@ -61,6 +61,7 @@ def test_every_support_agrees_with_pot(support, gamma, reach):
     assert error_of(result, by_pot(masses, support, gamma, reach, [1, 2, 5])) < 3e-4
 
 
+@pytest.mark.filterwarnings("ignore:the barycenter's total")
 def test_masks_cohorts_and_a_weight_of_zero_agree_with_pot():
     images = 1e6 * RNG.random((5, 6, 6)) ** 4 * np.array([1, 3, 2, 1, 2])[:, None, None]
     sites = [Cohort(images[:2]), *map(Histogram, images[2:])]
@@ -82,7 +83,7 @@ def test_samples_on_the_points_count_as_their_histogram_and_a_normal_as_its_dens
 
 
 @pytest.mark.parametrize("reach", [2, 8, 32, 3000])
-@pytest.mark.filterwarnings("ignore:.*far from the other")
+@pytest.mark.filterwarnings("ignore:.*(far from the other|barycenter's total)")
 def test_far_apart_shapes_of_unequal_mass_take_few_sums_though_the_kernel_underflows(reach):
     y, x = np.indices((48, 64))
     places = [(8, 8, 1), (40, 12, 5), (12, 56, 0.1)]
@@ -98,7 +99,9 @@ def test_unequal_foci_stay_apart_with_reach_and_are_warned_of_without():
     assert balanced.barycenter[9:15].sum() > 0.45
     with pytest.warns(BarymeshWarning, match="set reach"):
         barymesh.barycenter([*FOCI, *FOCI], privacy={"masked": True})
-    assert barymesh.barycenter(FOCI, reach=3).barycenter[9:15].sum() < 0.02
+    unbalanced = barymesh.barycenter(FOCI, reach=3)
+    assert error_of(unbalanced, by_pot(FOCI, unbalanced.support, 2.0, 3, [1, 1])) < 3e-4
+    assert unbalanced.barycenter[9:15].sum() < balanced.barycenter[9:15].sum() / 10
 
 
 @pytest.mark.parametrize("shift", [2, 6, 8, 9, 10, 12, 16])
@@ -106,6 +109,12 @@ def test_a_plain_shift_is_not_warned_of(shift):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         assert barymesh.barycenter([focus(4, 12), focus(4 + shift, 12)]).converged
+
+
+def test_a_total_that_a_short_reach_has_inflated_is_warned_of():
+    with pytest.warns(BarymeshWarning, match="not on their scale"):
+        result = barymesh.barycenter([FOCI[0]] * 2, reach=0.5)
+    assert result.total > 3 * FOCI[0].sum()
 
 
 def test_maps_and_costs_are_refused():
