@@ -1,8 +1,8 @@
 """Sentences about a result that both the commands and the report use."""
 
 from barymesh.privacy.disclosure import noise_line
+from barymesh.results.findings import ALIKE
 from barymesh.results.result import RunResult
-from barymesh.solvers.free.joint.misfit import ALIKE
 
 
 def noise_in_words(result: RunResult) -> str | None:

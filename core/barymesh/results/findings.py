@@ -4,6 +4,9 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
+ALIKE = 2.0
+"""Sites with a smaller misfit count as coinciding."""
+
 
 @dataclass(frozen=True)
 class Fit:

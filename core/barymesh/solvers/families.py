@@ -11,12 +11,14 @@ from barymesh.results import store
 from barymesh.results.result import RunResult
 from barymesh.solvers.family import Family, ResultFamily
 from barymesh.solvers.fixed.family import FixedFamily
-from barymesh.solvers.free.family import FreeFamily, FreeResults
 
 
 def family_of(support: Space) -> Family:
     """The family that solves a job on this support."""
     if isinstance(support, Free):
+        # Imported late, since the agents of a job on a fixed support need not wait for it.
+        from barymesh.solvers.free.family import FreeFamily
+
         return FreeFamily(support)
     assert isinstance(support, Support)
     return FixedFamily(support)
@@ -24,7 +26,11 @@ def family_of(support: Space) -> Family:
 
 def family_of_result(support: Support) -> ResultFamily:
     """The family that found a result on these points."""
-    return FreeResults(support) if isinstance(support, Atoms) else FixedFamily(support)
+    if isinstance(support, Atoms):
+        from barymesh.solvers.free.family import FreeResults
+
+        return FreeResults(support)
+    return FixedFamily(support)
 
 
 def solver_for(problem: Problem) -> Solver:

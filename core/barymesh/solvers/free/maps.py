@@ -15,11 +15,11 @@ from barymesh.model.measures import Measure
 from barymesh.model.rows import Rows, rows_of
 from barymesh.model.supports import Atoms
 from barymesh.notices import warn
+from barymesh.results.findings import ALIKE
 from barymesh.results.result import RunResult, SiteMap
 from barymesh.solvers.free import packing
 from barymesh.solvers.free.cells import Cells, Steps, starts_of
 from barymesh.solvers.free.joint.format2 import BentMap
-from barymesh.solvers.free.joint.misfit import ALIKE
 from barymesh.solvers.free.joint.new_site import fit_new_site
 from barymesh.solvers.free.joint.site_map import JointMap
 from barymesh.solvers.free.quantile_map import QuantileMap, Ranks

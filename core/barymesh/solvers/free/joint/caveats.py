@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from barymesh.model.labels import Key, key_words
-from barymesh.solvers.free.joint.misfit import ALIKE
+from barymesh.results.findings import ALIKE
 from barymesh.solvers.free.joint.stage import Solution
 
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from barymesh.arrays import Array
+from barymesh.results.findings import ALIKE
 from barymesh.solvers.free.joint import marginals, misfit, placing
 from barymesh.solvers.free.joint.affine_map import aligned_root
 from barymesh.solvers.free.joint.constraints import Constraints, disorders
@@ -122,7 +123,7 @@ class Judging(Stage):
         if self.best and self.best.misfit <= best.misfit:
             best = self.best
         base = self.rung.base if isinstance(self.rung, EntropicRung) else None
-        if best.misfit < misfit.ALIKE or (base and base.is_correction):
+        if best.misfit < ALIKE or (base and base.is_correction):
             return placing.first_stage(task, best, self.features.moments)
         if task.is_late:
             return _giving_up(task, self.features, best)

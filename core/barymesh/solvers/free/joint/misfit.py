@@ -16,8 +16,6 @@ from barymesh.solvers.free.joint.moments import Moments, shared_draws
 from barymesh.solvers.free.joint.scatter import matrix_power
 from barymesh.solvers.free.joint.table import SAMPLE_ROWS, Sample
 
-ALIKE = 2.0
-"""Sites with a smaller misfit count as coinciding."""
 _BANDWIDTHS = (1, 1 / 3, 1 / 9, 1 / 27)
 _WHITENED_BANDWIDTHS = (1, 1 / 3)
 """Both as shares of the root of the total variance."""

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from barymesh.arrays import Array
-from barymesh.results.findings import Fit
+from barymesh.results.findings import ALIKE, Fit
 from barymesh.solvers.free.joint.constraints import Constraints, disorders
 from barymesh.solvers.free.joint.descent import final_gamma
 from barymesh.solvers.free.joint.frame import Coordinates, Frame, scale_of
-from barymesh.solvers.free.joint.misfit import ALIKE, MOST_FEATURES, Features, misfit_of
+from barymesh.solvers.free.joint.misfit import MOST_FEATURES, Features, misfit_of
 from barymesh.solvers.free.joint.moments import Moments
 from barymesh.solvers.free.joint.rungs import AffineRung, Base, EntropicRung, Rung, is_coarse
 from barymesh.solvers.free.joint.scatter import reciprocal

@@ -14,9 +14,9 @@ from barymesh.model.graphs import named_edges
 from barymesh.model.problem import Member, Problem
 from barymesh.model.settings import Settings
 from barymesh.protocol.engine import Engine
+from barymesh.results.findings import ALIKE
 from barymesh.simulation import solve
 from barymesh.solvers.families import solver_for
-from barymesh.solvers.free.joint import misfit
 from barymesh.solvers.free.joint.new_site import fit_new_site
 from barymesh.solvers.free.joint.site_map import JointMap
 from benchmarks import shapes
@@ -79,7 +79,7 @@ def test_sites_that_no_rung_makes_alike_are_warned_of():
         for _ in range(2)
     ]
     found = run(sites, Free(atoms=32))
-    assert found.result.fit.misfit > misfit.ALIKE
+    assert found.result.fit.misfit > ALIKE
     assert any(f"the misfit is {found.result.fit.misfit:.1f}" in w for w in found.warnings)
 
 
