@@ -37,12 +37,14 @@ def winsorised_covariance(frame: Frame, rows: Sample) -> Array:
 def with_quantiles(frame: Frame, atoms: Array, quantiles: Array, covariance: Array) -> Array:
     """Atoms whose columns follow `quantiles` (n, d), with about this winsorised covariance."""
     root = matrix_power(covariance, 0.5)
+    atoms = _stretched(frame, atoms, quantiles)
     spacing = _spacing(frame, atoms)
     atoms = _matched(frame, atoms, quantiles, spacing)
     for _ in range(_RECOLOURINGS):
         points = _winsorised(frame, atoms)
         moves = recoloured(points, root) - (points - points.mean(axis=0))
-        atoms = _matched(frame, atoms + frame.spread * moves, quantiles, spacing)
+        atoms = _stretched(frame, atoms + frame.spread * moves, quantiles)
+        atoms = _matched(frame, atoms, quantiles, spacing)
     return atoms
 
 
@@ -52,6 +54,22 @@ def nearer_quantiles(frame: Frame, atoms: Array, quantiles: Array) -> Array:
     loss = mean_square(exact.bounded(frame, matched) - exact.bounded(frame, atoms))
     allowed = _MOST_LOSS * frame.variance
     return matched if loss <= allowed else atoms + math.sqrt(allowed / loss) * (matched - atoms)
+
+
+def _stretched(frame: Frame, atoms: Array, quantiles: Array) -> Array:
+    """Atoms with the quantiles' centre and spread in each column, in compressed coordinates.
+
+    A site with very few rows draws the atoms towards those rows, which narrows every column.
+    """
+    tail = int(MOST_WILD * len(atoms))
+    inner = slice(tail, len(atoms) - tail)
+    points = frame.compressed.of(atoms)
+    own = np.sort(points, axis=0)[inner]
+    wanted = frame.compressed.of(quantiles)
+    gain = wanted[inner].std(axis=0) * reciprocal(own.std(axis=0))
+    points = wanted[inner].mean(axis=0) + gain * (points - own.mean(axis=0))
+    # One unit beyond the quantiles' range keeps the tails' order, and nothing can overflow.
+    return frame.compressed.rows(np.clip(points, wanted[0] - 1, wanted[-1] + 1))
 
 
 def _spacing(frame: Frame, atoms: Array) -> Array:
