@@ -113,6 +113,7 @@ def test_a_single_agent():
     assert l1(barymesh.barycenter(BELLS[:1], debias=True).barycenter, BELLS[0]) < 2e-4
 
 
+@pytest.mark.filterwarnings("ignore:.*far from the other")
 def test_an_unconverged_run_says_so():
     with pytest.warns(BarymeshWarning, match="not converged after 3 rounds"):
         result = barymesh.barycenter([*BELLS, BELLS[0]], graph="path", max_rounds=3)

@@ -17,6 +17,7 @@ from barymesh.solvers.fixed.oracles import own_kernel
 
 _LEAST_CELLS, _MOST_CELLS = 256, 4096
 _MOST_SCATTERED = 2048
+_LEAST_ROWS_A_CELL = 5
 _EMPTY = 0.1
 """A cell is empty if the inputs' mean has less than this share of the barycenter's mass there."""
 _COVERED = 0.15
@@ -57,7 +58,10 @@ class Cells:
         for axis, count, values in zip(axes, self._shape, measure.points.T, strict=True):
             nearest = (np.clip(values, axis.start, axis.stop) - axis.start) / (axis.step or 1) + 0.5
             cells = cells * count + nearest.astype(np.intp) // self._side
-        return np.bincount(cells, measure.masses, self.size).astype(float)
+        masses = np.bincount(cells, measure.masses, self.size).astype(float)
+        # Between sparse rows, cells are empty by chance.
+        is_sparse = len(cells) < _LEAST_ROWS_A_CELL * np.count_nonzero(masses)
+        return None if is_sparse and not measure.is_weighted else masses
 
     def _pooled(self, masses: Array) -> Array:
         masses = masses.reshape(self._support.shape)
