@@ -180,7 +180,7 @@ def test_a_save_that_is_cut_short_anywhere_can_be_repeated(earlier, monkeypatch)
             "summary.json",
             *json.loads((folder / "summary.json").read_text())["files"],
         }
-    assert cut == 7
+    assert cut == 8
 
 
 @pytest.mark.parametrize("name", ["summary.json", "barycenter.csv", "agents/a.npy"])

@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import ot
 import pytest
 from scipy import stats
 
@@ -66,7 +67,13 @@ def test_ten_columns():
 def test_mixed_units():
     assert std(solved(*files("mixed-units", "[ab].csv"))[0])[0] == pytest.approx(3.11, rel=0.01)
     result, warned = solved(*files("mixed-units", "[xy].csv"))
-    assert std(result)[:2] == pytest.approx([11.4, 8.7], rel=0.01)
+    # The barycenter of two sites of equal size is the midpoints of their optimal matching.
+    x, y = (
+        np.loadtxt(path, delimiter=",", skiprows=1) for path in files("mixed-units", "[xy].csv")
+    )
+    scale = (x.std(axis=0) + y.std(axis=0)) / 2
+    partners = ot.emd([], [], ot.dist(x / scale, y / scale)).argmax(axis=1)
+    assert std(result) == pytest.approx(((x + y[partners]) / 2).std(axis=0), rel=0.01)
     assert not warned
 
 

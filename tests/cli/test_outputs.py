@@ -147,7 +147,7 @@ def test_a_table_too_long_to_open_is_left_out(tmp_path, monkeypatch):
 
 def test_a_report_of_one_agent_or_of_many(tmp_path):
     outputs.write_extras(holding(SUPPORTS["line"], np.ones(30), "a"), tmp_path, RunInputs())
-    assert "At least 2 agents, of which this result holds the figures of 1" in Page(tmp_path).text
+    assert "At least 2 agents, of which this result holds the outcomes of 1" in Page(tmp_path).text
     names = ["a", "b", *(f"n{k}" for k in range(498))]
     outputs.write_extras(holding(SUPPORTS["line"], np.ones(30), names), tmp_path, RunInputs())
     assert all(f"<td>{name}</td>" in Page(tmp_path).source for name in names[::50])

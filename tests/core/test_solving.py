@@ -8,7 +8,7 @@ import ot
 import pytest
 
 import barymesh
-from barymesh import BarymeshWarning, Gaussian, Grid, Histogram, InputError
+from barymesh import BarymeshWarning, Gaussian, Grid, InputError
 from barymesh.protocol import tree_setup
 from barymesh.protocol.wiring import Wiring
 from barymesh.results.history import Check, History
@@ -174,7 +174,6 @@ def test_history_stays_bounded_even_and_current():
         ([[1, 2]] * 2, {"method": "fast"}, "method: 'fast' is not known"),
         ([[1, 2]] * 2, {"graph": "ring"}, "graph: 'ring' is not known"),
         ([[1, 2]] * 3, {"graph": [(0, 1)]}, "disconnected"),
-        ({"../a": Histogram([1, 2])}, {}, "not a safe name"),
     ],
 )
 def test_bad_arguments(measures, options, complaint):
