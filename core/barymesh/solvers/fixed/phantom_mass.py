@@ -31,7 +31,8 @@ class Cells:
     def __init__(self, support: Support) -> None:
         self._support = support
         self._side = 1
-        most = min(max(support.size // 4, _LEAST_CELLS), _MOST_CELLS)
+        points_a_cell = 8 if support.dimension == 1 else 4
+        most = min(max(support.size // points_a_cell, _LEAST_CELLS), _MOST_CELLS)
         while support.product_axes and math.prod(self._shape) > most:
             self._side += 1
         self.size = math.prod(self._shape)
