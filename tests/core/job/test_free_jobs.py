@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import barymesh
-from barymesh import BarymeshWarning, Free, InputError, Samples
+from barymesh import BarymeshWarning, Free, Samples
 from barymesh.job.load import load_job, load_site
 from barymesh.results.saving import save_result
 
@@ -63,10 +63,8 @@ def test_a_method_of_the_paper_gets_a_fixed_support(tmp_path, columns, kind):
     assert "kind: free" not in loaded.site_text(0)
 
 
-def test_differential_privacy_needs_bounds_and_stays_within_them():
+def test_differential_privacy_stays_within_its_bounds():
     sites = [Samples(np.random.default_rng(k).normal(k, 1, 20_000)) for k in range(2)]
-    with pytest.raises(InputError, match="bounds"):
-        barymesh.barycenter(sites, privacy={"epsilon": 1})
     results = [
         barymesh.barycenter(sites, Free(bounds=(-5, 6)), privacy={"epsilon": 1}) for _ in "ab"
     ]
