@@ -48,15 +48,16 @@ def test_stored_checkpoints_resume_or_restart_their_epoch(name, tmp_path):
         assert l1(sessions.outcome(site).estimate, agent.estimate) < 2e-4
 
 
-def test_a_masked_job_on_a_free_support_opens_and_restarts(tmp_path):
-    folder = shutil.copytree(HOME / "masked-3", tmp_path / "copy")
+@pytest.mark.parametrize(("name", "resumed"), [("masked-3", set()), ("masked-4", {2})])
+def test_a_masked_job_on_a_free_support_opens_and_goes_on(name, resumed, tmp_path):
+    folder = shutil.copytree(HOME / name, tmp_path / "copy")
     stored = load_result(folder / "result")
     assert stored.masked
     assert stored.support.points[:, 0] == pytest.approx([0.4, 1.3, 8.6 / 3, 15.8 / 3])
     assert transport(stored, "a", [4.0]) == pytest.approx([8.6 / 3])
     assert "exchange 0" in quietly("audit", folder / "a")
     sessions = Sessions(folder)
-    assert not sessions.resumed
+    assert sessions.resumed == resumed
     sessions.go_on()
     assert sessions.outcome("hub").support.points == pytest.approx(stored.support.points)
 
@@ -83,7 +84,7 @@ def test_a_restart_remembers_for_which_data_masked_sums_were_sent(tmp_path):
         Sessions(folder).go_on()
 
 
-@pytest.mark.parametrize("name", ["2/sinkhorn", "3/sinkhorn", "3/tree"])
+@pytest.mark.parametrize("name", ["2/sinkhorn", "3/sinkhorn", "3/tree", "4/tree"])
 def test_real_agents_start_from_stored_site_files_and_checkpoints(name, tmp_path):
     with Rig(HOME / name / "job.yaml", tmp_path) as mesh:
         shutil.copytree(HOME / name, tmp_path, dirs_exist_ok=True)

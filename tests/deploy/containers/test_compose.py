@@ -185,7 +185,7 @@ def test_an_installed_wheel_renders_a_project_that_it_can_build(clone, image, tm
     made = {path.relative_to(context) for path in context.rglob("*") if path.is_file()}
     tracked = sh("git", "-c", f"safe.directory={clone}", "ls-files", cwd=clone).split()
     wanted = (
-        r"(core|proto|agent|coordinator|cli|deploy/barymesh_deploy)/.*"
+        r"(files|core|proto|agent|coordinator|federation|cli|deploy/barymesh_deploy)/.*"
         "|Dockerfile|README.md|constraints.txt|pyproject.toml"
     )
     assert set(map(str, made)) == {name for name in tracked if re.fullmatch(wanted, name)}
