@@ -11,6 +11,8 @@ from experiments import problems, tracing
 from experiments.__main__ import EXPERIMENTS, main
 from tests.known import ROOT, ROUNDS, l1
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("name", EXPERIMENTS)
 def test_quick_mode_makes_every_figure_of_the_docs(name, tmp_path):

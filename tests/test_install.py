@@ -9,6 +9,8 @@ import pytest
 
 from tests.known import ROOT, case, expected, l1
 
+pytestmark = pytest.mark.slow
+
 
 def call(*command, **options):
     done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)

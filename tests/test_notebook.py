@@ -10,6 +10,8 @@ import pytest
 
 import barymesh
 
+pytestmark = pytest.mark.slow
+
 EXAMPLES = Path(__file__).parents[1] / "examples"
 NOTEBOOK = EXAMPLES / "first_barycenter.ipynb"
 # In a process of its own: the client's event loop and sockets would outlive the test.

@@ -18,6 +18,8 @@ from barymesh import load_result
 from tests import namespaces
 from tests.known import ROOT
 
+pytestmark = pytest.mark.slow
+
 FARMS = ("duluth", "morris", "waseca")
 
 
@@ -72,7 +74,6 @@ def dropped_calls(host):
     return int(re.search(r"packets (\d+)", namespaces.shell(host, "nft list ruleset"))[1])
 
 
-@pytest.mark.slow
 @pytest.mark.timeout(600)
 def test_the_tutorial_behind_firewalls(tmp_path):
     if not (shutil.which("ip") and shutil.which("nft")):

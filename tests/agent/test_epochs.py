@@ -15,6 +15,8 @@ from barymesh import InputError, load_result
 from tests.commandline import call, refusal
 from tests.processes import Rig, until
 
+pytestmark = pytest.mark.slow
+
 QUICK = "from barymesh_agent import source; source.SETTLE_SECONDS = 0.3\n"
 
 

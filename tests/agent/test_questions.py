@@ -22,6 +22,8 @@ from tests.commandline import call, refusal
 from tests.known import ROOT
 from tests.processes import Rig, until
 
+pytestmark = pytest.mark.slow
+
 FARMS = ("duluth", "morris", "waseca")
 QUICK = "from barymesh_agent import source; source.SETTLE_SECONDS = 0.3\n"
 
@@ -112,7 +114,6 @@ def test_a_site_left_on_its_old_file_is_named_and_never_mixed_in(farms, tmp_path
     assert "much" not in mesh.warnings
 
 
-@pytest.mark.slow
 def test_neighbours_tell_which_site_is_out_of_date_without_the_coordinator_s_help(farms, tmp_path):
     mesh = farms(farm_job(tmp_path))
     job = mesh.job
@@ -135,7 +136,6 @@ def test_neighbours_tell_which_site_is_out_of_date_without_the_coordinator_s_hel
     assert "morris has edited" in refusal(*mesh.operator("result", "--job", later))
 
 
-@pytest.mark.slow
 def test_rows_in_another_order_are_the_same_data_and_a_real_block_names_the_site(farms, tmp_path):
     mesh = farms(farm_job(tmp_path, allow_differences=False))
     mesh.watch()

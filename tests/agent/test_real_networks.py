@@ -26,6 +26,8 @@ from tests.known import l1
 from tests.namespaces import bridged_hosts, inside, shell
 from tests.processes import Rig, free_address, small_job, until
 
+pytestmark = pytest.mark.slow
+
 
 @contextmanager
 def relay(route, *, bytes_a_second=None, cut_after=None):
