@@ -7,6 +7,7 @@ variable, so concurrent calls never see each other's. Only the API and the comma
 
 import contextlib
 import inspect
+import threading
 import warnings
 from collections.abc import Iterable, Iterator
 from contextvars import ContextVar
@@ -15,6 +16,7 @@ from pathlib import Path
 from barymesh.errors import BarymeshWarning
 
 _CURRENT: ContextVar[list[str] | None] = ContextVar("barymesh warnings", default=None)
+_FILTERS_LOCK = threading.RLock()
 
 
 @contextlib.contextmanager
@@ -41,6 +43,17 @@ def show(messages: Iterable[str]) -> None:
     """Issue each as a `BarymeshWarning`, from the line of the user's program that called us."""
     for message in messages:
         warnings.warn(message, BarymeshWarning, stacklevel=_depth_of_caller())
+
+
+@contextlib.contextmanager
+def library_filters() -> Iterator[None]:
+    """A block in which a reader may filter the warnings of the library that it calls.
+
+    Python's filters belong to the whole process, so such blocks take turns. If two overlapped,
+    the last to end would put back the other's filters for good.
+    """
+    with _FILTERS_LOCK, warnings.catch_warnings():
+        yield
 
 
 def _depth_of_caller() -> int:

@@ -15,6 +15,8 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import barymesh
 from barymesh import BarymeshWarning, Free, Gaussian, Grid, InputError, Keyed, Quantiles, Samples
+from barymesh.formats.images.pillow import open_picture
+from tests.known import ROOT
 
 LINE = Grid((-5, 5, 60))
 BELLS = [Gaussian(mean, 0.8) for mean in (-1, 0, 1, 2)]
@@ -42,6 +44,30 @@ def test_concurrent_calls_keep_their_own_warnings_and_swallow_none():
         warnings.warn("the program's own", stacklevel=1)
     assert len(shown) == 7
     assert str(shown[-1].message) == "the program's own"
+
+
+def test_readers_in_two_threads_leave_the_warning_filters_as_they_were():
+    path = ROOT / "tests/cases/far-pixels/agent-0.png"
+    first_is_open, second_is_open, first_is_closed = (threading.Event() for _ in range(3))
+
+    def first():
+        with open_picture(path):
+            first_is_open.set()
+            # Readers that take turns never get this event.
+            second_is_open.wait(0.3)
+        first_is_closed.set()
+
+    def second():
+        assert first_is_open.wait(60)
+        with open_picture(path):
+            second_is_open.set()
+            assert first_is_closed.wait(60)
+
+    before = list(warnings.filters)
+    with ThreadPoolExecutor(2) as pool:
+        for future in [pool.submit(first), pool.submit(second)]:
+            future.result()
+    assert warnings.filters == before
 
 
 def test_a_warning_points_at_the_callers_line():

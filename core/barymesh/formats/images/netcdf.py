@@ -16,6 +16,7 @@ from barymesh.formats.files import listing, reading, require, shorten
 from barymesh.formats.images.geotiff import custom_crs
 from barymesh.formats.images.stored import Placement, Stored, checked_shape
 from barymesh.model.supports.frame import DEGREES
+from barymesh.notices import library_filters
 
 _DEFAULT_FILL = 9.969209968386869e36
 """What the NetCDF library leaves in floating-point cells that were never written."""
@@ -86,10 +87,10 @@ def _opened(path: Path, variable: str | None) -> Iterator[Any]:
     require("xarray", "netcdf", path, "NetCDF")
     xarray = import_module("xarray")
     options = {"decode_times": False, "decode_timedelta": False, "decode_coords": "all"}
-    with reading(path, "NetCDF"), warnings.catch_warnings():
+    with reading(path, "NetCDF"), library_filters():
         # xarray remarks on departures from the CF conventions, which it then works round.
         warnings.simplefilter("ignore", xarray.SerializationWarning)
-        warnings.simplefilter("ignore", UserWarning)
+        warnings.filterwarnings("ignore", category=UserWarning, module=f"xarray|{__name__}")
         with xarray.open_dataset(path, **options) as dataset:
             yield _chosen(path, dataset, variable)
 

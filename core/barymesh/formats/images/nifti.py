@@ -18,6 +18,7 @@ from barymesh.formats import npy
 from barymesh.formats.files import reading, require, signature
 from barymesh.formats.images import names
 from barymesh.formats.images.stored import Placement, Stored, checked_shape
+from barymesh.notices import library_filters
 
 _MILLIMETRES = {1: 1000.0, 3: 0.001}
 """By NIfTI's code for the unit of length: metres and microns. Any other is taken as mm."""
@@ -100,20 +101,25 @@ def _opened(path: Path) -> Iterator[Any]:
         )
     import nibabel
 
-    # nibabel prints a header's faults as well as raising them.
+    with reading(path, kind), _quiet():
+        try:
+            yield nibabel.load(path, mmap=False)
+        except FileNotFoundError as error:
+            other = Path(error.filename or "").name or "its other file"
+            raise InputError(f"{path.name} needs {other} beside it. Copy that too.") from None
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """nibabel logs a header's faults as well as raising them, and leaves MGH files open."""
     logger = logging.getLogger("nibabel.global")
-    disabled, logger.disabled = logger.disabled, True
-    try:
-        with reading(path, kind), warnings.catch_warnings():
-            # Its reader of MGH headers leaves the file for the garbage collector to close.
-            warnings.simplefilter("ignore", ResourceWarning)
-            try:
-                yield nibabel.load(path, mmap=False)
-            except FileNotFoundError as error:
-                other = Path(error.filename or "").name or "its other file"
-                raise InputError(f"{path.name} needs {other} beside it. Copy that too.") from None
-    finally:
-        logger.disabled = disabled
+    with library_filters():
+        warnings.simplefilter("ignore", ResourceWarning)
+        disabled, logger.disabled = logger.disabled, True
+        try:
+            yield
+        finally:
+            logger.disabled = disabled
 
 
 def _layout(path: Path, volume: Any) -> tuple[tuple[int, ...], int]:

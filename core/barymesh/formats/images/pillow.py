@@ -15,7 +15,7 @@ from PIL import Image, ImageOps, ImageSequence, UnidentifiedImageError
 from barymesh.errors import InputError
 from barymesh.formats.files import reading
 from barymesh.formats.images.stored import Stored, checked_shape
-from barymesh.notices import warn
+from barymesh.notices import library_filters, warn
 
 # Naming the formats keeps out those for which Pillow would start another program.
 _FORMATS = ("PNG", "JPEG", "TIFF", "BMP", "GIF", "WEBP", "PPM")
@@ -34,11 +34,11 @@ _LOW_BYTES = {"RGB;16B": "RGB;16L", "RGBA;16B": "RGBA;16L", "LA;16B": "RGBA"}
 @contextmanager
 def open_picture(path: Path) -> Iterator[Image.Image]:
     """The picture with its header read and its pixels still on disk."""
-    with reading(path, "an image"), path.open("rb") as stream, warnings.catch_warnings():
+    with reading(path, "an image"), path.open("rb") as stream, library_filters():
         warnings.filterwarnings("ignore", module="PIL")
         if path.suffix.lower() in (".tif", ".tiff"):
             # Pillow only warns of a stack that is cut short, and would return its first pages.
-            warnings.filterwarnings("error", message=".*(?:[Cc]orrupt|Truncated)")
+            warnings.filterwarnings("error", message=".*(?:[Cc]orrupt|Truncated)", module="PIL")
         try:
             picture = Image.open(stream, formats=_FORMATS)
         except UnidentifiedImageError:

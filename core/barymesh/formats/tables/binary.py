@@ -18,6 +18,7 @@ from barymesh.formats.tables.headers import Row
 from barymesh.formats.tables.sizes import check_shape, check_unpacked_size
 from barymesh.formats.tables.table import Table
 from barymesh.formats.tables.typed_columns import as_text, table_of
+from barymesh.notices import library_filters
 
 
 def read_workbook(path: Path, hints: Hints, *, sheet: str | None) -> Table:
@@ -26,7 +27,7 @@ def read_workbook(path: Path, hints: Hints, *, sheet: str | None) -> Table:
     import openpyxl
 
     # Given a stream, openpyxl does not insist on the file's suffix.
-    with reading(path, "an Excel workbook"), path.open("rb") as stream, warnings.catch_warnings():
+    with reading(path, "an Excel workbook"), path.open("rb") as stream, library_filters():
         with zipfile.ZipFile(stream) as archive:
             check_unpacked_size(path, sum(part.file_size for part in archive.infolist()))
         # openpyxl's warnings are about styles and extensions, which do not touch the values.
