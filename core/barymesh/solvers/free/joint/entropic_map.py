@@ -9,8 +9,6 @@ from barymesh.solvers.free.joint import sinkhorn
 from barymesh.solvers.free.joint.frame import Coordinates
 from barymesh.solvers.free.joint.table import Sample
 
-_ANNEALING = 0.4
-
 
 class EntropicMap(NamedTuple):
     """y + T(y; to the atoms) − T(y; to the site's own rows), for barycentric projections T.
@@ -32,14 +30,7 @@ class EntropicMap(NamedTuple):
     def fit(sample: Sample, coordinates: Coordinates, atoms: Array, gamma: float) -> "EntropicMap":
         """From `sample` to `atoms`, both in these coordinates."""
         points = sample.points
-        potential = np.zeros(len(points))
-        current = max(float(atoms.var(axis=0).sum()), gamma)
-        while True:
-            plan = sinkhorn.plan(atoms, points, sample.masses, potential, current)
-            if current == gamma:
-                break
-            potential = plan.point_potential
-            current = max(_ANNEALING * current, gamma)
+        plan = sinkhorn.annealed_plan(atoms, points, sample.masses, gamma)
         own_potential = sinkhorn.self_plan(points, sample.masses, gamma)[1]
         there = atoms, plan.atom_potential
         return EntropicMap(*coordinates, np.array(gamma), *there, points, own_potential)

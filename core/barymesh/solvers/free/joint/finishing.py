@@ -8,7 +8,7 @@ from barymesh.arrays import Array
 from barymesh.solvers.free.joint import exact, marginals
 from barymesh.solvers.free.joint.descent import mean_square
 from barymesh.solvers.free.joint.frame import Frame
-from barymesh.solvers.free.joint.moments import NEIGHBOURS, nearest
+from barymesh.solvers.free.joint.moments import squared_spacing
 from barymesh.solvers.free.joint.rungs import Rung
 from barymesh.solvers.free.joint.scatter import matrix_power, reciprocal, recoloured, scatter_of
 from barymesh.solvers.free.joint.table import MOST_WILD, Sample
@@ -74,7 +74,7 @@ def _stretched(frame: Frame, atoms: Array, quantiles: Array) -> Array:
 
 def _spacing(frame: Frame, atoms: Array) -> Array:
     """Each atom's distance (n, 1) to its eighth neighbour, in compressed coordinates."""
-    return np.sqrt(nearest(frame.compressed.of(atoms), NEIGHBOURS)[1])[:, None]
+    return np.sqrt(squared_spacing(frame.compressed.of(atoms)))[:, None]
 
 
 def _matched(frame: Frame, atoms: Array, quantiles: Array, spacing: Array) -> Array:

@@ -10,7 +10,7 @@ from barymesh.solvers.free.joint import marginals
 from barymesh.solvers.free.joint.scatter import matrix_power, recoloured
 from barymesh.solvers.free.joint.table import Sample
 
-NEIGHBOURS = 8
+_NEIGHBOURS = 8
 
 
 def shared_draws(*shape: int) -> Array:
@@ -19,15 +19,29 @@ def shared_draws(*shape: int) -> Array:
     return np.random.RandomState(0).standard_normal(shape)
 
 
-def nearest(points: Array, count: int) -> tuple[Indices, Array]:
-    """Each point's `count` nearest others, and its squared distance to the furthest of them."""
+def nearest(points: Array, count: int) -> Indices:
+    """Each point itself, and its `count` nearest others."""
     count = min(count, len(points) - 1)
+    return np.argpartition(_squared_distances(points), count, axis=1)[:, : count + 1]
+
+
+def squared_spacing(points: Array) -> Array:
+    """Each point's squared distance to its eighth neighbour."""
+    count = min(_NEIGHBOURS, len(points) - 1)
+    distances = _squared_distances(points)
+    distances.partition(count, axis=1)
+    return np.maximum(distances[:, count], 0)
+
+
+def _squared_distances(points: Array) -> Array:
+    """With −1 on the diagonal, so that each point comes before any other that equals it."""
     centred = points - points.mean(axis=0)
     norms = np.vecdot(centred, centred)
-    distances = norms[:, None] + norms - 2 * centred @ centred.T
+    distances = centred @ (-2 * centred.T)
+    distances += norms
+    distances += norms[:, None]
     np.fill_diagonal(distances, -1)
-    chosen = np.argpartition(distances, count, axis=1)[:, : count + 1]
-    return chosen, np.maximum(np.take_along_axis(distances, chosen[:, -1:], axis=1)[:, 0], 0)
+    return np.asarray(distances)
 
 
 @dataclass(frozen=True)
@@ -51,7 +65,7 @@ class Moments:
         """One site's part of each field."""
         points, masses = sample
         few = sample.systematic(np.random.default_rng(0).permutation(len(points)), atoms)
-        detail = np.median(nearest(few.points, NEIGHBOURS)[1]) / 2
+        detail = np.median(squared_spacing(few.points)) / 2
         parts = [masses @ points, (points.T * masses) @ points, np.array(detail)]
         return [share * part for part in parts]
 

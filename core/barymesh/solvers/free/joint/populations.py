@@ -37,7 +37,7 @@ def _group_shares(points: Array, neighbours: int) -> Array:
     between two groups does not join them. A group is a connected set of points.
     """
     distinct, repeats = np.unique(points, axis=0, return_counts=True)
-    chosen = nearest(distinct, neighbours)[0]
+    chosen = nearest(distinct, neighbours)
     is_near = np.zeros((len(distinct), len(distinct)), dtype=bool)
     np.put_along_axis(is_near, chosen, True, axis=1)
     labels = np.arange(len(distinct))

@@ -20,6 +20,7 @@ _MOST_ITERATIONS = 30
 """Annealing starts each plan close to its answer. What this many iterations leave is a sliver of
 mass that would have to cross from one cluster to another, and it is better left where it is."""
 _SELF_ITERATIONS = 6
+_ANNEALING = 0.4
 
 Kernel = NDArray[np.float32]
 
@@ -85,6 +86,16 @@ def plan(atoms: Array, points: Array, masses: Array, potential: Array, gamma: fl
         point_potential=potential + gamma * (logs - point_peaks),
         atom_potential=gamma * np.log(of_atoms.astype(np.float64) / share) - atom_peaks,
     )
+
+
+def annealed_plan(atoms: Array, points: Array, masses: Array, gamma: float) -> Plan:
+    """From no potential, through plans whose γ falls from the atoms' total variance."""
+    potential = np.zeros(len(points))
+    current = float(atoms.var(axis=0).sum())
+    while current > gamma:
+        potential = plan(atoms, points, masses, potential, current).point_potential
+        current *= _ANNEALING
+    return plan(atoms, points, masses, potential, gamma)
 
 
 def self_plan(points: Array, masses: Array, gamma: float) -> tuple[Array, Array]:
