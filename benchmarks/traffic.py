@@ -11,9 +11,22 @@ from unittest import mock
 import numpy as np
 
 from barymesh.job.load import load_job
+from barymesh.model.problem import Problem
 from barymesh.simulation import solve
 from barymesh.solvers.fixed import balanced
 from benchmarks.tools import CASES, Row, best_seconds, gaussians, line, scratch, write_job
+
+
+def _rings(side: int) -> Problem:
+    """At the default γ, where small images have the most splines for their size."""
+    rows, columns = np.indices((side, side)) / side
+    rings = (np.abs(np.hypot(rows - at, columns - 0.5) - at / 2) < 0.05 for at in (0.3, 0.5, 0.6))
+    with scratch() as folder:
+        for k, ring in enumerate(rings):
+            np.save(folder / f"{k}.npy", ring.astype(float))
+        images = [{"kind": "image", "path": f"{k}.npy"} for k in range(3)]
+        job = write_job(folder, {"kind": "image", "shape": [side, side]}, images)
+        return load_job(job).problem()
 
 
 def bytes_of_sums() -> Iterator[Row]:
@@ -25,6 +38,7 @@ def bytes_of_sums() -> Iterator[Row]:
         with scratch() as folder:
             job = write_job(folder, line(points), gaussians(sites), gamma=0.1)
             problems[f"{sites} Gaussians on a line of {points:,}"] = load_job(job).problem()
+    problems |= {f"three rings of {side}×{side} pixels": _rings(side) for side in (32, 64)}
     for name, given in problems.items():
         problem = replace(given, settings=replace(given.settings, route="tree"))
         with mock.patch.object(balanced, "QUANTISED_FROM", np.inf):

@@ -75,10 +75,16 @@ class AllReduceRoute:
         return dict(self._summands.vectors) if self._knows_scales else {}
 
     @property
+    def _carried_moments(self) -> Array:
+        """They never change, so only the first sum carries them."""
+        return self._moments[:, :0] if self.round else self._moments
+
+    @property
     def _layout(self) -> Layout:
         summands = self._summands
-        # Beside the method's scalars and the vectors' sizes: three moments, and the final 0.
-        scalars = summands.scalars.shape[1] + len(summands.vectors) + 4
+        # Beside the method's scalars and the vectors' sizes: the moments, and the final 0.
+        scalars = summands.scalars.shape[1] + len(summands.vectors)
+        scalars += self._carried_moments.shape[1] + 1
         entries = sum(values.shape[1] for values in self._carried.values())
         if summands.tracked is None:
             return Layout(scalars, entries)
@@ -135,7 +141,7 @@ class AllReduceRoute:
             if self._delta is None:
                 scalars += [largest, self._holds_data]
         # The total of the zeros shows whether the masks cancelled.
-        every = np.column_stack([*scalars, self._moments, np.zeros(self._own)])
+        every = np.column_stack([*scalars, self._carried_moments, np.zeros(self._own)])
         _refuse_overflow(every, self.round)
         fits = np.ones(self._own, dtype=bool)
         for name in self._carried:
@@ -155,8 +161,8 @@ class AllReduceRoute:
             self._held[row] = parcel
 
     def _end_sum(self, total: Parcel) -> None:
-        self.round += 1
         totals = self._decoded(total)
+        self.round += 1
         if totals is None:
             self._begin_sum(self._summands)
             return
@@ -172,13 +178,15 @@ class AllReduceRoute:
         summands = self._summands
         knew_scales = self._knows_scales
         scalars = fixed_point.unpack_scalars(total.scalars, self._layout.scalars)
-        rest = scalars[:-4].tolist()
         if scalars[-1] != 0:
             raise PeerError(
-                f"the masks of sum {self.round} did not cancel: a member changed a key or a sum on "
-                "its way. Find that member before you run again."
+                f"the masks of sum {self.round + 1} did not cancel: a member changed a key or a "
+                "sum on its way. Find that member before you run again."
             )
-        self._total_moments = scalars[-4:-1]
+        end = len(scalars) - self._carried_moments.shape[1] - 1
+        rest = scalars[:end].tolist()
+        if not self.round:
+            self._total_moments = scalars[end:-1]
         count = summands.scalars.shape[1]
         sizes = dict(zip(summands.vectors, rest[count:], strict=False))
         vectors, words = self._decoded_vectors(total.words, sizes)

@@ -10,6 +10,7 @@ lengths come from totals alone, and so depend on no one site's data.
 """
 
 import math
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -40,6 +41,20 @@ def entry_bytes(sites: int) -> int:
 def block_count(size: int) -> int:
     """The number of blocks in a vector of this many entries."""
     return -(-size // BLOCK)
+
+
+def joined(vectors: Sequence[Array]) -> Array:
+    """Each own agent's vectors as one. Each is filled up to whole blocks, so none shares a step."""
+    return np.hstack([np.pad(each, ((0, 0), (0, -each.shape[1] % BLOCK))) for each in vectors])
+
+
+def parted(total: Array, lengths: Mapping[str, int]) -> dict[str, Array]:
+    """The totals of the vectors that were `joined`, given their names and lengths."""
+    vectors = {}
+    for name, length in lengths.items():
+        vectors[name] = total[:length]
+        total = total[BLOCK * block_count(length) :]
+    return vectors
 
 
 class DeltaSum:

@@ -42,6 +42,17 @@ def test_masked_slices_take_few_bytes_and_keep_their_accuracy():
     assert sent / (2 * 3 * result.rounds * result.support.size) < 3.5
 
 
+def test_small_images_take_few_bytes_with_their_coarse_masses_and_scalars():
+    y, x = np.indices((48, 48))
+    rings = [np.abs(np.hypot(y - at, x - 24) - at / 2) < 2 for at in (14, 24, 29)]
+    weights = [1e9, 2e9, 3e9]
+    result = barymesh.barycenter(rings, weights=weights, route="tree")
+    by_gossip = barymesh.barycenter(rings, weights=weights, route="edges")
+    assert l1(result.barycenter, by_gossip.barycenter) < 2e-4
+    sent = sum(agent.bytes_sent for agent in result.agents.values())
+    assert sent / (2 * 2 * result.rounds * result.support.size) < 3.5
+
+
 def test_restarts_and_separate_agents_change_nothing_whatever_the_weights():
     members = tuple(
         Member(name, Gaussian(k - 1, 0.3 + k / 10), weight)

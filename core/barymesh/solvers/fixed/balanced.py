@@ -12,7 +12,16 @@ from barymesh.solvers.fixed.momentum import StallWatch
 from barymesh.solvers.fixed.multilevel_points import multilevel_basis
 from barymesh.solvers.fixed.oracles import ExactOracle
 from barymesh.solvers.fixed.quantisation import QUANTISED_FROM
-from barymesh.solvers.fixed.sinkhorn_all_reduce import TRACKED, Iterate
+from barymesh.solvers.fixed.sinkhorn_all_reduce import Iterate
+
+_COARSE = ("coarse", "turns")
+
+
+def tracked_lengths(points: int, splines: int) -> dict[str, int]:
+    """The vectors that travel as quantised changes. On a small support there are none."""
+    if points < QUANTISED_FROM:
+        return {}
+    return {"logs": points} | (dict.fromkeys(_COARSE, splines) if splines else {})
 
 
 class BalancedIteration:
@@ -23,8 +32,10 @@ class BalancedIteration:
         self._oracle = oracle
         self.sites = oracle.sites
         self.sampling_errors = oracle.sampling_errors
-        self._is_long = support.size >= QUANTISED_FROM
+        self._size = support.size
         basis = multilevel_basis(support, settings.gamma)
+        self.tracked = tracked_lengths(support.size, basis.size if basis else 0)
+        self._least_coarse = basis.restrict(np.zeros((1, support.size)))[0] if basis else 0.0
         self._consensus = ConsensusStep(self.sites.total, support.size, basis)
         """Its potentials are without debiasing's share."""
         self._debiasing: Debiasing | SmoothDebiasing | None = None
@@ -42,15 +53,20 @@ class BalancedIteration:
         logs, values = self._oracle.evaluate(potentials)
         vectors = self._consensus.summands(logs)
         self._latest = {"potentials": potentials, "values": values, **vectors}
-        if self._is_long:
+        if self.tracked:
             # The potentials' mean is 0, unless rounded totals have moved it. Then this restores it.
-            vectors[TRACKED] = vectors.pop("logs") - self._consensus.potentials
+            vectors["logs"] = logs - self._consensus.potentials
+            # All start with one step size, so the coarse vectors are brought to the logs' order.
+            vectors |= {name: self._size * vectors[name] for name in _COARSE if name in vectors}
         return vectors
 
     def step(self, means: dict[str, Array], watch: StallWatch, *, is_uphill: bool) -> Iterate:
         latest = self._latest
-        logs = means[TRACKED if self._is_long else "logs"]
-        self._consensus.step(latest, means | {"logs": logs}, watch, is_uphill=is_uphill)
+        logs = means["logs"]
+        if "coarse" in self.tracked:
+            # Rounding must not take a mass below the least that a spline can hold.
+            means["coarse"] = np.maximum(means["coarse"] / self._size, self._least_coarse)
+        self._consensus.step(latest, means, watch, is_uphill=is_uphill)
         estimate = floored_exp(logs - logs.max())
         estimate /= estimate.sum()
         shortfalls = estimate - floored_exp(latest["logs"].copy())

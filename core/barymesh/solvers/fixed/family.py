@@ -79,7 +79,8 @@ class FixedFamily:
         size = self._support.size
         unquantised = vector_bytes(self._support, settings)
         if settings.route == "tree" and size >= QUANTISED_FROM and not settings.reach:
-            return unquantised + (2 - ENTRY_BYTES) * size + ENTRY_BYTES * block_count(size)
+            entries = unquantised // ENTRY_BYTES
+            return 2 * entries + ENTRY_BYTES * block_count(entries)
         vector = unquantised
         if is_quantised(size, settings):
             # Half of a vector in floats is debiasing's. It crosses an edge at most once in a cycle.

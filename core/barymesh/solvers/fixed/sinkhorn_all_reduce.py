@@ -8,6 +8,7 @@ import numpy as np
 
 from barymesh.arrays import Array, State, nest, unnest
 from barymesh.model.problem import FixedProblem
+from barymesh.protocol import delta_sums
 from barymesh.protocol.contracts import Ending, Summands
 from barymesh.results.history import Check
 from barymesh.results.result import Outcome
@@ -16,9 +17,6 @@ from barymesh.solvers.fixed.input_sums import InputSums
 from barymesh.solvers.fixed.maps import site_map
 from barymesh.solvers.fixed.momentum import StallWatch
 from barymesh.solvers.fixed.site_rows import SiteRows
-
-TRACKED = "tracked"
-"""The name of an iteration's vector that travels as `Summands.tracked`."""
 
 
 class Iterate(NamedTuple):
@@ -40,6 +38,8 @@ class Iteration(Protocol):
     """An iteration that needs only the means, over all measures, of some of its vectors."""
 
     sites: SiteRows
+    tracked: dict[str, int]
+    """The names and lengths of the vectors that travel as quantised changes."""
 
     def vectors(self) -> dict[str, Array]:
         """Evaluate the present potentials. Each vector has a row for each measure."""
@@ -88,17 +88,18 @@ class AllReduceSinkhorn:
 
     def summands(self) -> Summands:
         vectors = {}
+        # A light site must be heard if it overshoots, so all turns count with the total weight.
+        total_weight = self._checked["scalars"][_Scalar.WEIGHT] if self._checked else 0.0
         for name, rows in self._iteration.vectors().items():
-            # The turns are not weighted: a light site must be heard if it overshoots.
-            weights = 1 if name == "turns" else self._weights[:, None]
+            weights = total_weight if name == "turns" else self._weights[:, None]
             vectors[name] = self._padded(weights * self._iteration.sites.means(rows))
         scalars = self._padded(self._scalars)
         if not self._inputs.is_complete:
             scalars = np.hstack([scalars, self._inputs.summands()])
             if cells := self._inputs.cell_count:
                 scalars, vectors["cells"] = scalars[:, :-cells], scalars[:, -cells:]
-        tracked = vectors.pop(TRACKED, None)
-        return Summands(scalars, vectors, tracked)
+        tracked = [vectors.pop(name) for name in self._iteration.tracked]
+        return Summands(scalars, vectors, delta_sums.joined(tracked) if tracked else None)
 
     def _padded(self, values: Array) -> Array:
         """With a row of zeros for each relay."""
@@ -114,7 +115,7 @@ class AllReduceSinkhorn:
         if not self._inputs.is_complete:
             self._inputs.take(np.append(about_inputs, vectors.pop("cells", [])))
         if totals.tracked is not None:
-            vectors[TRACKED] = totals.tracked
+            vectors |= delta_sums.parted(totals.tracked, self._iteration.tracked)
         self._watch.round = round_number
         check = self._check(scalars) if self._reviewed else None
         if check:

@@ -25,6 +25,10 @@ _WITH_MOMENTUM = 0.3
 """Only this much of a step gathers momentum. Far from a measure, steps run into the thousands,
 and a potential that overshot there would draw all the measure's mass."""
 
+_RESTART_AGE = 11
+"""The test for uphill steps is only approximate here, so momentum also restarts at this age."""
+_TRUSTED_PROJECTION = 8.0
+"""A projection that varies by more than this distorts the answer, and so the coarse misfits."""
 _LEAST_MEAN = 1e-9
 """Means are raised to this share of their largest entry, to stay above a sum's rounding."""
 
@@ -38,6 +42,7 @@ class UnbalancedIteration:
         support, gamma = problem.support, problem.settings.gamma
         self._oracle = oracle
         self.sites = oracle.sites
+        self.tracked: dict[str, int] = {}
         self._kappa = gamma / oracle.rho
         self._epsilon = gamma / (oracle.rho + gamma)
         self._basis = multilevel_basis(support, gamma)
@@ -82,8 +87,10 @@ class UnbalancedIteration:
         # The first round only brings the potentials to the inputs' units.
         if self._rounds > 1 and not watch.is_plain:
             self._consensus.potentials += self._constant_gain * excess
-            misfits = self._misfits(marginals, log_targets, excess)
-        self._consensus.move(direction, misfits, means, watch, is_uphill=is_uphill)
+            trust = 1 / (1 + projection.var() / _TRUSTED_PROJECTION**2)
+            misfits = self._misfits(marginals, log_targets, excess, trust)
+        restarts = is_uphill or self._consensus.momentum.ages.item() >= _RESTART_AGE
+        self._consensus.move(direction, misfits, means, watch, is_uphill=restarts)
 
         downhill = floored_exp(np.minimum(log_targets, 0)) - marginals
         log_total = log_sum_exp(answer)
@@ -98,13 +105,15 @@ class UnbalancedIteration:
             total=float(np.exp(np.minimum(log_total[0], 700))),
         )
 
-    def _misfits(self, marginals: Array, log_targets: Array, excess: Array) -> Array | None:
-        """(T − P) / (T + P), for the coarse masses P of the marginals and T of their targets."""
+    def _misfits(
+        self, marginals: Array, log_targets: Array, excess: Array, trust: float
+    ) -> Array | None:
+        """trust · (T − P) / (T + P), with the coarse masses P of marginals and T of targets."""
         if not self._basis:
             return None
         held = self._basis.restrict(marginals)
         wanted = self._basis.restrict(floored_exp(log_targets - excess)) * _bounded_exp(excess)
-        return np.asarray((wanted - held) / (wanted + held))
+        return np.asarray(trust * (wanted - held) / (wanted + held))
 
     def sampling_errors(self, potentials: Array) -> Array:
         """Pools of draws are refused under `reach`."""

@@ -93,6 +93,20 @@ def test_far_apart_shapes_of_unequal_mass_take_few_sums_though_the_kernel_underf
     assert result.rounds <= 100
 
 
+@pytest.mark.filterwarnings("ignore:.*(far from the other|barycenter's total)")
+def test_thin_rings_at_a_long_reach_take_few_sums():
+    rng = np.random.default_rng(6)
+    y, x = np.indices((64, 64))
+
+    def ring():
+        a, b = rng.uniform(6, 58, 2)
+        return rng.lognormal() * (np.abs(np.hypot(y - a, x - b) - rng.uniform(4, 10)) < 1)
+
+    result = barymesh.barycenter([ring() + ring() for _ in range(6)], reach=32)
+    assert result.converged
+    assert result.rounds <= 100
+
+
 def test_unequal_foci_stay_apart_with_reach_and_are_warned_of_without():
     with pytest.warns(BarymeshWarning, match=r"about [45].% of the .* mass lies where.*set reach"):
         balanced = barymesh.barycenter(FOCI)
