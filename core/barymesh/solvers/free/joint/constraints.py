@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from barymesh.arrays import Array, Indices, Mask
+from barymesh.arrays import Array, Indices, Mask, row_chunks
 from barymesh.solvers.free.joint.frame import Frame
 from barymesh.solvers.free.joint.scatter import reciprocal
 
@@ -27,7 +27,12 @@ def disorders(points: Array) -> Array:
     """1 at (j, k) if column j exceeds column k in some row. Empty, if there are many columns."""
     if points.shape[1] > _MOST_ORDERED_COLUMNS:
         return np.zeros((0, 0))
-    return np.array([(column[:, None] > points).any(axis=0) for column in points.T], dtype=float)
+    found = np.zeros((points.shape[1],) * 2, dtype=bool)
+    for rows in row_chunks(*points.shape):
+        found |= [(column[:, None] > points[rows]).any(axis=0) for column in points[rows].T]
+        if found.sum() == found.size - len(found):
+            break
+    return found.astype(np.float64)
 
 
 class Leeway(NamedTuple):

@@ -21,6 +21,7 @@ from barymesh.solvers.free.joint.stage import (
     Task,
     Verdict,
 )
+from barymesh.solvers.free.joint.table import Sample
 
 _MOST_EXACT_STEPS = 100
 _LEAST_CELLS = 512
@@ -142,7 +143,11 @@ class Matching(Stage):
     def summands(self, task: Task, site: Participant) -> list[Array]:
         rung = self.so_far.verdict.rung
         rung = Rung(rung.frame, rung.constraints) if self._keeps_atoms else rung.reference
-        rows = moved(rung.fit(site.table), site.table.rows)
+        # A wild value's excess is its site's alone, so no map may scale it or turn it aside.
+        points, masses = site.table.thinned()
+        usual = np.clip(points, *site.table.usual_range)
+        ends = moved(rung.fit(site.table), Sample(usual, masses)).points
+        rows = Sample(ends + (points - usual), masses)
         # Column maps average to the identity, so the rows as they are give the same, exactly.
         ranked = site.table.rows if type(rung) is Rung else rows
         quantiles = marginals.cell_means(*ranked, task.atoms)

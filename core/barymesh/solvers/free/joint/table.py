@@ -53,6 +53,15 @@ class Sample(NamedTuple):
         return self.systematic(order, _SCREENED_ROWS)
 
 
+class _Usual(NamedTuple):
+    """What is kept of the rows without a wild value."""
+
+    quantiles: Array
+    range: Array
+    scatter: Scatter
+    screened: Sample
+
+
 class Table:
     """A site's rows of one key. Whatever is derived from them is computed once, when needed."""
 
@@ -72,12 +81,7 @@ class Table:
         return np.asarray(points[0] + masses @ (points - points[0]))
 
     @cached_property
-    def quantiles(self) -> Array:
-        """Each column's means over equal cells of levels (levels, d), without the wild rows."""
-        return marginals.cell_means(*self._usual, self._levels)
-
-    @cached_property
-    def _usual(self) -> Sample:
+    def _is_usual(self) -> Mask:
         """The rows without a wild value. Only these shape the maps."""
         points = self.rows.points
         screened = self.rows.screened().points
@@ -89,17 +93,40 @@ class Table:
             excess[rows] = (np.maximum(low - points[rows], points[rows] - high) * unit).max(axis=1)
         is_usual = excess <= max(_FENCE, np.quantile(excess, 1 - MOST_WILD, method="higher"))
         is_rare = self.rows.masses[~is_usual].sum() <= MOST_WILD
-        return self.rows.part(is_usual) if is_rare and not is_usual.all() else self.rows
+        return np.asarray(is_usual | ~is_rare)
 
     @cached_property
+    def _usual(self) -> _Usual:
+        """All is found at once, so that the copy of the rows need not be kept."""
+        rows = self.rows if self._is_usual.all() else self.rows.part(self._is_usual)
+        quantiles = marginals.cell_means(*rows, self._levels)
+        return _Usual(quantiles, _range_of(rows.points), scatter_of(*rows), rows.screened())
+
+    @property
+    def quantiles(self) -> Array:
+        """Each column's means over equal cells of levels (levels, d), without the wild rows."""
+        return self._usual.quantiles
+
+    @property
     def usual_range(self) -> Array:
         """The range of the rows without a wild value."""
-        return _range_of(self._usual.points)
+        return self._usual.range
 
-    @cached_property
+    @property
     def scatter(self) -> Scatter:
         """The mean and covariance of the rows without a wild value."""
-        return scatter_of(*self._usual)
+        return self._usual.scatter
+
+    def thinned(self) -> Sample:
+        """All rows; or, of very many, a random subset and every row with a wild value."""
+        points, masses = self.rows
+        if len(points) <= _SCREENED_ROWS:
+            return self.rows
+        usual, is_wild = self._usual.screened, ~self._is_usual
+        usual_masses = usual.masses * (1 - masses[is_wild].sum())
+        return Sample(
+            np.vstack([usual.points, points[is_wild]]), np.append(usual_masses, masses[is_wild])
+        )
 
     @cached_property
     def sample(self) -> Sample:
@@ -108,7 +135,7 @@ class Table:
         Neighbours in space are neighbours in its order, so its even rows and its odd rows are
         stratified samples too. Each cluster therefore keeps its share in all three.
         """
-        rows = self._usual.screened()
+        rows = self._usual.screened
         cells = _cells_of(self._standardised(rows.points), SAMPLE_ROWS)
         return rows.systematic(np.argsort(cells, kind="stable"), SAMPLE_ROWS)
 

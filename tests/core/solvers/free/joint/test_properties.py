@@ -80,6 +80,15 @@ def test_one_wild_value_changes_little(kind):
         assert np.sqrt((changes**2).mean(axis=0)).max() < 0.05
 
 
+def test_one_wild_value_changes_little_under_maps_that_mix_the_columns():
+    sites = known_answers.case("skewed", 6, rows=500).sites
+    quartiles, unit = quartiles_and_range(run(sites, Free(atoms=256)).atoms)
+    sites[0][0, 0] = 1e6 * unit[0]
+    dirty = run(sites, Free(atoms=256))
+    assert dirty.result.fit.maps != "columns"
+    assert np.abs((quartiles_and_range(dirty.atoms)[0] - quartiles) / unit).max() < 0.05
+
+
 @pytest.mark.parametrize("columns", [slow(3), 5])
 def test_zeros_ranges_and_constants_are_kept_whatever_the_maps(columns):
     rng = np.random.default_rng(columns)
