@@ -50,15 +50,22 @@ def along_axis(values: Array, matrix: Array, later: int) -> Array:
     return (matrix.T @ values.reshape(-1, len(matrix), later)).reshape(shape)
 
 
-def finite_array(values: ArrayLike, what: str) -> Array:
-    if hasattr(values, "recordmask") and np.ma.is_masked(values):
-        raise InputError(f"{what}: some values are masked. Remove them, or use `.filled(...)`.")
+def real_array(values: Any, what: str) -> Array:
+    """Floats, which may be NaN or infinite. What pandas marks as missing becomes NaN."""
     try:
         if np.iscomplexobj(values):
             raise TypeError
-        array = np.asarray(values, dtype=np.float64)
+        if hasattr(values, "iloc"):
+            values = values.to_numpy(dtype=np.float64, na_value=np.nan)
+        return np.asarray(values, dtype=np.float64)
     except (TypeError, ValueError):
         raise InputError(f"{what}: not an array of real numbers. Give numbers only.") from None
+
+
+def finite_array(values: ArrayLike, what: str) -> Array:
+    if hasattr(values, "recordmask") and np.ma.is_masked(values):
+        raise InputError(f"{what}: some values are masked. Remove them, or use `.filled(...)`.")
+    array = real_array(values, what)
     if not np.isfinite(array).all():
         raise InputError(f"{what}: holds NaN or infinity. Remove or replace those values.")
     return array

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from barymesh.arrays import Array, Mask
+from barymesh.arrays import Array, Mask, real_array
 from barymesh.errors import InputError
 from barymesh.model.labels import by_label, is_frame, is_series, names_of
 
@@ -22,14 +22,7 @@ Covariates = Mapping[str, NDArray[Any]]
 
 def as_numbers(values: Any, what: str) -> Array:
     """Finite numbers, with NaN for a missing cell."""
-    try:
-        if np.iscomplexobj(values):
-            raise TypeError
-        if hasattr(values, "iloc"):
-            values = values.to_numpy(dtype=np.float64, na_value=np.nan)
-        cells = np.asarray(values, dtype=np.float64)
-    except (TypeError, ValueError):
-        raise InputError(f"{what}: not an array of real numbers. Give numbers only.") from None
+    cells = real_array(values, what)
     if np.isinf(cells).any():
         raise InputError(f"{what}: holds infinity. Remove or replace those values.")
     return cells

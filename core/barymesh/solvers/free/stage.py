@@ -70,37 +70,15 @@ class Setup:
     effects: Effects | None = None
 
 
-class Stage(ABC):
-    """A stage that prepares for the final one. `row` is an own agent's place in `setup.sites`."""
+class _AnyStage(ABC):
+    """What all stages do. `row` is an own agent's place in `setup.sites`."""
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
 
-    @property
-    @abstractmethod
-    def is_done(self) -> bool:
-        """Whether it has taken its last sum."""
-
-    @property
-    def residual(self) -> float:
-        """What an iteration has left undone. The run has converged only within the tolerance."""
-        return 0.0
-
     @abstractmethod
     def summand(self, row: int) -> Summand:
         """One own agent's part in the next sum."""
-
-    @abstractmethod
-    def take(self, scalars: Array, totals: Array, round_number: int) -> None:
-        """Use a sum."""
-
-    @abstractmethod
-    def prepared(self) -> Setup:
-        """What the next stage starts from, once this one is done."""
-
-    @abstractmethod
-    def amend(self, findings: Findings) -> Findings:
-        """Add what every agent is to be told."""
 
     def own_warnings(self, row: int) -> list[str]:
         """What only this agent is to be told."""
@@ -113,6 +91,32 @@ class Stage(ABC):
     @abstractmethod
     def restore(self, state: State) -> None:
         """The inverse of `state`, on a stage that has just been made."""
+
+
+class Stage(_AnyStage):
+    """A stage that prepares for the final one."""
+
+    @property
+    @abstractmethod
+    def is_done(self) -> bool:
+        """Whether it has taken its last sum."""
+
+    @property
+    def residual(self) -> float:
+        """What an iteration has left undone. The run has converged only within the tolerance."""
+        return 0.0
+
+    @abstractmethod
+    def take(self, scalars: Array, totals: Array, round_number: int) -> None:
+        """Use a sum."""
+
+    @abstractmethod
+    def prepared(self) -> Setup:
+        """What the next stage starts from, once this one is done."""
+
+    @abstractmethod
+    def amend(self, findings: Findings) -> Findings:
+        """Add what every agent is to be told."""
 
 
 @dataclass(frozen=True)
@@ -128,18 +132,11 @@ class Answer:
     fit: Fit | None = None
 
 
-class FinalStage(ABC):
-    """The stage that finds the barycenter. `row` is an own agent's place in `setup.sites`."""
+class FinalStage(_AnyStage):
+    """The stage that finds the barycenter."""
 
     LEAST_SUMS = 1
     """How many sums it needs for its first check."""
-
-    def __init__(self, setup: Setup) -> None:
-        self.setup = setup
-
-    @abstractmethod
-    def summand(self, row: int) -> Summand:
-        """One own agent's part in the next sum."""
 
     @abstractmethod
     def take(self, scalars: Array, totals: Array, round_number: int) -> Check | None:
@@ -152,15 +149,3 @@ class FinalStage(ABC):
     @abstractmethod
     def site_map(self, row: int) -> SiteMap:
         """What carries an own agent's rows to the answer. It is not asked of a relay."""
-
-    def own_warnings(self, row: int) -> list[str]:
-        """What only this agent is to be told."""
-        return []
-
-    @abstractmethod
-    def state(self) -> State:
-        """All that it has learnt from sums."""
-
-    @abstractmethod
-    def restore(self, state: State) -> None:
-        """The inverse of `state`, on a stage that has just been made."""
