@@ -6,7 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -101,13 +101,8 @@ def run(
     command: str = "run",
     watch: Callable[[Path], None] | None = None,
     memory: bool = False,
-    code: Sequence[Path] = (),
 ) -> Run:
-    """Run the command. `memory` polls the agents' peaks (Linux only), which costs a little time.
-
-    `code` is the folders of another barymesh to run.
-    """
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, code))} if code else None
+    """Run the command. `memory` polls the agents' peaks (Linux only), which costs a little time."""
     with scratch() as out:
         words = [
             sys.executable,
@@ -123,9 +118,7 @@ def run(
         started = time.perf_counter()
         cpu_before = _children_cpu_seconds()
         peak = 0.0
-        process = subprocess.Popen(
-            list(map(str, words)), stderr=subprocess.PIPE, text=True, env=environment
-        )
+        process = subprocess.Popen(list(map(str, words)), stderr=subprocess.PIPE, text=True)
         try:
             while (memory or watch) and process.poll() is None:
                 with suppress(psutil.Error, OSError):

@@ -1,20 +1,14 @@
-"""Four synthetic brain volumes on real agents, beside an earlier revision of barymesh."""
+"""Four synthetic brain volumes on real agents."""
 
-import io
-import os
-import subprocess
-import tarfile
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from barymesh.arrays import Array
-from benchmarks.tools import ROOT, Row, Run, run, scratch, write_job
+from benchmarks.tools import Row, Run, run, scratch, write_job
 
 SHAPE = (182, 218, 182)
-EARLIER = "b081c1e"
-_PACKAGES = ("core", "proto", "agent", "coordinator", "deploy", "cli")
 
 
 def brain(seed: int, shape: tuple[int, ...] = SHAPE) -> Array:
@@ -47,24 +41,6 @@ def brains() -> Iterator[Row]:
     """Four volumes of 182×218×182 voxels."""
     with scratch() as folder:
         yield Row("four brain volumes at 1 mm", _report(run(brain_job(folder), memory=True)))
-
-
-def brains_beside_earlier() -> Iterator[Row]:
-    """The same, and then with the revision $BARYMESH_EARLIER of this repository."""
-    revision = os.environ.get("BARYMESH_EARLIER", EARLIER)
-    with scratch() as folder:
-        archive = subprocess.check_output(["git", "archive", revision, *_PACKAGES], cwd=ROOT)
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(folder / "earlier", filter="data")
-        job = brain_job(folder)
-        ours = run(job, memory=True)
-        yield Row("four brain volumes at 1 mm", _report(ours))
-        theirs = run(job, memory=True, code=[folder / "earlier" / name for name in _PACKAGES])
-    apart = np.abs(ours.result.barycenter - theirs.result.barycenter).sum()
-    comparison = (
-        f"{theirs.seconds / ours.seconds:.1f}× the time; the answers are L1 {apart:.0e} apart"
-    )
-    yield Row(f"the same at {revision}", f"{_report(theirs)}; {comparison}")
 
 
 def _report(done: Run) -> str:
