@@ -27,8 +27,8 @@ and a potential that overshot there would draw all the measure's mass."""
 
 _RESTART_AGE = 11
 """The test for uphill steps is only approximate here, so momentum also restarts at this age."""
-_TRUSTED_PROJECTION = 8.0
-"""A projection that varies by more than this distorts the answer, and so the coarse misfits."""
+_TRUSTED_PROJECTION = 4.0
+"""A projection that varies by more than this, near the answer, distorts the coarse misfits."""
 _LEAST_MEAN = 1e-9
 """Means are raised to this share of their largest entry, to stay above a sum's rounding."""
 
@@ -72,6 +72,8 @@ class UnbalancedIteration:
         projection = log_shares / self._kappa
         log_powers = _floored_log(means["powers"]) - log_shares
         self._log_answer = answer = self._log_answer + log_powers / self._epsilon
+        log_total = log_sum_exp(answer)
+        estimate = floored_exp(answer - log_total)
         self._rounds += 1
 
         # The marginals p and their targets y q, both in units of the marginal's mass.
@@ -87,15 +89,13 @@ class UnbalancedIteration:
         # The first round only brings the potentials to the inputs' units.
         if self._rounds > 1 and not watch.is_plain:
             self._consensus.potentials += self._constant_gain * excess
-            trust = 1 / (1 + projection.var() / _TRUSTED_PROJECTION**2)
-            misfits = self._misfits(marginals, log_targets, excess, trust)
+            misfits = self._misfits(marginals, log_targets, excess, _trust(projection, estimate))
         restarts = is_uphill or self._consensus.momentum.ages.item() >= _RESTART_AGE
         self._consensus.move(direction, misfits, means, watch, is_uphill=restarts)
 
         downhill = floored_exp(np.minimum(log_targets, 0)) - marginals
-        log_total = log_sum_exp(answer)
         return Iterate(
-            estimate=floored_exp(answer - log_total),
+            estimate=estimate,
             potentials=potentials,
             # With the projection, they also show how far the constraint is from holding.
             shortfalls=_bounded_exp(log_targets + projection) - marginals,
@@ -128,6 +128,14 @@ class UnbalancedIteration:
         self._spread = state["spread"]
         self._rounds = int(state["rounds"])
         self._consensus.restore(unnest("step", state))
+
+
+def _trust(projection: Array, estimate: Array) -> float:
+    """Between 0 and 1. The square root lets the answer's flanks count, but not empty space."""
+    weights = np.sqrt(estimate)
+    centred = projection - np.average(projection, weights=weights)
+    variance = float(np.average(centred**2, weights=weights))
+    return 1 / (1 + variance / _TRUSTED_PROJECTION**2)
 
 
 def _bounded_exp(exponents: Array) -> Array:
