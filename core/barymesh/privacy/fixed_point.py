@@ -23,7 +23,7 @@ LARGEST_SCALAR = 2.0**280
 """Scalars need no scale: 576 bits, of which 256 follow the point and 40 are spare for the sum."""
 
 _TRAILER = struct.Struct("<IB")
-"""After the scalars, if there are short entries: their number and width, for whoever audits."""
+"""After the scalars, if there are short entries: their number and bits, for whoever audits."""
 
 
 class Layout(NamedTuple):
@@ -32,20 +32,21 @@ class Layout(NamedTuple):
     scalars: int
     entries: int
     short_entries: int = 0
-    short_bytes: int = 0
+    short_bits: int = 0
 
     @property
     def lengths(self) -> tuple[int, int]:
         """The bytes of a message's vector and of its notes."""
-        vector = self.entries * ENTRY_BYTES + self.short_entries * self.short_bytes
+        vector = self.entries * ENTRY_BYTES + _whole_bytes(self.short_entries * self.short_bits)
         return vector, self.scalars * SCALAR_BYTES + (_TRAILER.size if self.short_entries else 0)
 
     @staticmethod
     def of(vector: bytes, notes: bytes) -> "Layout":
         """The layout of a message that barymesh wrote."""
         scalars, rest = divmod(len(notes), SCALAR_BYTES)
-        count, width = _TRAILER.unpack(notes[-rest:]) if rest == _TRAILER.size else (0, 0)
-        return Layout(scalars, (len(vector) - count * width) // ENTRY_BYTES, count, width)
+        count, bits = _TRAILER.unpack(notes[-rest:]) if rest == _TRAILER.size else (0, 0)
+        entries = (len(vector) - _whole_bytes(count * bits)) // ENTRY_BYTES
+        return Layout(scalars, entries, count, bits)
 
 
 @dataclass(frozen=True)
@@ -70,20 +71,41 @@ class Parcel:
         length = layout.scalars * SCALAR_BYTES
         notes = (self.scalars & ((1 << 8 * length) - 1)).to_bytes(length, "little")
         if layout.short_entries:
-            vector += octets[layout.entries :, : layout.short_bytes].tobytes()
-            notes += _TRAILER.pack(layout.short_entries, layout.short_bytes)
+            vector += _packed_bits(octets[layout.entries :], layout.short_bits)
+            notes += _TRAILER.pack(layout.short_entries, layout.short_bits)
         return vector, notes
 
     @staticmethod
     def from_bytes(vector: bytes, notes: bytes, layout: Layout | None = None) -> "Parcel":
         """The inverse of `to_bytes`."""
-        scalars, entries, short_entries, short_bytes = layout or Layout.of(vector, notes)
+        scalars, entries, short_entries, short_bits = layout or Layout.of(vector, notes)
         octets = np.zeros((entries + short_entries, 8), np.uint8)
         long, short = np.split(np.frombuffer(vector, np.uint8), [entries * ENTRY_BYTES])
         octets[:entries, :ENTRY_BYTES] = long.reshape(entries, ENTRY_BYTES)
-        octets[entries:, :short_bytes] = short.reshape(short_entries, short_bytes)
+        _unpack_bits(short, short_bits, into=octets[entries:])
         whole = int.from_bytes(notes[: scalars * SCALAR_BYTES], "little")
         return Parcel(whole, octets.view("<u8").ravel())
+
+
+def _whole_bytes(bits: int) -> int:
+    return -(-bits // 8)
+
+
+def _packed_bits(octets: NDArray[np.uint8], bits: int) -> bytes:
+    """The lowest bits of each row: the whole bytes of all rows, and then each further bit."""
+    whole, rest = divmod(bits, 8)
+    planes = octets[:, whole] >> np.arange(rest, dtype=np.uint8)[:, None] & 1
+    return octets[:, :whole].tobytes() + np.packbits(planes).tobytes()
+
+
+def _unpack_bits(packed: NDArray[np.uint8], bits: int, into: NDArray[np.uint8]) -> None:
+    """The inverse of `_packed_bits`."""
+    whole, rest = divmod(bits, 8)
+    count = len(into)
+    into[:, :whole] = packed[: count * whole].reshape(count, whole)
+    planes = np.unpackbits(packed[count * whole :], count=count * rest).reshape(rest, count)
+    for bit, plane in enumerate(planes):
+        into[:, whole] |= plane << bit
 
 
 def _offsets(count: int) -> int:
@@ -115,10 +137,10 @@ def pack_vector(values: Array, exponent: int) -> Words:
 
 
 def unpack_vector(words: Words, exponent: int) -> Array:
-    return np.ldexp(signed(words, ENTRY_BYTES), exponent - _UNIT_BITS)
+    return np.ldexp(signed(words, 8 * ENTRY_BYTES), exponent - _UNIT_BITS)
 
 
-def signed(words: Words, width: int) -> Array:
-    """The lowest `width` bytes of each word, read as an integer with a sign."""
-    spare = 64 - 8 * width
+def signed(words: Words, bits: int) -> Array:
+    """The lowest bits of each word, read as an integer with a sign."""
+    spare = 64 - bits
     return ((words << np.uint64(spare)).view(np.int64) >> spare).astype(np.float64)

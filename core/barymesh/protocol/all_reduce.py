@@ -93,7 +93,7 @@ class AllReduceRoute:
         if not self._knows_scales:
             return Layout(scalars, entries)
         size = summands.tracked.shape[1]
-        return Layout(scalars, entries + block_count(size), size, self._delta.entry_bytes)
+        return Layout(scalars, entries + block_count(size), size, self._delta.entry_bits)
 
     def begin(self) -> None:
         self._begin_sum(self.method.summands())

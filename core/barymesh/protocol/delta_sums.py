@@ -20,9 +20,9 @@ from barymesh.privacy.fixed_point import Words
 
 BLOCK = 64
 
-_FIRST_BYTES = 4
+_FIRST_BITS = 32
 """The first change is the whole vector, and its blocks have no steps of their own yet."""
-_LEAST_LEVELS = 64
+_LEAST_LEVELS = 256
 """A typical site's largest change in a block gets at least this many steps."""
 _HEADROOM_BITS = 1
 _MOST_GROWTH_BITS = 10
@@ -31,11 +31,11 @@ _FINEST_BITS = 60
 """No block's range falls further than this below the first range."""
 
 
-def entry_bytes(sites: int) -> int:
-    """The bytes of an entry after the first sum: 2 for up to 25 sites, and 3 for up to 1,024."""
+def entry_bits(sites: int) -> int:
+    """The bits of an entry after the first sum: 14 for 4 sites, 16 for 10, and 21 for 100."""
     # A site may use 1 / sites of the range, and a typical one needs about 1 / (4 √sites) of that.
-    steps = 4 * _LEAST_LEVELS * sites * math.sqrt(sites)
-    return next(count for count in (2, 3, 4) if 1 << 8 * count - 1 >= steps)
+    steps = math.ceil(4 * _LEAST_LEVELS * sites * math.sqrt(sites))
+    return min((steps - 1).bit_length() + 1, _FIRST_BITS)
 
 
 def block_count(size: int) -> int:
@@ -72,14 +72,14 @@ class DeltaSum:
         """A site's changes in a block are clipped to ± 2 to the power of this."""
 
     @property
-    def entry_bytes(self) -> int:
+    def entry_bits(self) -> int:
         """The width of the integers of the coming sum."""
-        return _FIRST_BYTES if self._is_first else entry_bytes(self._sites)
+        return _FIRST_BITS if self._is_first else entry_bits(self._sites)
 
     @property
     def _limit(self) -> int:
         """The largest integer that a site sends, so that no total can overflow."""
-        return ((1 << 8 * self.entry_bytes - 1) - 1) // self._sites
+        return ((1 << self.entry_bits - 1) - 1) // self._sites
 
     def _steps(self) -> Array:
         steps = np.ldexp(1 / self._limit, self._exponents)
@@ -105,7 +105,7 @@ class DeltaSum:
         """Take the totals of what `encode(vectors)` gave at every agent, and set the next steps."""
         steps = self._steps()
         self._sent = self._sent + self._integers(vectors - self._sent) * steps
-        self.total = self.total + fixed_point.signed(changes, self.entry_bytes) * steps
+        self.total = self.total + fixed_point.signed(changes, self.entry_bits) * steps
         # A square root is exact to the bit on every CPU, so all agents choose the same steps.
         sizes = np.sqrt(fixed_point.unpack_vector(squares, self._square_exponent))
         shifts = np.where(sizes > 0, np.frexp(sizes)[1] + _HEADROOM_BITS, -_MOST_SHRINKING_BITS)

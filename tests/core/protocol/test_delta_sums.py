@@ -10,6 +10,7 @@ from barymesh import Gaussian, Grid
 from barymesh.job.load import load_job
 from barymesh.model.problem import Member, Problem
 from barymesh.model.settings import Settings
+from barymesh.privacy.fixed_point import Layout, Parcel, signed
 from barymesh.protocol.delta_sums import DeltaSum
 from barymesh.simulation import solve
 from tests import processes
@@ -17,8 +18,8 @@ from tests.known import ROOT, expected, l1
 from tests.restarts import assert_restarts_change_no_bit, assert_separate_agents_match
 
 
-@pytest.mark.parametrize(("sites", "width"), [(1, 2), (25, 2), (26, 3), (1100, 4)])
-def test_the_total_follows_any_jump_and_never_overflows(sites, width):
+@pytest.mark.parametrize(("sites", "bits"), [(1, 11), (4, 14), (10, 16), (100, 21), (1100, 27)])
+def test_the_total_follows_any_jump_and_never_overflows(sites, bits):
     rng = np.random.default_rng(sites)
     vectors = rng.normal(size=(sites, 150)) * np.logspace(-6, 3, 150)
     delta = DeltaSum(sites, 150, sites, np.abs(vectors).max())
@@ -29,8 +30,22 @@ def test_the_total_follows_any_jump_and_never_overflows(sites, width):
         squares, changes = delta.encode(vectors)
         delta.commit(vectors, squares.sum(axis=0), changes.sum(axis=0))
         assert np.abs(delta.total).max() <= 1.01 * np.abs(vectors).sum(axis=0).max()
-    assert delta.entry_bytes == width
+    assert delta.entry_bits == bits
     np.testing.assert_allclose(delta.total, vectors.sum(axis=0), rtol=0, atol=1e-9 * sites)
+
+
+@pytest.mark.parametrize("bits", [9, 12, 16, 23, 32])
+def test_short_entries_of_any_width_keep_their_values_and_lose_their_carries(bits):
+    rng = np.random.default_rng(bits)
+    values = rng.integers(-(1 << bits - 1), 1 << bits - 1, 103)
+    carries = rng.integers(0, 1 << 20, 103) << bits
+    layout = Layout(scalars=1, entries=2, short_entries=101, short_bits=bits)
+    vector, notes = Parcel(0, (values + carries).view(np.uint64)).to_bytes(layout)
+    assert (len(vector), len(notes)) == layout.lengths
+    assert Layout.of(vector, notes) == layout
+    words = Parcel.from_bytes(vector, notes).words[2:]
+    assert (words >> bits == 0).all()
+    assert (signed(words, bits) == values[2:]).all()
 
 
 @pytest.mark.slow
@@ -51,6 +66,12 @@ def test_small_images_take_few_bytes_with_their_coarse_masses_and_scalars():
     assert l1(result.barycenter, by_gossip.barycenter) < 2e-4
     sent = sum(agent.bytes_sent for agent in result.agents.values())
     assert sent / (2 * 2 * result.rounds * result.support.size) < 3.5
+
+
+def test_debiasing_converges_on_sums_of_long_vectors():
+    y, x = np.indices((40, 40))
+    rings = [np.abs(np.hypot(y - at, x - 20) - at / 4) < 1 for at in (12, 20, 28)]
+    assert barymesh.barycenter(rings, debias=True, route="tree", max_rounds=800).converged
 
 
 def test_restarts_and_separate_agents_change_nothing_whatever_the_weights():

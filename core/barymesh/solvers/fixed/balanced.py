@@ -4,6 +4,8 @@ import numpy as np
 
 from barymesh.arrays import Array, State, floored_exp, nest, unnest
 from barymesh.model.problem import FixedProblem
+from barymesh.model.settings import Settings
+from barymesh.model.supports import Support
 from barymesh.solvers.fixed.consensus_step import ConsensusStep
 from barymesh.solvers.fixed.debias import Debiasing
 from barymesh.solvers.fixed.debias_smooth import SmoothDebiasing
@@ -17,11 +19,15 @@ from barymesh.solvers.fixed.sinkhorn_all_reduce import Iterate
 _COARSE = ("coarse", "turns")
 
 
-def tracked_lengths(points: int, splines: int) -> dict[str, int]:
-    """The vectors that travel as quantised changes. On a small support there are none."""
-    if points < QUANTISED_FROM:
+def tracked_lengths(support: Support, settings: Settings) -> dict[str, int]:
+    """The vectors that travel as quantised changes. On a small support there are none.
+
+    Nor are there under `debias: true`, whose deconvolution amplifies rounding until a run stalls.
+    """
+    if support.size < QUANTISED_FROM or settings.debias is True:
         return {}
-    return {"logs": points} | (dict.fromkeys(_COARSE, splines) if splines else {})
+    basis = multilevel_basis(support, settings.gamma)
+    return {"logs": support.size} | (dict.fromkeys(_COARSE, basis.size) if basis else {})
 
 
 class BalancedIteration:
@@ -34,7 +40,7 @@ class BalancedIteration:
         self.sampling_errors = oracle.sampling_errors
         self._size = support.size
         basis = multilevel_basis(support, settings.gamma)
-        self.tracked = tracked_lengths(support.size, basis.size if basis else 0)
+        self.tracked = tracked_lengths(support, settings)
         self._least_coarse = basis.restrict(np.zeros((1, support.size)))[0] if basis else 0.0
         self._consensus = ConsensusStep(self.sites.total, support.size, basis)
         """Its potentials are without debiasing's share."""

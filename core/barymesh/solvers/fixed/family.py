@@ -17,10 +17,11 @@ from barymesh.protocol.delta_sums import block_count
 from barymesh.protocol.gossip_notes import CHECK_BYTES
 from barymesh.results.result import RunResult, SiteMap
 from barymesh.solvers.fixed import advice, diagnosis, maps, quadrature
+from barymesh.solvers.fixed.balanced import tracked_lengths
 from barymesh.solvers.fixed.debias import LEAST_CYCLE
 from barymesh.solvers.fixed.kernels.cloud import MAX_CACHED
 from barymesh.solvers.fixed.oracles import CONDENSE_ABOVE
-from barymesh.solvers.fixed.quantisation import QUANTISED_FROM, is_quantised, quantised_length
+from barymesh.solvers.fixed.quantisation import is_quantised, quantised_length
 from barymesh.solvers.fixed.solver import FixedSolver, vector_bytes
 
 _LEAST_ACTIVE = 1e-4
@@ -78,9 +79,10 @@ class FixedFamily:
     def message_bytes(self, settings: Settings) -> int:
         size = self._support.size
         unquantised = vector_bytes(self._support, settings)
-        if settings.route == "tree" and size >= QUANTISED_FROM and not settings.reach:
-            entries = unquantised // ENTRY_BYTES
-            return 2 * entries + ENTRY_BYTES * block_count(entries)
+        if settings.route == "tree" and not settings.reach:
+            entries = sum(tracked_lengths(self._support, settings).values())
+            if entries:
+                return 2 * entries + ENTRY_BYTES * block_count(entries)
         vector = unquantised
         if is_quantised(size, settings):
             # Half of a vector in floats is debiasing's. It crosses an edge at most once in a cycle.
