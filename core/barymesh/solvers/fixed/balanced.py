@@ -17,6 +17,8 @@ from barymesh.solvers.fixed.quantisation import QUANTISED_FROM
 from barymesh.solvers.fixed.sinkhorn_all_reduce import Iterate
 
 _COARSE = ("coarse", "turns")
+_RESTART_SUMS = (8, 16)
+"""The first steps are long, and leave an oscillation that the test for uphill steps can miss."""
 
 
 def tracked_lengths(support: Support, settings: Settings) -> dict[str, int]:
@@ -72,7 +74,8 @@ class BalancedIteration:
         if "coarse" in self.tracked:
             # Rounding must not take a mass below the least that a spline can hold.
             means["coarse"] = np.maximum(means["coarse"] / self._size, self._least_coarse)
-        self._consensus.step(latest, means, watch, is_uphill=is_uphill)
+        restarts = is_uphill or watch.round in _RESTART_SUMS
+        self._consensus.step(latest, means, watch, is_uphill=restarts)
         estimate = floored_exp(logs - logs.max())
         estimate /= estimate.sum()
         shortfalls = estimate - floored_exp(latest["logs"].copy())
