@@ -1,6 +1,7 @@
 """One agent from start to end: it listens, joins, solves, and may stay up for changes."""
 
 import asyncio
+import gc
 import logging
 import os
 import time
@@ -158,6 +159,8 @@ class _Agent:
                 await self._report_failure(error)
             if not self._options.watch:
                 return
+            # Ended calls lie in reference cycles, and keep their connections until collected.
+            gc.collect()
 
     async def _report_failure(self, error: Exception) -> None:
         """Stay up to say what is wrong, which an agent that restarts in a loop cannot."""
