@@ -109,7 +109,7 @@ def test_messages_over_grpc_s_default_cap_and_a_proxy_in_the_environment(tmp_pat
     support = {"kind": "image", "shape": [1030, 1030]}
     agents = [{"name": n, "measure": {"kind": "gaussian", "mean": 500, "std": 90}} for n in "ab"]
     job = tmp_path / "job.yaml"
-    # The first vector takes four bytes a point, and the second takes two.
+    # The first vector takes four bytes a point, and the second takes under 1.8.
     keys = {"gamma": 1000, "route": "tree"}
     job.write_text(yaml.safe_dump({"support": support, "agents": agents} | keys))
     proxies = dict.fromkeys(("http_proxy", "https_proxy", "grpc_proxy"), f"http://{free_address()}")
@@ -118,7 +118,7 @@ def test_messages_over_grpc_s_default_cap_and_a_proxy_in_the_environment(tmp_pat
     assert barymesh("run", job, *flags, env=env).returncode == 0
     result = load_result(tmp_path / "out")
     assert result.rounds == 3
-    assert result.agents["a"].bytes_sent - 2.2 * result.support.size > 4 << 20
+    assert result.agents["a"].bytes_sent - 1.8 * result.support.size > 4 << 20
 
 
 def test_local_agents_share_the_cores(monkeypatch):

@@ -17,7 +17,9 @@ from barymesh.solvers.fixed.quantisation import QUANTISED_FROM
 from barymesh.solvers.fixed.sinkhorn_all_reduce import Iterate
 
 _COARSE = ("coarse", "turns")
-_RESTART_SUMS = (8, 16)
+_COARSE_SCALE = 4096.0
+"""Quantised vectors all start with one step size, so masses are brought to the logs' order."""
+_RESTART_STEPS = (7, 15)
 """The first steps are long, and leave an oscillation that the test for uphill steps can miss."""
 
 
@@ -40,7 +42,7 @@ class BalancedIteration:
         self._oracle = oracle
         self.sites = oracle.sites
         self.sampling_errors = oracle.sampling_errors
-        self._size = support.size
+        self._steps = 0
         basis = multilevel_basis(support, settings.gamma)
         self.tracked = tracked_lengths(support, settings)
         self._least_coarse = basis.restrict(np.zeros((1, support.size)))[0] if basis else 0.0
@@ -64,8 +66,7 @@ class BalancedIteration:
         if self.tracked:
             # The potentials' mean is 0, unless rounded totals have moved it. Then this restores it.
             vectors["logs"] = logs - self._consensus.potentials
-            # All start with one step size, so the coarse vectors are brought to the logs' order.
-            vectors |= {name: self._size * vectors[name] for name in _COARSE if name in vectors}
+            vectors |= {name: _COARSE_SCALE * vectors[name] for name in _COARSE if name in vectors}
         return vectors
 
     def step(self, means: dict[str, Array], watch: StallWatch, *, is_uphill: bool) -> Iterate:
@@ -73,8 +74,9 @@ class BalancedIteration:
         logs = means["logs"]
         if "coarse" in self.tracked:
             # Rounding must not take a mass below the least that a spline can hold.
-            means["coarse"] = np.maximum(means["coarse"] / self._size, self._least_coarse)
-        restarts = is_uphill or watch.round in _RESTART_SUMS
+            means["coarse"] = np.maximum(means["coarse"] / _COARSE_SCALE, self._least_coarse)
+        self._steps += 1
+        restarts = is_uphill or self._steps in _RESTART_STEPS
         self._consensus.step(latest, means, watch, is_uphill=restarts)
         estimate = floored_exp(logs - logs.max())
         estimate /= estimate.sum()
@@ -90,6 +92,7 @@ class BalancedIteration:
 
     def state(self) -> State:
         return {
+            "steps": np.array(self._steps),
             **self._consensus.state(),
             **nest("latest", self._latest),
             **nest("oracle", self._oracle.state()),
@@ -97,6 +100,7 @@ class BalancedIteration:
         }
 
     def restore(self, state: State) -> None:
+        self._steps = int(state["steps"])
         self._consensus.restore(state)
         self._latest = unnest("latest", state)
         self._oracle.restore(unnest("oracle", state))
