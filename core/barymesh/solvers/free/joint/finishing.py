@@ -6,7 +6,6 @@ import numpy as np
 
 from barymesh.arrays import Array
 from barymesh.solvers.free.joint import exact, marginals
-from barymesh.solvers.free.joint.descent import mean_square
 from barymesh.solvers.free.joint.frame import Frame
 from barymesh.solvers.free.joint.moments import squared_spacing
 from barymesh.solvers.free.joint.rungs import Rung
@@ -49,11 +48,24 @@ def with_quantiles(frame: Frame, atoms: Array, quantiles: Array, covariance: Arr
 
 
 def nearer_quantiles(frame: Frame, atoms: Array, quantiles: Array) -> Array:
-    """Atoms from exact plans, moved towards `quantiles` as far as their objective allows."""
+    """Atoms from exact plans, moved towards `quantiles` as far as their objective allows.
+
+    The longest moves are cut, so that a long tail cannot use up what the bulk needs.
+    """
     matched = _matched(frame, atoms, quantiles, _spacing(frame, atoms))
-    loss = mean_square(exact.bounded(frame, matched) - exact.bounded(frame, atoms))
-    allowed = _MOST_LOSS * frame.variance
-    return matched if loss <= allowed else atoms + math.sqrt(allowed / loss) * (matched - atoms)
+    lengths = np.abs(exact.bounded(frame, matched) - exact.bounded(frame, atoms))
+    longest = _cap(lengths.ravel(), _MOST_LOSS * frame.variance * len(atoms))
+    shortened = atoms + longest * reciprocal(lengths) * (matched - atoms)
+    return np.where(lengths <= longest, matched, shortened)
+
+
+def _cap(lengths: Array, allowed: float) -> float:
+    """The largest length to which all can be cut, for their squares to sum to at most `allowed`."""
+    squares = np.sort(lengths) ** 2
+    shorter = np.cumsum(squares) - squares
+    # With the k shortest kept whole, the others share the rest equally.
+    shares = (allowed - shorter) / np.arange(len(squares), 0, -1)
+    return math.sqrt(shares.max())
 
 
 def _stretched(frame: Frame, atoms: Array, quantiles: Array) -> Array:
