@@ -23,6 +23,11 @@ clean_up() {
 }
 trap clean_up EXIT
 
+# Building images and starting containers write much, so keep them in memory where there is room.
+if (($(awk '/^MemAvailable/ {print $2}' /proc/meminfo) > 16 << 20)); then
+    mount -t tmpfs -o size=12g,mode=700 tmpfs "$folder" || true
+fi
+
 unset DOCKER_CONTEXT DOCKER_TLS_VERIFY
 export DOCKER_HOST=unix://$folder/docker.sock DOCKER_CONFIG=$folder/client BARYMESH_TEST_ENGINE=1
 ip netns add "$namespace"
