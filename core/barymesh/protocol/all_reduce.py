@@ -103,12 +103,7 @@ class AllReduceRoute:
 
     def sent_bytes(self) -> Traffic:
         """Every agent sends each neighbour a message in each exchange, but most are empty."""
-        tree = self._tree
-        children, parents = tree.branches
-        if self._step < tree.height:
-            senders = children[tree.depths[children] == tree.height - self._step]
-        else:
-            senders = parents[tree.depths[children] == self._step - tree.height + 1]
+        senders = self._tree.senders(self._step)
         parcels = np.bincount(senders, minlength=self._own)[: self._own]
         return Traffic(self._degrees, parcels * sum(self._layout.lengths))
 
