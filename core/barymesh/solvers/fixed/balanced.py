@@ -5,7 +5,6 @@ import numpy as np
 from barymesh.arrays import Array, State, floored_exp, nest, unnest
 from barymesh.model.problem import FixedProblem
 from barymesh.model.settings import Settings
-from barymesh.model.supports import Support
 from barymesh.solvers.fixed.consensus_step import ConsensusStep
 from barymesh.solvers.fixed.debias import Debiasing
 from barymesh.solvers.fixed.debias_smooth import SmoothDebiasing
@@ -23,15 +22,12 @@ _RESTART_STEPS = (7, 15)
 """The first steps are long, and leave an oscillation that the test for uphill steps can miss."""
 
 
-def tracked_lengths(support: Support, settings: Settings) -> dict[str, int]:
-    """The vectors that travel as quantised changes. On a small support there are none.
+def sums_are_quantised(points: int, settings: Settings) -> bool:
+    """Whether vectors travel as quantised changes, which only long ones do.
 
-    Nor are there under `debias: true`, whose deconvolution amplifies rounding until a run stalls.
+    None does under `debias: true`, whose deconvolution amplifies rounding until a run stalls.
     """
-    if support.size < QUANTISED_FROM or settings.debias is True:
-        return {}
-    basis = multilevel_basis(support, settings.gamma)
-    return {"logs": support.size} | (dict.fromkeys(_COARSE, basis.size) if basis else {})
+    return points >= QUANTISED_FROM and settings.debias is not True
 
 
 class BalancedIteration:
@@ -44,7 +40,10 @@ class BalancedIteration:
         self.sampling_errors = oracle.sampling_errors
         self._steps = 0
         basis = multilevel_basis(support, settings.gamma)
-        self.tracked = tracked_lengths(support, settings)
+        self.tracked: dict[str, int] = {}
+        if sums_are_quantised(support.size, settings):
+            coarse = dict.fromkeys(_COARSE, basis.size) if basis else {}
+            self.tracked = {"logs": support.size} | coarse
         self._least_coarse = basis.restrict(np.zeros((1, support.size)))[0] if basis else 0.0
         self._consensus = ConsensusStep(self.sites.total, support.size, basis)
         """Its potentials are without debiasing's share."""

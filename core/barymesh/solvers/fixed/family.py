@@ -17,7 +17,7 @@ from barymesh.protocol.delta_sums import block_count
 from barymesh.protocol.gossip_notes import CHECK_BYTES
 from barymesh.results.result import RunResult, SiteMap
 from barymesh.solvers.fixed import advice, diagnosis, maps, quadrature
-from barymesh.solvers.fixed.balanced import tracked_lengths
+from barymesh.solvers.fixed.balanced import sums_are_quantised
 from barymesh.solvers.fixed.debias import LEAST_CYCLE
 from barymesh.solvers.fixed.kernels.cloud import MAX_CACHED
 from barymesh.solvers.fixed.oracles import CONDENSE_ABOVE
@@ -79,10 +79,9 @@ class FixedFamily:
     def message_bytes(self, settings: Settings) -> int:
         size = self._support.size
         unquantised = vector_bytes(self._support, settings)
-        if settings.route == "tree" and not settings.reach:
-            entries = sum(tracked_lengths(self._support, settings).values())
-            if entries:
-                return 2 * entries + ENTRY_BYTES * block_count(entries)
+        if settings.route == "tree" and not settings.reach and sums_are_quantised(size, settings):
+            entries = unquantised // ENTRY_BYTES
+            return 2 * entries + ENTRY_BYTES * block_count(entries)
         vector = unquantised
         if is_quantised(size, settings):
             # Half of a vector in floats is debiasing's. It crosses an edge at most once in a cycle.
